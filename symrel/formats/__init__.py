@@ -1,0 +1,1 @@
+"""Reading formulas, model files, Open-PSA and parts lists."""

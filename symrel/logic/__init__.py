@@ -1,0 +1,1 @@
+"""Modules, decision diagrams and cut sets."""

@@ -1,0 +1,54 @@
+"""Where a computation writes down what it does."""
+
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from symrel.render.steps import Step
+
+
+@dataclass
+class Recorder:
+    """Collects steps, assumptions and conditions. Work that serves only the steps is skipped unless `active`."""
+
+    active: bool = True
+    steps: list[Step] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+    conditions: list[sp.Basic] = field(default_factory=list)
+    approximations: list[str] = field(default_factory=list)
+    _names: set[str] = field(default_factory=set)
+
+    def step(self, reason: str, left: sp.Expr, right: sp.Expr, *, detail: bool = False) -> None:
+        if not self.active or left == right:
+            return
+        equation = sp.Eq(left, right, evaluate=False)
+        if not self.steps or self.steps[-1].equation != equation:
+            self.steps.append(Step(reason, equation, detail))
+
+    def assume(self, sentence: str) -> None:
+        if sentence not in self.assumptions:
+            self.assumptions.append(sentence)
+
+    def condition(self, relation: sp.Basic) -> None:
+        """Record a relation that the result needs, such as a != b."""
+        if relation is not sp.true and relation not in self.conditions:
+            self.conditions.append(relation)
+
+    def approximation(self, sentence: str) -> None:
+        """Mark the result as an approximation, and say which."""
+        if sentence not in self.approximations:
+            self.approximations.append(sentence)
+
+    def name(self, letter: str, subscript: str | None = None, time: sp.Expr | None = None) -> sp.Expr:
+        """A new name for a result: the function `R_pumps(t)` if `time` is given, else the dummy `MTTF_pumps`."""
+        stem = text = f"{letter}_{subscript}" if subscript else letter
+        number = 1
+        while text in self._names:
+            number += 1
+            text = f"{stem},{number}" if subscript else f"{stem}_{number}"
+        self._names.add(text)
+        return sp.Dummy(text) if time is None else sp.Function(text)(time)
+
+
+def silent() -> Recorder:
+    return Recorder(active=False)

@@ -1,0 +1,1 @@
+"""What the user writes, and its validation. It solves nothing."""

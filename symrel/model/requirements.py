@@ -1,0 +1,91 @@
+"""What a parameter's role demands of its value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.exact import exact, time_symbols
+from symrel.errors import ModelError
+
+
+class Domain(Enum):
+    REAL = "be a real number"
+    NONNEGATIVE = "not be negative"
+    POSITIVE = "be positive"
+    PROBABILITY = "lie between 0 and 1"
+    COUNT = "be a whole number, 0 or more"
+    POSITIVE_COUNT = "be a whole number, 1 or more"
+
+    @property
+    def whole(self) -> bool:
+        return self in (Domain.COUNT, Domain.POSITIVE_COUNT)
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`value` must lie in `domain`. `what` names it for a message, and `element` is its owner's name."""
+
+    value: sp.Expr
+    domain: Domain
+    what: str
+    element: str | None = None
+
+    def conditions(self) -> list[sp.Basic]:
+        """The inequalities that the symbols' own assumptions leave open."""
+        value = self.value
+        if self.domain is Domain.REAL:
+            return []
+        if self.domain in (Domain.POSITIVE, Domain.POSITIVE_COUNT):
+            return [] if value.is_positive else [sp.Gt(value, 0, evaluate=False)]
+        found = [] if value.is_nonnegative else [sp.Ge(value, 0, evaluate=False)]
+        if self.domain is Domain.PROBABILITY and not (1 - value).is_nonnegative:
+            found.append(sp.Le(value, 1, evaluate=False))
+        return found
+
+    def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
+        """Raise `ModelError` if the value is provably outside its domain."""
+        value = self.value.xreplace(values) if values else self.value
+        if _outside(value, self.domain):
+            shown = f"{self.value} = {_short(value)}" if value != self.value else _short(value)
+            raise ModelError(f"{self.what} must {self.domain.value}, but is {shown}", element=self.element)
+
+
+def _short(value: sp.Expr) -> str:
+    if value.is_number and value.is_finite and not value.is_Integer:
+        return (
+            str(sp.N(value, 15)).rstrip("0")
+            if value.is_real and 1e-4 < abs(value) < 1e15
+            else str(sp.N(value, 6))
+        )
+    return str(value)
+
+
+def _outside(value: sp.Expr, domain: Domain) -> bool:
+    if value.is_Symbol and value.is_positive:
+        return domain.whole and value.is_integer is False
+    if value.has(sp.Integral, sp.Sum, sp.RootSum):
+        return False  # Asking SymPy for the sign of these starts a slow numerical evaluation.
+    if value.has(sp.nan, sp.zoo) or value.is_real is False:
+        return True
+    if domain is Domain.REAL:
+        return False
+    if value.is_negative or (domain.whole and value.is_integer is False):
+        return True
+    if domain in (Domain.POSITIVE, Domain.POSITIVE_COUNT):
+        return bool(value.is_nonpositive)
+    return domain is Domain.PROBABILITY and bool((value - 1).is_positive)
+
+
+def constant(value: Any, what: str, element: str | None = None, advice: str = "") -> sp.Expr:
+    """An exact parameter that must not hold time."""
+    expression = exact(value, what)
+    if time_symbols(expression):
+        raise ModelError(f"{what} must not depend on time{advice}", element=element)
+    return expression
+
+
+def constant_rate(value: Any, what: str, element: str | None = None) -> sp.Expr:
+    return constant(value, what, element, "; for a rate that varies with t, use law=Hazard(...)")

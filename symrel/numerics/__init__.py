@@ -1,0 +1,1 @@
+"""Evaluated, compiled and exported functions."""

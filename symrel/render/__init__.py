@@ -1,0 +1,1 @@
+"""Expressions and steps as LaTeX, Markdown, MathML or terminal text."""

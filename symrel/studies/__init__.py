@@ -1,0 +1,1 @@
+"""Sweeps, uncertainty, outage lists and design search."""
