@@ -102,7 +102,7 @@ class Component(Node):
         return part
 
     def settings(self) -> tuple[Hashable, ...]:
-        return (self.rate, self.repair, self.law, self.q)
+        return (self.rate, self.repair, self.law, self.q, self.stands_for)
 
     def requirements(self) -> Iterator[Requirement]:
         if self.rate is not None:
@@ -135,7 +135,7 @@ class Component(Node):
         )
 
     def _arguments(self, inputs: list[str]) -> list[str]:
-        named = zip(("rate", "repair", "law", "q"), self.settings(), strict=True)
+        named = zip(("rate", "repair", "law", "q"), self.settings(), strict=False)
         return [repr(self.name), *(f"{key}={value}" for key, value in named if value is not None)]
 
 
