@@ -1,0 +1,189 @@
+"""Rational functions on FLINT, with anything that is not polynomial treated as one more variable."""
+
+from collections.abc import Iterable, Sequence
+from math import comb
+from typing import Any
+
+import flint
+import sympy as sp
+from sympy import Basic, Expr
+
+from symrel.algebra.trees import subexpressions, written_size
+from symrel.bounds import current_limits
+from symrel.errors import TooLarge
+
+Polynomial = Any  # flint.fmpz_mpoly
+Quotient = tuple[Polynomial, Polynomial]
+
+_LARGEST_POWER = 10_000
+# FLINT's polynomials are far cheaper than SymPy's terms, so they may be this many times longer.
+_HEADROOM = 40
+_FACTORED_TERMS = 400
+_FACTORED_DEGREE = 120
+_TIDIED_SIZE = 3_000
+
+
+def _operands(node: Basic) -> Sequence[Basic]:
+    if node.is_Add or node.is_Mul:
+        return node.args
+    if node.is_Pow and node.exp.is_Integer and abs(node.exp) <= _LARGEST_POWER:
+        return (node.base,)
+    return ()
+
+
+class PolynomialRing:
+    """Integer polynomials in whatever the given expressions are built from.
+
+    Relations among the generators, such as sqrt(x)**2 = x, are not known. Equal polynomials therefore prove
+    equality, while unequal ones prove a difference only where `is_free` holds.
+    """
+
+    def __init__(self, expressions: Iterable[Expr]) -> None:
+        nodes = subexpressions(expressions, _operands)
+        leaves = [node for node in nodes if not _operands(node) and not node.is_Rational]
+        self.generators: tuple[Expr, ...] = tuple(sorted(leaves, key=sp.default_sort_key))
+        self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(leaves), 1)), "lex")
+        self.zero = self.context.constant(0)
+        self.one = self.context.constant(1)
+        self._known: dict[Basic, Quotient] = {
+            leaf: (self.context.gen(i), self.one) for i, leaf in enumerate(self.generators)
+        }
+
+    @property
+    def is_free(self) -> bool:
+        return all(generator.is_Symbol for generator in self.generators)
+
+    def fraction(self, expression: Expr) -> Quotient:
+        """Numerator and denominator in lowest terms. Raises ZeroDivisionError for a hidden division by zero."""
+        known = self._known
+        for node in subexpressions([expression], lambda node: () if node in known else _operands(node)):
+            if node not in known:
+                known[node] = self._combine(node, [known[operand] for operand in _operands(node)])
+        return known[expression]
+
+    def _combine(self, node: Expr, operands: list[Quotient]) -> Quotient:
+        if node.is_Rational:
+            return self.context.constant(int(node.p)), self.context.constant(int(node.q))
+        if not operands:
+            raise KeyError(f"{node} is not among this ring's generators")
+        if node.is_Pow:
+            top, bottom = operands[0] if node.exp > 0 else operands[0][::-1]
+            power = abs(int(node.exp))
+            return _signed(_power(top, power), _power(bottom, power))
+        join = _add if node.is_Add else _multiply
+        while len(operands) > 1:  # In pairs, so that the operands stay of like size.
+            pairs = zip(operands[::2], operands[1::2], strict=False)
+            operands = [join(a, b) for a, b in pairs] + operands[len(operands) // 2 * 2 :]
+        return operands[0]
+
+    def to_expr(self, polynomial: Polynomial) -> Expr:
+        terms = []
+        for powers, coefficient in polynomial.terms():
+            factors = [x ** int(power) for x, power in zip(self.generators, powers, strict=False) if power]
+            terms.append(sp.Mul(sp.Integer(int(coefficient)), *factors))
+        return sp.Add(*terms)
+
+    def quotient_to_expr(self, numerator: Polynomial, denominator: Polynomial) -> Expr:
+        """The quotient in lowest terms, with common factors drawn out where that is shorter."""
+        if numerator == 0:
+            return sp.S.Zero
+        common = numerator.gcd(denominator)
+        top, above = self._factors(numerator / common)
+        bottom, below = self._factors(denominator / common)
+        factors = [base**power for base, power in above] + [base**-power for base, power in below]
+        # A bare Mul would spread the number over a lone sum.
+        number, rest = sp.Rational(top, bottom), sp.Mul(*factors)
+        return number * rest if abs(number) == 1 or not rest.is_Add else sp.Mul(number, rest, evaluate=False)
+
+    def _factors(self, polynomial: Polynomial) -> tuple[int, list[tuple[Expr, int]]]:
+        monomial = polynomial.term_content()
+        rest = polynomial / monomial
+        number = int(monomial.leading_coefficient())
+        pieces = [(monomial / number, 1), (rest, 1)]
+        if 1 < len(rest) <= _FACTORED_TERMS and rest.total_degree() <= _FACTORED_DEGREE:
+            unit, found = rest.factor()
+            if sum(len(factor) for factor, _ in found) <= len(rest) + 2 * (len(found) - 1) - (len(rest) == 2):
+                number, pieces = number * int(unit), [pieces[0], *found]
+        factors = []
+        for piece, power in pieces:
+            if _reads_better_negated(piece):
+                piece, number = -piece, number * (-1) ** int(power)
+            factors.append((self.to_expr(piece), int(power)))
+        return number, factors
+
+
+def _reads_better_negated(polynomial: Polynomial) -> bool:
+    """Prefer 1 - c to c - 1: the term of lowest degree is positive."""
+    _, coefficient = min(polynomial.terms(), key=lambda term: sum(term[0]))
+    return coefficient < 0
+
+
+def _check_size(terms: int) -> None:
+    if terms > current_limits().terms * _HEADROOM:
+        raise TooLarge(
+            "multiplied out, this formula has too many terms; use evaluate() or compile() for numbers, "
+            "or raise limits(terms=...)"
+        )
+
+
+def _product(a: Polynomial, b: Polynomial) -> Polynomial:
+    if len(a) * len(b) > current_limits().terms:
+        _check_size(
+            min(len(a) * len(b), _dense_size([x + y for x, y in zip(a.degrees(), b.degrees(), strict=True)]))
+        )
+    return a * b
+
+
+def _power(base: Polynomial, power: int) -> Polynomial:
+    if len(base) > 1:
+        _check_size(min(comb(len(base) + power - 1, power), _dense_size([d * power for d in base.degrees()])))
+    if len(base) and power > 1:
+        _check_size(power * max(int(abs(c)).bit_length() - 1 for c in base.coeffs()) // 8)
+    return base**power
+
+
+def _dense_size(degrees: list[int]) -> int:
+    size = 1
+    for degree in degrees:
+        size *= int(degree) + 1
+    return size
+
+
+def _signed(top: Polynomial, bottom: Polynomial) -> Quotient:
+    if bottom == 0:
+        raise ZeroDivisionError("division by an expression that is zero")
+    return (-top, -bottom) if bottom.leading_coefficient() < 0 else (top, bottom)
+
+
+def _add(a: Quotient, b: Quotient) -> Quotient:
+    common = a[1].gcd(b[1])
+    left, right = a[1] / common, b[1] / common
+    top = _product(a[0], right) + _product(b[0], left)
+    cancelled = top.gcd(common)
+    return _signed(top / cancelled, _product(left, b[1] / cancelled))
+
+
+def _multiply(a: Quotient, b: Quotient) -> Quotient:
+    first, second = a[0].gcd(b[1]), b[0].gcd(a[1])
+    return _signed(_product(a[0] / first, b[0] / second), _product(a[1] / second, b[1] / first))
+
+
+def is_zero(expression: Expr) -> bool:
+    """Whether the expression cancels to nothing as a rational function. May raise `TooLarge`."""
+    return PolynomialRing([expression]).fraction(expression)[0] == 0
+
+
+def tidy(expression: Expr) -> Expr:
+    """One fraction in lowest terms and factored, if that is no longer than the expression as it is."""
+    size = written_size(expression)
+    if expression.is_Atom or size > _TIDIED_SIZE or expression.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
+        return expression
+    ring = PolynomialRing([expression])
+    try:
+        numerator, denominator = ring.fraction(expression)
+    except (TooLarge, ZeroDivisionError):
+        return expression
+    if len(numerator) + len(denominator) > max(_FACTORED_TERMS, size):
+        return expression
+    tidied = ring.quotient_to_expr(numerator, denominator)
+    return tidied if written_size(tidied) <= size else expression

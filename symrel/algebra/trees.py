@@ -1,0 +1,89 @@
+"""Walks over SymPy expressions that visit a shared subexpression once and never recurse."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import sympy as sp
+from sympy import Basic, Expr
+
+
+def subexpressions(
+    roots: Iterable[Basic], children: Callable[[Basic], Sequence[Basic]] = lambda node: node.args
+) -> list[Basic]:
+    """Each distinct subexpression once, after its children."""
+    order: list[Basic] = []
+    seen: set[Basic] = set()
+    stack: list[tuple[Basic | None, Iterable[Basic]]] = [(None, iter(roots))]
+    while stack:
+        node, remaining = stack[-1]
+        for child in remaining:
+            if child not in seen:
+                seen.add(child)
+                stack.append((child, iter(children(child))))
+                break
+        else:
+            stack.pop()
+            if node is not None:
+                order.append(node)
+    return order
+
+
+class Extent:
+    """Measures how many nodes, and how many levels, expressions have when written out."""
+
+    def __init__(self) -> None:
+        self._known: dict[Basic, tuple[int, int]] = {}
+
+    def __call__(self, expression: Basic) -> tuple[int, int]:
+        known = self._known
+        for node in subexpressions([expression], lambda node: () if node in known else node.args):
+            if node not in known:
+                parts = [known[argument] for argument in node.args]
+                known[node] = (1 + sum(size for size, _ in parts), 1 + max((d for _, d in parts), default=0))
+        return known[expression]
+
+
+def written_size(expression: Basic) -> int:
+    return Extent()(expression)[0]
+
+
+def derivative(expression: Expr, variable: sp.Symbol) -> Expr:
+    """Like `sympy.diff`, but in time proportional to the result, and with steps such as Mod handled."""
+    slopes: dict[Basic, Expr] = {}
+    for node in subexpressions([expression], _differentiated_arguments):
+        slopes[node] = _slope(node, [slopes[x] for x in _differentiated_arguments(node)], variable)
+    return slopes[expression]
+
+
+def _differentiated_arguments(node: Basic) -> Sequence[Basic]:
+    if isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.Mod):
+        return node.args
+    if isinstance(node, sp.Piecewise):
+        return [piece.expr for piece in node.args]
+    return (node.function,) if isinstance(node, sp.Sum) else ()
+
+
+def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
+    if node.is_Atom or isinstance(node, sp.floor | sp.ceiling):
+        return sp.S.One if node == variable else sp.S.Zero
+    if inner and all(slope is sp.S.Zero for slope in inner):
+        return sp.S.Zero
+    args = node.args
+    if node.is_Add:
+        return sp.Add(*inner)
+    if node.is_Mul:
+        return sp.Add(
+            *(sp.Mul(*args[:i], d, *args[i + 1 :]) for i, d in enumerate(inner) if d is not sp.S.Zero)
+        )
+    if isinstance(node, sp.exp):
+        return node * inner[0]
+    if node.is_Pow:
+        base, power = args
+        by_base = sp.Mul(power, base ** (power - 1), inner[0])
+        return by_base if inner[1] is sp.S.Zero else by_base + node * sp.log(base) * inner[1]
+    if isinstance(node, sp.Mod):
+        return inner[0] - sp.floor(args[0] / args[1]) * inner[1]
+    if isinstance(node, sp.Piecewise):
+        return sp.Piecewise(*((slope, piece.cond) for slope, piece in zip(inner, args, strict=True)))
+    if isinstance(node, sp.Sum):
+        return node.func(inner[0], *node.limits)
+    return sp.diff(node, variable)
