@@ -1,0 +1,107 @@
+"""The command line: it finds the commands, and turns errors into messages and exit statuses."""
+
+import gc
+import importlib
+import io
+import os
+import pkgutil
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import click
+
+from symrel import __version__
+from symrel.cli import commands
+from symrel.errors import SymrelError, SymrelWarning, TooLarge, suggestion
+
+NOT_RIGHT = 1
+BAD_INPUT = 2
+PAST_A_LIMIT = 3
+_INTERNAL_ERROR = 70
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        known = self.list_commands(ctx)
+        if cmd_name in known:
+            return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        if ctx.resilient_parsing:
+            return None
+        ctx.fail(f'there is no command "{cmd_name}"{suggestion(cmd_name, known)}')
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes once more as it exits, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(_BROKEN_PIPE)
+        return result
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, message="symrel %(version)s")
+def group() -> None:
+    """Derive, check and evaluate reliability formulas exactly.
+
+    MODEL is a TOML model file or Open-PSA XML. With no file at hand, try: symrel derive example:cooling_loop
+
+    Exit status: 0 success, 1 a claim is not right, 2 bad input, 3 undecided or past a limit.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run one command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", SymrelWarning)
+        warnings.showwarning = _show_warning
+        status = _run(arguments)
+    # Collecting a large model object by object only delays the exit.
+    if arguments is None:
+        gc.freeze()
+    sys.exit(status)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        status = group.main(arguments, "symrel", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("interrupted", _INTERRUPTED)
+    except SymrelError as error:
+        return _fail(str(error), PAST_A_LIMIT if isinstance(error, TooLarge) else BAD_INPUT)
+    except MemoryError:
+        return _fail("out of memory; lower --max-nodes or --max-states to stop sooner", PAST_A_LIMIT)
+    except RecursionError:
+        return _fail("a formula is nested too deeply to work with; try symrel eval", PAST_A_LIMIT)
+    except OSError as error:
+        return _fail(str(error), BAD_INPUT)
+    except Exception as error:
+        # Python's own status for a crash is 1, which here means that a claim is not right.
+        if os.environ.get("SYMREL_TRACEBACK"):
+            raise
+        advice = "this is a fault in symrel; set SYMREL_TRACEBACK=1 to see where"
+        return _fail(f"{type(error).__name__}: {error} ({advice})", _INTERNAL_ERROR)
+    return status if isinstance(status, int) else 0
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"error: {message}", err=True)
+    return status
+
+
+def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
+    click.echo(f"warning: {' '.join(str(message).split())}", err=True)

@@ -1,0 +1,25 @@
+"""Model files that come with symrel. The command line takes `example:NAME` wherever it takes a model."""
+
+from pathlib import Path
+
+from symrel.errors import ModelError, suggestion
+
+PREFIX = "example:"
+
+
+def examples() -> dict[str, Path]:
+    files = sorted(Path(__file__).parent.iterdir())
+    return {path.stem: path for path in files if path.suffix in (".toml", ".xml")}
+
+
+def example_path(name: str) -> Path:
+    known = examples()
+    stem = Path(name).stem.replace("-", "_")
+    if stem not in known:
+        advice = suggestion(stem, known) or f"; the examples are {', '.join(known)}"
+        raise ModelError(f'there is no example "{name}"{advice}')
+    return known[stem]
+
+
+def resolve_example(argument: str) -> str | Path:
+    return example_path(argument.removeprefix(PREFIX)) if argument.startswith(PREFIX) else argument
