@@ -38,7 +38,9 @@ _EXPORTS = {
         "availability unavailability failure_frequency mean_up_time mean_down_time "
         "point_availability point_unavailability average_unavailability"
     ),
-    "measures.catalog.chains": "kolmogorov initial_conditions generator state_probabilities steady_state laplace",
+    "measures.catalog.chains": (
+        "kolmogorov initial_conditions generator state_probabilities steady_state laplace"
+    ),
     "measures.catalog.importance": "importance",
     "measures.catalog.sets": "cut_sets path_sets",
     "measures.bounds": "unreliability_bounds",
@@ -49,6 +51,7 @@ _EXPORTS = {
     "formats.formula": "parse",
     "formats.load": "load",
     "formats.openpsa": "to_openpsa",
+    "formats.families": "load_families",
     "formats.parts_list": "load_parts",
     "checking.verdict": "Verdict",
     "checking.claims": "check",

@@ -3,6 +3,8 @@
 import sympy as sp
 from sympy import Expr
 
+from symrel.algebra.unevaluated import Integral
+
 _MOST_TERMS = 200
 _HIGHEST_POWER = 20
 
@@ -19,7 +21,7 @@ def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Exp
     if remainder == 0 or upper == 0:
         return total
     # One fixed variable, so that equal hazards give equal integrals.
-    return total + sp.Integral(remainder.xreplace({x: _VARIABLE}), (_VARIABLE, 0, upper))
+    return total + Integral(remainder.xreplace({x: _VARIABLE}), (_VARIABLE, 0, upper))
 
 
 _VARIABLE = sp.Dummy("u", positive=True, dummy_index=1)

@@ -54,7 +54,7 @@ class PolynomialRing:
         return all(generator.is_Symbol for generator in self.generators)
 
     def fraction(self, expression: Expr) -> Quotient:
-        """Numerator and denominator in lowest terms. Raises ZeroDivisionError for a hidden division by zero."""
+        """Numerator and denominator in lowest terms. A hidden 1/0 raises ZeroDivisionError."""
         known = self._known
         for node in subexpressions([expression], lambda node: () if node in known else _operands(node)):
             if node not in known:
@@ -174,7 +174,7 @@ def is_zero(expression: Expr) -> bool:
 
 
 def tidy(expression: Expr) -> Expr:
-    """One fraction in lowest terms and factored, if that is no longer than the expression as it is."""
+    """One fraction in lowest terms and factored, unless that is clearly longer than the expression."""
     size = written_size(expression)
     if expression.is_Atom or size > _TIDIED_SIZE or expression.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
         return expression
@@ -186,4 +186,4 @@ def tidy(expression: Expr) -> Expr:
     if len(numerator) + len(denominator) > max(_FACTORED_TERMS, size):
         return expression
     tidied = ring.quotient_to_expr(numerator, denominator)
-    return tidied if written_size(tidied) <= size else expression
+    return tidied if written_size(tidied) <= size + 2 else expression

@@ -9,7 +9,7 @@ from symrel.render.steps import Step
 
 @dataclass
 class Recorder:
-    """Collects steps, assumptions and conditions. Work that serves only the steps is skipped unless `active`."""
+    """Collects steps, assumptions and conditions. Work only for the steps is skipped unless `active`."""
 
     active: bool = True
     steps: list[Step] = field(default_factory=list)
@@ -40,7 +40,7 @@ class Recorder:
             self.approximations.append(sentence)
 
     def name(self, letter: str, subscript: str | None = None, time: sp.Expr | None = None) -> sp.Expr:
-        """A new name for a result: the function `R_pumps(t)` if `time` is given, else the dummy `MTTF_pumps`."""
+        """A new name: the function `R_pumps(t)` if `time` is given, else a dummy such as `MTTF_pumps`."""
         stem = text = f"{letter}_{subscript}" if subscript else letter
         number = 1
         while text in self._names:

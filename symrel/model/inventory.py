@@ -112,10 +112,13 @@ def _inventory(key: _Same) -> Inventory:
                 f'two different parts are named "{node.name}": {parts[node.name]!r} and {node!r}',
                 element=node.name,
             )
-    distinct: dict[tuple[sp.Expr, Any], Requirement] = {}
+    distinct: dict[object, Requirement] = {}
     for node in nodes:
         for requirement in node.requirements():
-            distinct.setdefault((requirement.value, requirement.domain), requirement)
+            plain = type(requirement) is Requirement
+            distinct.setdefault(
+                (requirement.value, requirement.domain) if plain else requirement, requirement
+            )
     symbols: dict[str, sp.Symbol] = {}
     for requirement in distinct.values():
         for symbol in sorted(requirement.value.free_symbols, key=lambda x: x.name):

@@ -9,6 +9,7 @@ from sympy import Expr
 
 from symrel.algebra.antiderivative import integral_from_zero
 from symrel.algebra.exact import exact, t, time_symbols
+from symrel.algebra.unevaluated import Sum, summation_index
 from symrel.model.requirements import Domain, Requirement, constant, constant_rate
 
 _WRITTEN_OUT_STAGES = 12
@@ -148,8 +149,8 @@ def _gamma_survival(shape: Expr, x: Expr) -> Expr:
         return sp.Add(*(x**i / sp.factorial(i) for i in range(shape))) * sp.exp(-x)
     if shape.is_Integer:
         # uppergamma would write out every stage as soon as anything is substituted into it.
-        i = sp.Dummy("i", integer=True, nonnegative=True)
-        return (1 + sp.Sum(x**i / sp.factorial(i), (i, 1, shape - 1))) * sp.exp(-x)
+        i = summation_index(x)
+        return (1 + Sum(x**i / sp.factorial(i), (i, 1, shape - 1))) * sp.exp(-x)
     return sp.uppergamma(shape, x) / sp.gamma(shape)
 
 

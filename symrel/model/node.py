@@ -180,7 +180,7 @@ def bottom_up(root: Node, inputs: Callable[[Node], Sequence[Node]] = lambda node
 
 
 def fold(root: Node, combine: Callable[[Node, list[Result]], Result]) -> Result:
-    """Call `combine(node, results of its inputs)` once for each distinct node, and return the root's result."""
+    """Call `combine(node, results of its inputs)` once for each distinct node; return the root's result."""
     results: dict[Node, Result] = {}
     for node in bottom_up(root):
         results[node] = combine(node, [results[child] for child in node.inputs])

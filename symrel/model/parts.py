@@ -22,6 +22,12 @@ class Definition:
     reason: str
     symbol: sp.Symbol
     value: sp.Expr
+    # Ranges of validity, which still hold when a symbol gets its number later.
+    requirements: tuple[Requirement, ...] = ()
+
+    def changed(self, change: Change) -> Definition:
+        ranges = tuple(replace(each, value=change(each.value)) for each in self.requirements)
+        return replace(self, value=change(self.value), requirements=ranges)
 
 
 class Component(Node):
@@ -111,6 +117,8 @@ class Component(Node):
             yield Requirement(self.repair, Domain.NONNEGATIVE, f"the repair rate of {self.label}", self.name)
         if self.q is not None:
             yield Requirement(self.q, Domain.PROBABILITY, f"the probability q of {self.label}", self.name)
+        for definition in self.definitions:
+            yield from definition.requirements
         if isinstance(self.law, Law):
             yield from self.law.requirements(self.name)
         elif self.law is not None:
@@ -130,7 +138,7 @@ class Component(Node):
             repair=rate(self.repair),
             law=law,
             q=None if self.q is None else change(self.q),
-            definitions=tuple(replace(step, value=change(step.value)) for step in self.definitions),
+            definitions=tuple(step.changed(change) for step in self.definitions),
             stands_for=self.stands_for and change_expressions(self.stands_for, change),
         )
 

@@ -1,0 +1,45 @@
+"""Sums and integrals that stay in a result.
+
+They are SymPy's own in all but `evalf`. SymPy stops a finite sum at its first tiny term, which gives 0 for
+30-out-of-60, and integrates to infinity as if every time scale were near 1.
+"""
+
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+_INDEX_LETTERS = "ijlmruvw"
+
+
+class Sum(sp.Sum):
+    __slots__ = ()
+
+    def _terms(self) -> list[Expr] | None:
+        *inner, (index, first, last) = self.limits
+        if not (first.is_Integer and last.is_Integer and first <= last + 1):
+            return None
+        body = self.func(self.function, *inner) if inner else self.function
+        return [body.xreplace({index: sp.Integer(i)}) for i in range(first, last + 1)]
+
+    def doit(self, **hints: Any) -> Expr:
+        terms = self._terms()
+        if terms is None:
+            return super().doit(**hints)
+        return sp.Add(*(term.doit(**hints) if hints.get("deep", True) else term for term in terms))
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        terms = None if self.free_symbols else self._terms()
+        return None if terms is None else sp.Add(*terms)._evalf(prec)
+
+
+class Integral(sp.Integral):
+    __slots__ = ()
+
+
+def summation_index(*inside: Expr) -> sp.Dummy:
+    """An index whose letter nothing inside the sum uses. Equal sums get equal indices, so they compare equal."""
+    taken = {symbol.name for expression in inside for symbol in expression.atoms(sp.Symbol)}
+    letters = [*_INDEX_LETTERS, *(f"i_{number}" for number in range(1, len(taken) + 2))]
+    position, letter = next((i, x) for i, x in enumerate(letters) if x not in taken)
+    return sp.Dummy(letter, integer=True, dummy_index=position + 2)
