@@ -1,0 +1,55 @@
+"""Routines that a graph calls without looking inside, such as a matrix exponential."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from symrel.algebra.numeric.graph import Graph, Term
+
+Array: TypeAlias = "NDArray[np.float64]"
+
+
+class Kernel:
+    """A picklable function from some numbers to `outputs` numbers.
+
+    Each output must keep its own relative accuracy, however small it is. Calls are shared between kernels that
+    compare equal. Inputs may be zero or infinite, and must not be changed.
+    """
+
+    outputs: int = 1
+    # What messages and generated source call it.
+    label: str = "routine"
+    # Whether no output is ever negative.
+    nonnegative: bool = True
+    # The relative error of `floats`.
+    accuracy: float = 1e-13
+
+    def floats(self, inputs: list[Array]) -> list[Array]:
+        """The outputs at many points. Inputs are 1-D arrays of one length, and may be read-only.
+
+        A point that cannot be done to `accuracy` gives NaN, and is then asked of `precise`.
+        """
+        raise NotImplementedError
+
+    def precise(self, inputs: list[Any]) -> list[Any]:
+        """The outputs at one point, as mpmath numbers right to all but ten bits of mpmath's precision."""
+        raise NotImplementedError
+
+    def partials(
+        self, graph: Graph, inputs: Sequence[Term], weights: Sequence[Term], wanted: Sequence[int]
+    ) -> Sequence[Term] | None:
+        """For each position in `wanted`, the derivative by that input of the sum of weights[j] * output[j].
+
+        None asks for difference quotients, which move one input at a time by up to a few percent. They are
+        checked against their own error, and are slow where they need `precise`.
+        """
+        return None
+
+    def written_out(self, graph: Graph, inputs: Sequence[Term]) -> Sequence[Term] | None:
+        """The outputs in plain arithmetic, for exported code. None where there is no such form."""
+        return None
