@@ -38,7 +38,7 @@ class Integral(sp.Integral):
 
 
 def summation_index(*inside: Expr) -> sp.Dummy:
-    """An index whose letter nothing inside the sum uses. Equal sums get equal indices, so they compare equal."""
+    """An index whose letter nothing inside the sum uses. Equal sums get equal indices."""
     taken = {symbol.name for expression in inside for symbol in expression.atoms(sp.Symbol)}
     letters = [*_INDEX_LETTERS, *(f"i_{number}" for number in range(1, len(taken) + 2))]
     position, letter = next((i, x) for i, x in enumerate(letters) if x not in taken)

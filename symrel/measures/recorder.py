@@ -1,9 +1,11 @@
 """Where a computation writes down what it does."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symrel.algebra.inequalities import plainly
 from symrel.render.steps import Step
 
 
@@ -33,6 +35,15 @@ class Recorder:
         """Record a relation that the result needs, such as a != b."""
         if relation is not sp.true and relation not in self.conditions:
             self.conditions.append(relation)
+
+    def positive(self, expression: sp.Expr) -> None:
+        """Record that the result needs `expression` above zero, unless that is certain."""
+        if self.active and not expression.is_number:
+            self.condition(plainly(sp.Gt(expression, 0, evaluate=False)))
+
+    def reserve(self, names: Iterable[str]) -> None:
+        """Keep new names apart from these, the model's own."""
+        self._names.update(names)
 
     def approximation(self, sentence: str) -> None:
         """Mark the result as an approximation, and say which."""

@@ -55,6 +55,7 @@ class Inventory:
 
 
 def by_name(values: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """Key values by name. A later key wins, so that `{**model.values, t: 100}` overrides."""
     if values is None:
         return {}
     if not isinstance(values, Mapping):
@@ -65,9 +66,7 @@ def by_name(values: Mapping[Any, Any] | None) -> dict[str, Any]:
     for key, value in values.items():
         if not isinstance(key, str | sp.Symbol):
             raise ModelError(f"a key of values must be a symbol or its name, not {key!r}")
-        name = key if isinstance(key, str) else key.name
-        if named.setdefault(name, value) is not value and named[name] != value:
-            raise ModelError(f'"{name}" is given two different values', element=name)
+        named[key if isinstance(key, str) else key.name] = value
     return named
 
 
