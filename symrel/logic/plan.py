@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symrel.model.node import Node
 
+if TYPE_CHECKING:
+    from symrel.logic.table import Table
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """An event that works or has failed. `name` is the model's own name for it, where it has one."""
 
@@ -20,22 +26,25 @@ class Plan:
         return ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fixed(Plan):
     works: bool
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Unit(Plan):
     """A leaf that is independent of every other: a part, a chain or a dynamic node.
 
-    Under a counted group it stands for any one of its copies.
+    Under a counted group it stands for any one of its copies. Where Copies had to be written out, several
+    units have the same `part`.
     """
 
     part: Node
+    # For each Copies around the part, outermost first: its size, and the copy's number or None for any.
+    copy: tuple[tuple[sp.Expr, int | None], ...] = ()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Group(Plan):
     """Works while at least `needed` members work. Each member comes with its number of independent copies."""
 
@@ -46,7 +55,7 @@ class Group(Plan):
     def inputs(self) -> tuple[Plan, ...]:
         return tuple(member for member, _ in self.members)
 
-    @property
+    @cached_property
     def total(self) -> sp.Expr:
         return sp.Add(*(count for _, count in self.members))
 
@@ -59,7 +68,7 @@ class Group(Plan):
         return self.needed == 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Opposite(Plan):
     """Works while its input has failed."""
 
@@ -70,7 +79,7 @@ class Opposite(Plan):
         return (self.of,)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Pivot(Plan):
     """Conditioning on a shared event. Both branches are independent of `pivot`, though not of each other."""
 
@@ -81,3 +90,33 @@ class Pivot(Plan):
     @property
     def inputs(self) -> tuple[Plan, ...]:
         return (self.pivot, self.if_works, self.if_failed)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram(Plan):
+    """A binary decision diagram over independent events, the one at level `i` being `variables[i]`."""
+
+    variables: tuple[Plan, ...]
+    table: Table
+
+    @property
+    def inputs(self) -> tuple[Plan, ...]:
+        return self.variables
+
+
+def inputs_first(root: Plan, known: Container[Plan] = ()) -> list[Plan]:
+    """Each plan under `root` once, after its inputs, leaving out the known ones and what is under them."""
+    if root in known:
+        return []
+    order: list[Plan] = []
+    seen = {root}
+    stack = [(root, iter(root.inputs))]
+    while stack:
+        for child in stack[-1][1]:
+            if child not in seen and child not in known:
+                seen.add(child)
+                stack.append((child, iter(child.inputs)))
+                break
+        else:
+            order.append(stack.pop()[0])
+    return order
