@@ -1,0 +1,203 @@
+"""Common-cause groups, written into a model as events that their members share."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from math import comb
+from typing import Any
+
+import sympy as sp
+
+from symrel.bounds import current_limits
+from symrel.errors import ModelError, SymrelWarning, TooLarge, Unsupported, suggestion
+from symrel.model.dynamic import LoadSharing, Standby
+from symrel.model.inventory import Inventory, inventory
+from symrel.model.node import Node, checked_name, fold
+from symrel.model.parts import Component
+from symrel.model.requirements import Domain, Requirement, constant
+from symrel.model.structure import Copies, Or, Series, leaf_names
+from symrel.model.unroll import type_name, unroll
+
+_ROUNDING_OF_FACTORS = sp.Rational(1, 100)
+
+
+def CommonCause(
+    system: Node,
+    members: Iterable[Node | str] | Node | str,
+    *,
+    beta: Any = None,
+    mgl: Sequence[Any] | None = None,
+    alpha: Sequence[Any] | None = None,
+    name: str = "CCF",
+) -> Node:
+    """The same system with a common-cause group on `members`, given as parts, Copies or names.
+
+    The rate or the probability `q` of each member is split by a beta factor, by the multiple Greek letters
+    (β, γ, ...), or by alpha factors (α1, ..., αn). A member keeps its name for its own failures, and a shared
+    event is named like `CCF(a, b)`. The bare name of a copied part stands for all its copies.
+    """
+    facts = inventory(system)
+    names = _member_names(members, facts)
+    one_by_one = {type_name(n, facts.parts) for n in names if beta is None or n not in facts.parts}
+    written_out = {copies for part in one_by_one for copies in facts.scopes[part]}
+    if written_out:
+        system, types = unroll(system, written_out.__contains__), facts.parts
+        facts = inventory(system)
+        copies_of = {n: [part for part in facts.parts if type_name(part, types) == n] for n in names}
+        names = list(dict.fromkeys(part for n in names for part in copies_of[n] or [n]))
+    parts = [_member(each, facts) for each in names]
+    if len(parts) < 2 and not any(facts.scopes[each] for each in names):
+        raise ModelError("a common-cause group needs at least two members")
+    split = split_members(parts, beta=beta, mgl=mgl, alpha=alpha, name=name)
+    if alpha is not None:
+        _warn_unless_whole(_factors("alpha", alpha, len(parts)))
+    events = {event for node in split.values() for event in leaf_names(node)} - set(names)
+    if taken := sorted(events & facts.parts.keys()):
+        raise ModelError(
+            f'there is a part "{taken[0]}" already; give this group another name=', element=taken[0]
+        )
+    return _with_members_split(system, split, events)
+
+
+def split_members(
+    members: Sequence[Component],
+    *,
+    beta: Any = None,
+    mgl: Sequence[Any] | None = None,
+    alpha: Sequence[Any] | None = None,
+    phi: Sequence[Any] | None = None,
+    name: str = "CCF",
+) -> dict[str, Node]:
+    """What stands in each member's place: its own failure, or any event that it shares."""
+    checked_name(name)
+    _require_alike(members)
+    given = {"beta": beta, "mgl": mgl, "alpha": alpha, "phi": phi}
+    models = [model for model, factors in given.items() if factors is not None]
+    if len(models) != 1:
+        raise ModelError("a common-cause group takes exactly one of beta=, mgl= and alpha=")
+    own, shared = _shares(models[0], given[models[0]], len(members))
+    events: dict[str, list[Node]] = {member.name: [_scaled(member, own, member.name)] for member in members}
+    for size, share in shared.items():
+        for struck in combinations(events, size):
+            event = _scaled(members[0], share, f"{name}({', '.join(struck)})")
+            for member in struck:
+                events[member].append(event)
+    gate = Series if members[0].q is None else Or
+    return {member: gate(*inputs) for member, inputs in events.items()}
+
+
+def _shares(model: str, given: Any, n: int) -> tuple[sp.Expr, dict[int, sp.Expr]]:
+    """The share of a member's failures that is its own, and that of each event by how many it strikes."""
+    if model == "beta":
+        (beta,) = _factors(model, [given], 1)
+        return 1 - beta, {n: beta}
+    if 2**n - 1 > current_limits().terms:
+        raise TooLarge(
+            f"{model} factors on {n} members make 2^{n} - 1 events, past the limit of "
+            f"{current_limits().terms:,}; use beta=, or raise it with limits(terms=...)"
+        )
+    factors = _factors(model, given, n - 1 if model == "mgl" else n)
+    if model == "mgl":
+        totals = [sp.Mul(*factors[:k], 1 - rho) for k, rho in enumerate([*factors, sp.S.Zero])]
+    elif model == "alpha":
+        weights = [k * factor for k, factor in enumerate(factors, 1)]
+        if sp.Add(*weights) == 0:
+            raise ModelError("the alpha factors must not all be 0")
+        totals = [weight / sp.Add(*weights) for weight in weights]
+    else:
+        return factors[0], dict(enumerate(factors[1:], 2))
+    return totals[0], {k: totals[k - 1] / comb(n - 1, k - 1) for k in range(2, n + 1)}
+
+
+def _factors(model: str, given: Any, count: int) -> list[sp.Expr]:
+    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if len(values) != count:
+        raise ModelError(
+            f"{model}= needs {count} factor{'s' * (count != 1)} for a group of {count + (model == 'mgl')}, "
+            f"but has {len(values)}"
+        )
+    what = "the beta factor" if model == "beta" else f"each {model} factor"
+    factors = [constant(value, what) for value in values]
+    for factor in factors:
+        Requirement(factor, Domain.PROBABILITY, what).check()
+    return factors
+
+
+def _warn_unless_whole(factors: list[sp.Expr]) -> None:
+    total = sp.Add(*factors)
+    if total.is_number and abs(total - 1) > _ROUNDING_OF_FACTORS:
+        message = f"the alpha factors add up to {float(total):g}, not 1; only their ratios are used"
+        warnings.warn(message, SymrelWarning, stacklevel=3)
+
+
+def _scaled(part: Component, share: sp.Expr, name: str) -> Component:
+    if part.q is not None:
+        return part.with_fields(name=name, q=share * part.q)
+    return part.with_fields(name=name, rate=share * part.rate)
+
+
+def _require_alike(members: Sequence[Component]) -> None:
+    first = members[0]
+    for member in members:
+        if member.law is not None:
+            raise Unsupported(
+                f"{member.label} has a lifetime law, and a common-cause group splits only a rate or a "
+                "probability q; add the common cause as a part of its own, in series with each member",
+                element=member.name,
+            )
+        if (member.rate, member.repair or 0, member.q) != (first.rate, first.repair or 0, first.q):
+            raise ModelError(
+                f"the members of a common-cause group must be alike, but {first!r} and {member!r} differ",
+                element=member.name,
+            )
+
+
+def _member_names(members: Iterable[Node | str] | Node | str, facts: Inventory) -> list[str]:
+    names: list[str] = []
+    for member in members if isinstance(members, Iterable) and not isinstance(members, str) else [members]:
+        while isinstance(member, Copies):
+            member = member.block
+        if not isinstance(member, Component | str):
+            raise ModelError(f"the members of a common-cause group are parts or their names, not {member!r}")
+        name = member if isinstance(member, str) else member.name
+        if (
+            not isinstance(member, str)
+            and name not in facts.parts
+            or type_name(name, facts.parts) not in facts.parts
+        ):
+            raise _no_such_member(name, facts)
+        if name in names:
+            raise ModelError(f'"{name}" is in the common-cause group twice', element=name)
+        names.append(name)
+    return names
+
+
+def _no_such_member(name: str, facts: Inventory) -> ModelError:
+    advice = suggestion(name, facts.parts)
+    return ModelError(f'the common-cause member "{name}" is no part of the system{advice}', element=name)
+
+
+def _member(name: str, facts: Inventory) -> Component:
+    part = facts.parts.get(name)
+    if not isinstance(part, Component):
+        raise _no_such_member(name, facts)
+    return part
+
+
+def _with_members_split(system: Node, split: dict[str, Node], events: set[str]) -> Node:
+    def combine(node: Node, inputs: list[Node]) -> Node:
+        if node.is_part:
+            return split.get(node.name or "", node)
+        if all(new is old for new, old in zip(inputs, node.inputs, strict=True)):
+            return node
+        if isinstance(node, Standby | LoadSharing):
+            raise Unsupported(
+                f"a common-cause group cannot reach into {node.label}, whose rates depend on its state; put "
+                "the common cause in series with it as a part of its own, or write a MarkovChain",
+                element=node.name,
+            )
+        if isinstance(node, Copies):
+            return Copies(inputs[0], node.n, sorted(node.shared | (events & leaf_names(inputs[0]))))
+        return node.rebuilt(inputs)
+
+    return fold(system, combine)
