@@ -1,0 +1,167 @@
+"""Reading a formula from plain text, Unicode or LaTeX. Nothing in it is ever run."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.exact import exact
+from symrel.errors import ModelError, ParseError, SymrelWarning
+from symrel.formats.formula_functions import MAX_CHARACTERS
+from symrel.formats.formula_layout import Span
+from symrel.formats.formula_names import GREEK, Names, canonical_name, plain_characters
+from symrel.formats.formula_reader import Reader, is_latex
+
+__all__ = ["Vocabulary", "canonical_name", "parse", "whole_text"]
+
+_EXCERPT = 30
+
+
+def parse(
+    text: str,
+    symbols: Mapping[str, Any] | Iterable[sp.Symbol] | None = None,
+    *,
+    notation: Mapping[Any, Any] | None = None,
+    whole_words: bool = False,
+) -> sp.Expr:
+    """Read plain text, Unicode or LaTeX as a SymPy expression. A left side such as `R(t) =` is dropped.
+
+    Names are matched to `symbols`; without it, each becomes a positive symbol. `notation` gives the meaning of
+    further names, as in `{"p": "exp(-lambda t)"}`. With `whole_words`, `pq` is one name and never p times q.
+    """
+    if symbols is not None and not isinstance(symbols, Mapping):
+        symbols = {symbol.name: symbol for symbol in symbols}
+    vocabulary = Vocabulary(symbols or {}, open_ended=symbols is None, whole_words=whole_words)
+    vocabulary.add_notation(notation)
+    formula = vocabulary.without_definitions(whole_text(text))
+    left, *others = formula.sides()
+    if len(others) > 1 or (others and (whole_words or (left.text and not left.as_name()))):
+        message = "a formula has at most one name on its left; check_steps takes a chain of equalities"
+        raise pointed(
+            ParseError("a formula has no left side here" if whole_words else message), left, left.end
+        )
+    right = others[0] if others else left
+    vocabulary.learn([right])
+    value = vocabulary.read(right)
+    for note in vocabulary.notes:
+        warnings.warn(note, SymrelWarning, stacklevel=2)
+    return value
+
+
+def whole_text(text: str) -> Span:
+    if not isinstance(text, str):
+        raise ParseError(f"a formula must be text, not {type(text).__name__}", position=0)
+    if len(text) > MAX_CHARACTERS:
+        message = f"the formula has more than {MAX_CHARACTERS:,} characters, which is the limit"
+        raise ParseError(message, position=MAX_CHARACTERS)
+    return Span(plain_characters(text), 0, len(text))
+
+
+def pointed(error: ParseError, span: Span, position: int) -> ParseError:
+    """The error with its place in the whole text, and the words there."""
+    position = max(0, min(position, len(span.source)))
+    line_start = span.source.rfind("\n", 0, position) + 1
+    line = f"line {span.source.count(chr(10), 0, position) + 1}, " if "\n" in span.source.strip() else ""
+    there = span.source[position : position + _EXCERPT].split("\n")[0]
+    shown = "".join(c if c.isprintable() else "?" for c in there) + "..." * (len(there) == _EXCERPT)
+    place = f"{line}column {position - line_start + 1}" + f": {shown}" * bool(shown.strip())
+    return ParseError(f"{error.message} ({place})", position=position, element=error.element)
+
+
+@dataclass
+class Vocabulary:
+    """The names that a series of formulas may use, which grows with each definition."""
+
+    values: Mapping[str, Any]
+    open_ended: bool
+    whole_words: bool = False
+    # Each choice that was made between two readings.
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.names = Names(self.values, open_ended=self.open_ended)
+
+    def add(self, values: Mapping[str, Any]) -> None:
+        self.values = {**self.values, **values}
+        self.names = Names(self.values, open_ended=self.open_ended)
+
+    def read(self, span: Span, *, loose_slash: bool = False) -> sp.Expr:
+        reader = Reader(
+            self.names, latex=is_latex(span.source), whole_words=self.whole_words, loose_slash=loose_slash
+        )
+        try:
+            value = reader.read(span.text)
+        except ParseError as error:
+            raise pointed(error, span, span.start + min(error.position or 0, len(span.text))) from None
+        self.notes += [note for note in dict.fromkeys(reader.notes) if note not in self.notes]
+        return value
+
+    def learn(self, spans: Iterable[Span]) -> None:
+        """Take in the letters that stand alone in these formulas, so that 2pq can be read next to p and q."""
+        if not self.open_ended or self.whole_words:
+            return
+        letters: dict[str, sp.Symbol] = {}
+        for span in spans:
+            if not is_latex(span.source) and "*" not in span.text:
+                try:
+                    found = Reader(self.names, latex=False).read(span.text).free_symbols
+                except ParseError:
+                    continue  # It is reported when the formula itself is read.
+                letters |= {x.name: x for x in found if _is_one_letter(x.name) and x.name not in self.values}
+        self.add(letters)
+
+    def add_notation(self, notation: Mapping[Any, Any] | None) -> None:
+        if notation is not None and not isinstance(notation, Mapping):
+            raise ModelError('notation must map names to their meanings, as in {"p": "exp(-lambda t)"}')
+        for key, meaning in (notation or {}).items():
+            left = whole_text(key if isinstance(key, str) else str(key))
+            if isinstance(meaning, str):
+                self.define(left, whole_text(meaning).trimmed())
+            else:
+                self.define(left, exact(meaning, f'the meaning of "{key}"'))
+
+    def without_definitions(self, span: Span) -> Span:
+        """Take in the definitions after "where", each once those that it uses are known."""
+        formula, definitions = span.with_definitions()
+        pending = {}
+        for definition in definitions:
+            left, *right = definition.sides()
+            pending[canonical_name((left.as_name() or (left.text,))[0])] = (
+                left,
+                right[-1] if right else left,
+            )
+        while pending:
+            ready = next(
+                (name for name in pending if not self._uses(pending[name][1], set(pending) - {name})), None
+            )
+            self.define(*pending.pop(ready or next(iter(pending))))
+        return formula
+
+    def _uses(self, span: Span, names: set[str]) -> bool:
+        marks = {name: sp.Dummy(name) for name in names}
+        probe = Vocabulary({**self.values, **marks}, open_ended=True)
+        return bool(names) and probe.read(span).has(*marks.values())
+
+    def define(self, left: Span, meaning: Span | sp.Expr) -> sp.Expr:
+        """Give the name on the left its meaning, and return that. `R(t)` becomes a function of t."""
+        name, argument = left.as_name() or (left.text, None)
+        variable = None
+        if argument is not None and _is_one_letter(letter := canonical_name(argument)):
+            variable = self.values.get(letter)
+            if variable is None or not variable.is_Symbol:
+                variable = parse(letter) if letter != "e" else sp.Symbol(letter, positive=True)
+        elif argument is not None:
+            raise pointed(ParseError(f'"{left.text}" is not a name that can be defined'), left, left.start)
+        if isinstance(meaning, Span):
+            inner = Vocabulary(self.values, self.open_ended, self.whole_words, self.notes)
+            inner.add({variable.name: variable} if variable is not None else {})
+            meaning = inner.read(meaning)
+        self.add({canonical_name(name): meaning if variable is None else sp.Lambda(variable, meaning)})
+        return meaning
+
+
+def _is_one_letter(name: str) -> bool:
+    base, _, subscript = name.partition("_")
+    return (len(base) == 1 and base.isalpha() or base in GREEK.values()) and len(subscript) <= 1

@@ -1,0 +1,109 @@
+"""What stands around an expression: a left side, further equals signs, "where", and punctuation.
+
+Parts are `Span`s of the one text, so that an error can point into what the user wrote.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from symrel.formats.formula_names import FONT_COMMANDS, SUBSCRIPTS
+from symrel.formats.formula_tokens import LAYOUT
+
+RELATION = r"(?::=|==|=|≈|≃|≅|≡|≔|~=|\\(?:approx|simeq|cong|equiv|coloneqq|triangleq|doteq)(?![A-Za-z]))"
+_WORD = r"(?:where|with|and|где)"
+_WHERE = rf"\\(?:text\w*|mbox|intertext)\s*\{{[\s,]*{_WORD}[\s:~\\]*\}}|(?<![\w\\]){_WORD}(?=[\s:])\:?"
+_BRACKETS = r"\\[A-Za-z]+|\\[^{}]|[(\[{]|[)\]}]|\\[{}]"
+_PUNCTUATION = re.compile(r"[.,;]|\\text\s*\{\s*[.,;]\s*\}|(?<=[\s$])\s\(\d+[a-z]?\)|\\qed\b")
+_BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
+_NAME = re.compile(
+    rf"""(?P<name> (?: \\(?:{FONT_COMMANDS}|bar|overline|hat|tilde)\s*{_BRACED} | \\(?!frac|sqrt)[A-Za-z]+
+        | [A-Za-zА-я][A-Za-zА-я0-9]* | [α-ωΑ-Ω][A-Za-z0-9]* )
+        (?: \s*_\s*(?:{_BRACED} | \\[A-Za-z]+(?:{_BRACED})? | [^\W_]+ | ∞) | [{"".join(SUBSCRIPTS)}]+
+          | \^\s*(?:\*|\{{\s*(?:\*|\\ast|\\(?:{FONT_COMMANDS})\s*{_BRACED}|[A-Z]{{2,}})\s*\}}) )* )
+    (?: \s*(?:\\!)?\{{?(?:\\left)?[(\[] (?P<argument>[^()\[\]]*?) (?:\\right)?[)\]]\}}? )?""",
+    re.VERBOSE,
+)
+
+
+@dataclass(frozen=True)
+class Span:
+    source: str
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return self.source[self.start : self.end]
+
+    def trimmed(self) -> "Span":
+        """Without the spacing, dollar signs and environments around it, and without closing punctuation."""
+        start, end = self.start, self.end
+        if layout := LAYOUT.match(self.source, start, end):
+            start = layout.end()
+        while True:
+            window = max(start, end - 300)
+            endings = [
+                *LAYOUT.finditer(self.source, window, end),
+                *_PUNCTUATION.finditer(self.source, window, end),
+            ]
+            last = min((match.start() for match in endings if match.end() == end), default=end)
+            if last == end or self.source.endswith("..", start, end):
+                return Span(self.source, start, end)
+            end = last
+
+    def separators(self, pattern: str) -> Iterator[re.Match[str]]:
+        """The matches of `pattern` that are outside all brackets."""
+        depth = 0
+        skipped = (
+            r'"[^"\n]*"|`[^`\n]*`|(?<![\d\\])%(?=.*\n).*' if "\\" in self.source else r'"[^"\n]*"|`[^`\n]*`'
+        )
+        scanner = re.compile(f"(?P<found>{pattern})|{skipped}|{_BRACKETS}")
+        for match in scanner.finditer(self.source, self.start, self.end):
+            if match["found"] is not None:
+                if depth <= 0:
+                    yield match
+            elif match[0] in ("(", "[", "{", "\\{"):
+                depth += 1
+            elif match[0] in (")", "]", "}", "\\}"):
+                depth -= 1
+
+    def split(self, pattern: str) -> list["Span"]:
+        spans, start = [], self.start
+        for match in self.separators(pattern):
+            spans.append(Span(self.source, start, match.start()))
+            start = match.end()
+        return [*spans, Span(self.source, start, self.end)]
+
+    def sides(self) -> list["Span"]:
+        """The members of a chain of equalities. The first is empty where the text starts with a sign."""
+        return [side.trimmed() for side in self.split(RELATION)]
+
+    def as_name(self) -> tuple[str, str | None] | None:
+        """The name and the argument, if this is a left side such as `R_s(t)` or `MTTF`."""
+        match = _NAME.fullmatch(self.text) if self.end - self.start < 300 else None
+        return (match["name"], match["argument"]) if match else None
+
+    def with_definitions(self) -> tuple["Span", list["Span"]]:
+        """The formula, and each definition that follows it, as in "3p² - 2p³, where p = exp(-λt)"."""
+        parts = [part.trimmed() for part in self.split(_WHERE)]
+        if len(parts) == 1 or not all(len(part.sides()) > 1 for part in parts[1:] if part.text):
+            return self, []
+        return parts[0], [statement for part in parts[1:] for statement in part.statements()]
+
+    def statements(self) -> list["Span"]:
+        """Its equations. One goes on over a line break until a line has a left side of its own."""
+        found: list[Span] = []
+        for line in self.split(r"\\\\|\n|;|,(?=\s|\\q?quad|\\[;, ])|\\qquad"):
+            sides = line.sides()
+            starts_anew = (
+                len(sides) > 1 and sides[0].text and not re.match(r"[-+*/]|\\times|\\cdot", sides[0].text)
+            )
+            if found and not (starts_anew and not found[-1].is_unfinished()):
+                found[-1] = Span(self.source, found[-1].start, line.end)
+            elif line.trimmed().text:
+                found.append(line)
+        return [statement.trimmed() for statement in found]
+
+    def is_unfinished(self) -> bool:
+        return bool(re.search(rf"(?:[-+*/]|\\times|\\cdot|{RELATION})$", self.trimmed().text[-12:]))
