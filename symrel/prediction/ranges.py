@@ -1,0 +1,98 @@
+"""Bounds on the conditions of a prediction, checked at once for numbers and later for symbols."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.exact import exact
+from symrel.errors import ModelError, SymrelWarning
+from symrel.model.requirements import Domain, Requirement, constant
+
+# The formulas divide by T + 273, so the bound lies a degree above.
+_COLDEST = sp.Integer(-272)
+
+
+@dataclass(frozen=True)
+class Bound(Requirement):
+    """A quantity must stay on one side of `limit`. `value` is its margin, which is negative past the limit.
+
+    With the domain `REAL`, passing the limit only warns.
+    """
+
+    limit: sp.Expr = sp.S.Zero
+    upper: bool = False
+    unit: str = ""
+    why: str = ""
+    # The name that an earlier step gave to the quantity.
+    symbol: sp.Symbol | None = None
+
+    def conditions(self) -> list[sp.Basic]:
+        if self.limit == _COLDEST or self.value.is_nonnegative:
+            return []
+        quantity = self.symbol or self._quantity(self.value)
+        return [(sp.Le if self.upper else sp.Ge)(quantity, self.limit, evaluate=False)]
+
+    def complaint(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> str | None:
+        margin = self.value.xreplace(values) if values else self.value
+        if not margin.is_extended_negative:
+            return None
+        side = "above" if self.upper else "below"
+        shown, limit = (f"{brief(x)} {self.unit}".strip() for x in (self._quantity(margin), self.limit))
+        return f"{self.what} is {shown}, {side} {limit}, {self.why}"
+
+    def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
+        complaint = self.complaint(values)
+        if complaint and self.domain is not Domain.REAL:
+            raise ModelError(complaint, element=self.element)
+        if complaint:
+            warnings.warn(complaint, SymrelWarning, stacklevel=2)
+
+    def _quantity(self, margin: sp.Expr) -> sp.Expr:
+        return self.limit - margin if self.upper else self.limit + margin
+
+
+def brief(value: sp.Expr) -> str:
+    return f"{float(value):.6g}" if value.is_number else str(value)
+
+
+def bounds(
+    quantity: Any,
+    low: Any,
+    high: Any,
+    what: str,
+    element: str | None,
+    *,
+    unit: str = "",
+    why: str = "which is impossible",
+    refuse: bool = True,
+) -> list[Bound]:
+    """The bounds that hold a quantity between `low` and `high`, either of which may be None."""
+    domain = Domain.NONNEGATIVE if refuse else Domain.REAL
+    value = constant(quantity, what, element)
+    symbol = quantity.definitions[-1].symbol if hasattr(quantity, "definitions") else None
+    limits = [(exact(limit), upper) for limit, upper in ((low, False), (high, True)) if limit is not None]
+    return [
+        Bound(
+            limit - value if upper else value - limit, domain, what, element, limit, upper, unit, why, symbol
+        )
+        for limit, upper in limits
+    ]
+
+
+def of(what: str, name: str | None) -> str:
+    """How a message or a step refers to something that belongs to a part."""
+    return f"{what} of {name}" if name else what
+
+
+def demand(value: Any, domain: Domain, what: str, name: str | None) -> Requirement:
+    what = of(what, name)
+    return Requirement(constant(value, what, name), domain, what, name)
+
+
+def possible_temperature(value: Any, what: str, name: str | None) -> Requirement:
+    what = of(what, name)
+    (bound,) = bounds(value, _COLDEST, None, what, name, unit="°C")
+    return bound
