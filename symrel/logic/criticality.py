@@ -19,6 +19,7 @@ from symrel.logic.walk import (
     counts_failures,
     opposites,
     step,
+    symbolic_first,
 )
 
 _MOST_PAIRS = 50_000
@@ -125,7 +126,7 @@ class Slopes(Generic[N]):
         return each
 
     def _exactly(self, working: sp.Expr, members: Members[N]) -> N:
-        (chance, count), *others = sorted(members, key=lambda member: bool(member[1].is_Integer))
+        (chance, count), *others = symbolic_first(members)
         others = [member for member in others if member[1] != 0]
         return self.arithmetic.over_working(
             others, lambda j: self.arithmetic.exactly(working - j, count, chance)
@@ -172,7 +173,7 @@ class Slopes(Generic[N]):
     def _gaps(self, plan: Diagram, inputs: Sequence[Chance[N]]) -> list[N]:
         """For each node, how much likelier its high branch is to work than its low branch."""
         arithmetic = self.arithmetic
-        nodes = arithmetic.diagram_nodes(plan, inputs)
+        nodes = arithmetic.diagram_nodes(plan.table, inputs)
         forward = [(high, low) for _, high, low in plan.table.rows()]
         backward = [] if self.decomposition.rises_everywhere else [(low, high) for high, low in forward]
         pairs = plan.table.pairs(forward + backward, _MOST_PAIRS)

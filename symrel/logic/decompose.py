@@ -119,7 +119,7 @@ def _signs(diagram: Diagram) -> list[bool] | None:
 
 
 def decompose(system: Node, *, pivots: bool = True) -> Decomposition:
-    """Split a model whose leaves are independent. Without `pivots`, each plan is the input of only one other."""
+    """Split a model whose leaves are independent. Without `pivots`, the plans form a tree."""
     checked_system(system)
     return _cached(id(system), system, pivots, current_limits())
 

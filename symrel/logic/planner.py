@@ -72,7 +72,7 @@ class Planner:
         return self._plan(literal)
 
     def turning(self, pivot: Pivot, mends: bool) -> Plan | None:
-        """The event that the pivot's repair mends the module, or else breaks it. None if counts are in the way."""
+        """The event that the pivot's repair mends its module, or else breaks it, unless counts prevent it."""
         if_works, if_failed, atoms = self._branches[pivot]
         event = [if_works, if_failed ^ 1] if mends else [if_works ^ 1, if_failed]
         try:

@@ -15,6 +15,7 @@ from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unit
 
 if TYPE_CHECKING:
     from symrel.logic.decompose import Decomposition
+    from symrel.logic.table import Table
 
 N = TypeVar("N", bound=Any)
 
@@ -129,11 +130,11 @@ class Arithmetic(Generic[N]):
         )
 
     def diagram(self, plan: Diagram, input_chances: Sequence[Chance[N]]) -> Chance[N]:
-        return self.diagram_nodes(plan, input_chances)[plan.table.root]
+        return self.diagram_nodes(plan.table, input_chances)[plan.table.root]
 
-    def diagram_nodes(self, plan: Diagram, input_chances: Sequence[Chance[N]]) -> list[Chance[N]]:
+    def diagram_nodes(self, table: Table, input_chances: Sequence[Chance[N]]) -> list[Chance[N]]:
         nodes = [self.certain(False), self.certain(True)]
-        for level, high, low in plan.table.rows():
+        for level, high, low in table.rows():
             nodes.append(self.pivot(input_chances[level], nodes[high], nodes[low]))
         return nodes
 
@@ -194,7 +195,7 @@ class Arithmetic(Generic[N]):
         return Chance(self.sum(won), self.sum(lost))
 
     def _symbolic_vote(self, needed: sp.Expr, members: Members[N]) -> Chance[N]:
-        (chance, count), *others = sorted(members, key=lambda member: not member[1].is_Integer, reverse=True)
+        (chance, count), *others = symbolic_first(members)
 
         def side(index: int) -> N:
             return self.over_working(others, lambda j: self.at_least(needed - j, count, chance)[index])
@@ -203,17 +204,14 @@ class Arithmetic(Generic[N]):
 
     def over_working(self, members: Members[N], term: Callable[[sp.Expr], N]) -> N:
         """The mean of `term(j)`, where j is how many of the members work. Counts may be symbols."""
+        if not all(count.is_Integer for _, count in members):
+            (chance, count), *others = symbolic_first(members)
+            return self.summation(
+                lambda i: self.exactly(i, count, chance) * self.over_working(others, lambda j: term(i + j)),
+                sp.S.Zero,
+                count,
+            )
         known: list[N] = []
-        for index, (chance, count) in enumerate(members):
-            if not count.is_Integer:
-                others = [*members[:index], *members[index + 1 :]]
-                return self.summation(
-                    lambda i: (
-                        self.exactly(i, count, chance) * self.over_working(others, lambda j: term(i + j))
-                    ),  # noqa: B023
-                    sp.S.Zero,
-                    count,
-                )
         for member in members:
             known = self.spread(known, member, max(len(known), 1) + int(member[1]))
         return self.sum([x * term(sp.Integer(j)) for j, x in enumerate(known)]) if known else term(sp.S.Zero)
@@ -221,6 +219,10 @@ class Arithmetic(Generic[N]):
 
 def opposites(members: Members[N]) -> Members[N]:
     return [(chance.opposite, count) for chance, count in members]
+
+
+def symbolic_first(members: Members[N]) -> Members[N]:
+    return sorted(members, key=lambda member: bool(member[1].is_Integer))
 
 
 def counts_failures(needed: sp.Expr, total: sp.Expr) -> bool:
