@@ -1,0 +1,288 @@
+"""Sets SymPy expressions as boxes, the way a textbook would."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symrel.render import order
+from symrel.render.boxes import (
+    DOT,
+    MINUS,
+    NEGATIVE,
+    ONE,
+    PLUS,
+    SLASH,
+    SPACED_TIMES,
+    TIMES,
+    Atom,
+    Box,
+    Raw,
+    Root,
+    Script,
+    Stack,
+    applied,
+    grouped,
+    is_compound,
+    is_sum,
+    items_of,
+    raised,
+    row,
+)
+from symrel.render.digits import decimal_box, exact_decimal, integer_digits, significant_digits
+from symrel.render.functions import function_box
+from symrel.render.names import GREEK, name_box, split_name, subscript_box
+from symrel.render.notation import Notation
+from symrel.render.order import Factor, Order, Product, fraction
+from symrel.render.regroup import regrouped
+from symrel.render.size import distinct_parts
+
+# Counting gives denominators up to this size, as in 49/(20λ). Larger ones that divide a power of ten were typed.
+_COUNTED_DENOMINATOR = 200
+
+
+class Composer:
+    """Sets the formulas of one document, so that they agree in their names and in their style of numbers."""
+
+    def __init__(
+        self, notation: Notation, formulas: Iterable[sp.Basic] = (), shorten: Callable[[str], str] = str
+    ) -> None:
+        self.notation = notation
+        self.order = Order()
+        # Inside a subscript or an exponent, where fractions take a slash and brackets do not grow.
+        self.small = False
+        self._shorten = shorten
+        self._bound: dict[sp.Symbol, Box] = {}
+        self._symbols: dict[sp.Symbol, Box] = {}
+        parts = distinct_parts(formulas)
+        self.names = {part.name for part in parts if part.is_Symbol or isinstance(part, AppliedUndef)}
+        self._parameters = {part.name for part in parts if part.is_Symbol and not part.is_Dummy}
+        self._spells_exp = notation.exp or "e" in self._parameters
+        self._has_decimals = notation.numbers == "decimal" or any(map(_shows_typed_decimal, parts))
+
+    def box(self, expression: Any) -> Box:
+        if expression.is_Symbol:
+            return self._symbol(expression)
+        if expression.is_Add:
+            return self._sum(self.order.terms(expression))
+        if expression.is_Rational or expression.is_Mul or expression.is_Pow or isinstance(expression, sp.exp):
+            return self._sum([self.order.product(expression)])
+        if expression.is_Float:
+            return self.decimal(Decimal(str(expression)))
+        return function_box(self, expression)
+
+    def decimal(self, number: Decimal) -> Box:
+        return decimal_box(number, comma=self.notation.decimal_comma)
+
+    def script(self, expression: Any) -> Box:
+        with self._in_script():
+            return self.box(expression)
+
+    @contextmanager
+    def _in_script(self) -> Iterator[None]:
+        before, self.small = self.small, True
+        try:
+            yield
+        finally:
+            self.small = before
+
+    def factor(self, expression: Any) -> Box:
+        """An expression in brackets if it is a sum or has a sign."""
+        box = self.box(expression)
+        return grouped(box, small=self.small) if is_sum(box) or items_of(box)[0] == NEGATIVE else box
+
+    def call(self, name: Box, arguments: Iterable[Any]) -> Box:
+        return applied(name, [self.box(argument) for argument in arguments], small=self.small)
+
+    def name(self, name: str, *, is_result: bool = False) -> Box:
+        chosen = self.notation.symbols
+        if name in chosen:
+            return _chosen_box(chosen[name], name)
+        letter, _, subscript = name.partition("_")
+        if is_result and subscript and letter in chosen:
+            return Script(_chosen_box(chosen[letter], letter), subscript_box(self._shorten(subscript)))
+        return name_box(name, self._shorten)
+
+    def _symbol(self, symbol: sp.Symbol) -> Box:
+        if symbol in self._bound:
+            return self._bound[symbol]
+        if symbol not in self._symbols:
+            box = self.name(_stable_name(symbol), is_result=symbol.is_Dummy)
+            clashes = symbol.is_Dummy and symbol.name in self._parameters
+            self._symbols[symbol] = _primed(box) if clashes else box
+        return self._symbols[symbol]
+
+    @contextmanager
+    def binding(self, variables: Sequence[sp.Symbol]) -> Iterator[None]:
+        """Give the variables of a sum or an integral names that no enclosing one uses."""
+        before = dict(self._bound)
+        for variable in variables:
+            if variable.is_Dummy and variable not in self._bound:
+                name = _stable_name(variable)
+                spare = [name, *("ijlmr" if name in "ijk" else "uvwxyz")]
+                free = (self.name(x) for x in spare if x not in self._parameters)
+                fallback = self.name(f"{split_name(name)[0]}_{len(self._bound) + 1}")
+                self._bound[variable] = next((x for x in free if x not in self._bound.values()), fallback)
+        try:
+            yield
+        finally:
+            self._bound = before
+
+    def _sum(self, terms: list[Product]) -> Box:
+        # Beside a third, a fifth is a fraction too.
+        among_fractions = any(exact_decimal(term.coefficient) is None for term in terms)
+        boxes: list[Box] = []
+        for term in terms:
+            if term.coefficient < 0:
+                boxes.append(MINUS if boxes else NEGATIVE)
+            elif boxes:
+                boxes.append(PLUS)
+            boxes.append(self._unsigned(term, among_fractions))
+        return row(*boxes)
+
+    def _as_decimal(self, term: Product, among_fractions: bool) -> Decimal | None:
+        """The coefficient as a decimal, if that is how it was most likely written. The algebra keeps no record."""
+        size = abs(term.coefficient)
+        decimal = exact_decimal(size)
+        if decimal is None or size.denominator == 1 or self.notation.numbers == "decimal":
+            return decimal
+        as_fraction = len(integer_digits(size.numerator)) + len(integer_digits(size.denominator))
+        if self.notation.numbers == "fraction" or len(significant_digits(decimal)) > as_fraction:
+            return None
+        if size.denominator > _COUNTED_DENOMINATOR:
+            return decimal if size.denominator % 5 == 0 or self._has_decimals else None
+        tenths = size.denominator % 5 == 0
+        if any(_is_below(factor) for factor in term.factors):
+            return decimal if tenths and size.numerator > 1 and self._has_decimals else None
+        if among_fractions or _is_series_term(term):
+            return None
+        return decimal if tenths or self._has_decimals or (not term.factors and not self.small) else None
+
+    def _unsigned(self, term: Product, among_fractions: bool) -> Box:
+        term = regrouped(term)
+        size, factors = abs(term.coefficient), term.factors
+        above = [factor for factor in factors if not _is_below(factor)]
+        below = [Factor(base, -power) for base, power in factors if _is_below(Factor(base, power))]
+        decimal = self._as_decimal(term, among_fractions)
+        top = [self.decimal(Decimal(size.numerator) if decimal is None else decimal)]
+        bottom = [] if decimal is not None else [self.decimal(Decimal(size.denominator))]
+        top = [box for box in top if box != ONE]
+        if not below and not bottom:
+            return self._product(top, above, alone=False)
+        denominator = self._product(bottom, below, alone=True)
+        if self.small:
+            numerator = self._product(top, above, alone=False)
+            wrap = is_compound(denominator)
+            return row(numerator, SLASH, grouped(denominator, small=True) if wrap else denominator)
+        beside = self._beside_fraction(above, below, bool(top))
+        numerator = self._product(top, [factor for factor in above if factor not in beside], alone=True)
+        return self._product([Stack(numerator, denominator)], beside, alone=False)
+
+    def _beside_fraction(self, above: list[Factor], below: list[Factor], has_number: bool) -> list[Factor]:
+        """The factors that stand after a fraction and not on top of it, as in λ/(λ + μ) exp(-(λ + μ)t)."""
+        place = self.order.place
+        beside = [x for x in above if place(x.base) == order.OPERATOR or (x.base.is_Add and self._is_tall(x))]
+        if not any(self.order.is_timed(base) for base, _ in below):
+            decaying = [x for x in above if x not in beside and self._decays(x.base)]
+            if has_number or not below or len(decaying) + len(beside) < len(above):
+                beside += decaying
+        return [factor for factor in above if factor in beside]
+
+    def _decays(self, base: sp.Expr) -> bool:
+        if base is sp.E or self.order.place(base) == order.TIMED_FUNCTION:
+            return True
+        return self.order.is_timed(base) and bool(base.has(sp.exp, AppliedUndef))
+
+    def _is_tall(self, factor: Factor) -> bool:
+        terms = self.order.terms(factor.base)
+        return any(
+            _is_below(x) or self.order.place(x.base) == order.OPERATOR for term in terms for x in term.factors
+        )
+
+    def _product(self, leading: list[Box], factors: list[Factor], *, alone: bool) -> Box:
+        """`alone` says that a single sum needs no brackets, as on top of a fraction."""
+        if alone and not leading and len(factors) == 1 and factors[0].power == 1:
+            return self.box(factors[0].base)
+        boxes = list(leading)
+        for index, factor in enumerate(factors):
+            box = self._power(factor)
+            if self.order.place(factor.base) == order.OPERATOR and factor.power == 1 and factors[index + 1 :]:
+                box = grouped(box, small=self.small)
+            boxes += [_sign_between(boxes[-1], box), box] if boxes else [box]
+        return row(*boxes) if boxes else ONE
+
+    def _power(self, factor: Factor) -> Box:
+        base, power = factor
+        if power == 1:
+            return self.factor(base)
+        if base is sp.E:
+            if self._spells_exp or power.has(sp.Integral, sp.Sum, sp.Piecewise):
+                return self.call(Atom("word", "exp"), [power])
+            return Script(Atom("letter", "e"), None, self.script(power))
+        box = self.box(base)
+        if power == sp.S.Half:
+            return Root(box)
+        if self.order.place(base) == order.OPERATOR or isinstance(base, sp.factorial | sp.Derivative):
+            box = grouped(box, small=self.small)
+        return raised(box, self.script(power), small=self.small)
+
+
+def _is_below(factor: Factor) -> bool:
+    return factor.base is not sp.E and factor.power.as_coeff_Mul()[0].is_negative and factor.base != -1
+
+
+def _is_series_term(term: Product) -> bool:
+    """Whether the term is like (λT)^4/5, whose denominator comes from an integral."""
+    return any(base.is_Mul and power.is_Integer for base, power in term.factors)
+
+
+def _shows_typed_decimal(part: sp.Basic) -> bool:
+    """Whether a formula holds a number such as 0.95 where no count would put it."""
+    if part.is_Float:
+        return True
+    if isinstance(part, sp.exp):
+        number, rest = part.exp.as_coeff_Mul()
+        return bool(rest.is_Symbol and number.is_Rational and number.q > 1 and _ends(number))
+    if not (part.is_Add or isinstance(part, sp.Eq)):
+        return False
+    terms = [term.as_coeff_Mul() for term in part.args if isinstance(term, sp.Expr)]
+    numbers = [(number, rest) for number, rest in terms if number.is_Rational and number.q > 1]
+    return all(_ends(number) for number, _ in numbers) and any(
+        number.q % 5 == 0 and not any(x.is_Pow for x in sp.Mul.make_args(rest)) for number, rest in numbers
+    )
+
+
+def _ends(number: sp.Rational) -> bool:
+    return exact_decimal(fraction(number)) is not None
+
+
+def _sign_between(left: Box, right: Box) -> Atom:
+    first, last = _stem(items_of(right)[0]), _stem(items_of(left)[-1])
+    if isinstance(first, Atom) and first.kind == "number" or isinstance(first, Stack) and not first.binomial:
+        return DOT
+    upright = any(isinstance(box, Atom) and box.kind in ("word", "text") for box in (first, last))
+    return SPACED_TIMES if upright else TIMES
+
+
+def _stem(box: Box) -> Box:
+    return box.base if isinstance(box, Script) else box
+
+
+def _stable_name(symbol: sp.Symbol) -> str:
+    """SymPy numbers its nameless dummies differently in each run."""
+    return "u" if symbol.is_Dummy and symbol.name.startswith("Dummy_") else symbol.name
+
+
+def _primed(box: Box) -> Box:
+    return raised(box, Atom("mark", "′"))
+
+
+def _chosen_box(latex: str, name: str) -> Box:
+    if latex.startswith("\\") and latex[1:] in GREEK:
+        return Atom("letter", GREEK[latex[1:]])
+    if len(latex) == 1:
+        return name_box(latex)
+    return Raw(latex, name)

@@ -1,0 +1,162 @@
+"""A result together with the steps that lead to it, and how they read on a page."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import sympy as sp
+
+from symrel.render.blocks import Paragraph
+from symrel.render.boxes import Box
+from symrel.render.document import Document
+from symrel.render.functions import LEGENDS
+from symrel.render.page import Page
+from symrel.render.size import distinct_parts, require_printable, size_of
+from symrel.render.steps import Step
+from symrel.render.table import sets_table
+from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
+
+# Past this many symbols, the result with every name substituted says less than the steps do.
+_LONGEST_RESTATED = 300
+
+
+@dataclass(frozen=True, repr=False)
+class Derivation(Document):
+    """`result` is what the measure's function returns.
+
+    `exactness` is "closed form", "exact, unevaluated" or "approximation".
+    """
+
+    title: str
+    steps: tuple[Step, ...]
+    result: Any
+    exactness: str
+    assumptions: tuple[str, ...] = ()
+    conditions: tuple[sp.Basic, ...] = ()
+    approximations: tuple[str, ...] = ()
+    measure: str = ""
+    system: Any = field(default=None, compare=False)
+
+    def brief(self) -> "Derivation":
+        """The same derivation without its steps of detail."""
+        return replace(self, steps=tuple(step for step in self.steps if not step.detail))
+
+    def __repr__(self) -> str:
+        return f"<Derivation {self.title!r}: {len(self.steps)} steps, {self.exactness}>"
+
+    @cached_property
+    def _ends_with_result(self) -> bool:
+        """Whether the steps already show the result as it is."""
+        if isinstance(self.result, Mapping):
+            shown = {step.equation.rhs for step in self.steps if not step.detail}
+            return all(as_formula(value) in shown for value in self.result.values())
+        if isinstance(self.result, list | tuple):
+            equations = {step.equation.args for step in self.steps if not step.detail}
+            return all(isinstance(x, sp.Eq) and x.args in equations for x in self.result)
+        formula = as_formula(self.result)
+        if formula is None or not self.steps or not size_of(formula).printable:
+            return False
+        return not self.steps[-1].detail and self.steps[-1].equation.rhs == formula
+
+    @cached_property
+    def _result_is_too_long(self) -> bool:
+        """Whether the steps have to stand for the result, which they define."""
+        formula = as_formula(self.result)
+        if formula is None or not self.steps or self._ends_with_result:
+            return False
+        size = size_of(formula)
+        return size.signs > _LONGEST_RESTATED or not size.printable
+
+    def _formulas(self) -> list[sp.Basic]:
+        formulas = [step.equation for step in self.steps]
+        require_printable(f'the derivation "{self.title}"', *formulas)
+        if not (self._ends_with_result or self._result_is_too_long):
+            formulas += formulas_in(self.result)
+        return [*formulas, *self.conditions]
+
+    def _write(self, page: Page, level: int) -> None:
+        if self.title:
+            page.heading(self.title, level)
+        assumptions = [sentence for sentence in self.assumptions if page.is_new(sentence)]
+        if assumptions:
+            as_before = ["As above."] * (len(assumptions) < len(self.assumptions))
+            page.paragraph(*_spaced([*as_before, *assumptions]), lead="Assumptions.")
+        self._write_steps(page, self.brief().steps if page.brief else self.steps)
+        if not self._ends_with_result:
+            self._write_result(page)
+        self._write_conditions(page)
+        if self.approximations or self.exactness == "approximation":
+            sentences = self.approximations or ("This result is an approximation.",)
+            page.paragraph(*_spaced(sentences), lead="Approximation.")
+
+    def _write_steps(self, page: Page, steps: tuple[Step, ...]) -> None:
+        is_final = self._ends_with_result and as_formula(self.result) is not None
+        final = steps[-1:] if is_final else ()
+        earlier = steps[: len(steps) - len(final)]
+        # A document states an equation once, however many of its derivations rest on it.
+        fresh = [step for step in earlier if page.is_new(_as_written(page, step))]
+        if len(fresh) < len(earlier):
+            page.paragraph("The equations above still hold.")
+        for reason, group in groupby(fresh, key=lambda step: step.reason):
+            _write_equations(page, reason, [step.equation for step in group])
+        for step in final:
+            page.is_new(_as_written(page, step))
+            _write_equations(page, step.reason, [step.equation], lead="Result.")
+
+    def _write_result(self, page: Page) -> None:
+        result = self.result
+        if self._result_is_too_long:
+            size = size_of(as_formula(result))
+            sentence = "The last equation, with the definitions before it, is the result in modular form."
+            excess = [] if size.printable else [f"Written out, with {size}, it is too large to print."]
+            page.paragraph(*_spaced([sentence, *excess]), lead="Result.")
+        elif is_set_family(result):
+            sets_table(result, page.word("Result"))._write(page, 0)
+        elif isinstance(result, Mapping):
+            page.paragraph(lead="Result.")
+            for key, value in result.items():
+                page.blocks.append(Paragraph((f"{key}:",)))
+                page.equations([value_box(page.composer, value)])
+        elif isinstance(result, list | tuple):
+            page.paragraph(lead="Result.")
+            page.equations([value_box(page.composer, each) for each in result])
+        elif self.steps:
+            equation = sp.Eq(self.steps[-1].equation.lhs, as_formula(result), evaluate=False)
+            _write_equations(page, "Substitute the definitions.", [equation], lead="Result.")
+        else:
+            page.paragraph(lead="Result.")
+            page.equations([value_box(page.composer, result)])
+
+    def _write_conditions(self, page: Page) -> None:
+        boxes = [page.composer.script(condition) for condition in self.conditions]
+        if not boxes:
+            return
+        if all(map(page.fits_inline, boxes)):
+            listed: list[str | Box] = [part for box in boxes for part in (", ", box)][1:]
+            if len(boxes) > 1:
+                listed[-2] = f" {page.word('and')} "
+            page.paragraph("This holds for", " ", *listed, ".", lead="Conditions.")
+            page.explain_names()
+        else:
+            page.paragraph("This holds for", lead="Conditions.")
+            page.equations(map(page.composer.box, self.conditions), numbered=False)
+
+
+def _spaced(sentences: Iterable[str]) -> list[str]:
+    return [part for sentence in sentences for part in (" ", sentence)][1:]
+
+
+def _as_written(page: Page, step: Step) -> Box:
+    """Two derivations name one result by different dummies, which are written alike."""
+    return page.composer.box(step.equation)
+
+
+def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:
+    page.paragraph(reason, lead=lead)
+    page.equations(map(page.composer.box, equations))
+    kinds = {type(part) for part in distinct_parts(equations)}
+    for kind, legend in LEGENDS.items():
+        if kind in kinds and page.is_new(kind):
+            page.paragraph("Here", " ", page.composer.box(legend.sign), " ", legend.meaning)

@@ -1,0 +1,45 @@
+"""A bare expression as LaTeX."""
+
+from typing import Any
+
+import sympy as sp
+
+from symrel.errors import ModelError
+from symrel.render.boxes import Atom
+from symrel.render.breaking import Breaker, Display, aligned_together
+from symrel.render.compose import Composer
+from symrel.render.notation import Notation, notation_from, points
+from symrel.render.tex_math import aligned, tex
+from symrel.render.values import formulas_in, value_box
+
+
+def latex(
+    expr: Any,
+    *,
+    form: str | None = None,
+    width: float | str | None = None,
+    notation: Notation | None = None,
+    **choices: Any,
+) -> str:
+    """LaTeX for use inside mathematics, with terms in their customary order.
+
+    `form` is "expanded", "factored" or "nested"; without it the expression keeps its shape. With a `width`, in
+    points or as "88mm", a long formula becomes an `aligned` block. Other keywords are those of `Notation`.
+    """
+    formulas = formulas_in(expr)
+    if form is not None:
+        from symrel.algebra.forms import in_form
+
+        if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+            raise ModelError(f"form applies to one expression, not to a {type(expr).__name__}")
+        expr = in_form(expr, form)
+        formulas = formulas_in(expr)
+    composer = Composer(notation_from(notation, choices), formulas)
+    box = value_box(composer, expr)
+    if width is None:
+        return tex(box)
+    breaker = Breaker(points(width), composer.names)
+    displays = [breaker.display(box)]
+    if definitions := breaker.definitions():
+        displays += [Display(None, [Atom("text", composer.notation.word("where"))]), *definitions]
+    return aligned(aligned_together(displays, breaker.line_width))

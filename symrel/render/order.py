@@ -1,0 +1,221 @@
+"""The customary order of terms and factors: 1 - exp(-λt), 3λ + μ, n - k + 1, and time last."""
+
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symrel.render.names import GREEK_NAMES, natural_key, split_name
+
+# The places of factors in a product, from left to right.
+(
+    NUMBER,
+    CONSTANT,
+    BINOMIAL,
+    COUNT,
+    SMALL_LETTER,
+    GREEK_LETTER,
+    OTHER_SYMBOL,
+    FUNCTION,
+    BRACKET,
+    TIME,
+    EXPONENTIAL,
+    TIMED_FUNCTION,
+    TIMED_BRACKET,
+    OPERATOR,
+) = range(14)
+
+_AFTER_ALL = ((OPERATOR + 1,),)
+Key = tuple[Any, ...]
+
+
+class Factor(NamedTuple):
+    base: sp.Expr
+    power: sp.Expr
+
+
+class Product(NamedTuple):
+    coefficient: Fraction
+    factors: tuple[Factor, ...]
+
+
+def fraction(number: sp.Rational) -> Fraction:
+    return Fraction(int(number.p), int(number.q))
+
+
+def _flattened(expression: sp.Expr, kind: type) -> list[sp.Expr]:
+    pending, flat = [expression], []
+    while pending:
+        part = pending.pop()
+        if isinstance(part, kind | sp.UnevaluatedExpr):
+            pending.extend(reversed(part.args))
+        else:
+            flat.append(part)
+    return flat
+
+
+class Order:
+    """Arranges sums and products. It remembers what it has seen, so the work is in proportion to length."""
+
+    def __init__(self) -> None:
+        self._keys: dict[sp.Basic, Key] = {}
+        self._timed: dict[sp.Basic, bool] = {}
+        self._terms: dict[sp.Expr, list[Product]] = {}
+        self._products: dict[sp.Expr, Product] = {}
+
+    def is_timed(self, expression: sp.Basic) -> bool:
+        if expression not in self._timed:
+            is_time = expression.is_Symbol and expression.name == "t"
+            self._timed[expression] = is_time or any(self.is_timed(x) for x in expression.args)
+        return self._timed[expression]
+
+    def place(self, base: sp.Basic) -> int:
+        if base.is_Symbol:
+            letter = split_name(base.name)[0]
+            if base.name in ("t", "s"):
+                return TIME
+            if base.is_integer:
+                return COUNT
+            if letter in GREEK_NAMES:
+                return GREEK_LETTER
+            return SMALL_LETTER if len(letter) == 1 and letter.islower() else OTHER_SYMBOL
+        if base is sp.E:
+            return EXPONENTIAL
+        if base.is_Atom:
+            return NUMBER if base.is_Number else CONSTANT
+        if isinstance(base, sp.binomial):
+            return BINOMIAL
+        if isinstance(base, sp.Sum | sp.Product | sp.Integral | sp.RootSum | sp.Limit):
+            return OPERATOR
+        if base.is_Add or base.is_Mul or base.is_Pow:
+            return TIMED_BRACKET if self.is_timed(base) else BRACKET
+        return TIMED_FUNCTION if self.is_timed(base) else FUNCTION
+
+    def key(self, expression: sp.Basic) -> Key:
+        """An order on expressions that depends only on how they are written."""
+        if expression not in self._keys:
+            inner = [self.key(argument) for argument in expression.args]
+            if expression.is_Add or expression.is_Mul:
+                inner.sort()
+            name = type(expression).__name__
+            if expression.is_Symbol or isinstance(expression, AppliedUndef):
+                name = "_".join(split_name(expression.name))
+            value = abs(fraction(expression)) if expression.is_Rational else 0
+            name = "" if expression.is_Rational else name
+            self._keys[expression] = (self.place(expression), natural_key(name), value, len(inner), inner)
+        return self._keys[expression]
+
+    def terms(self, expression: sp.Expr) -> list[Product]:
+        """The terms of a sum, simplest first, and with a positive one in front if there is any."""
+        terms = self._natural_terms(expression)
+        first = next((i for i, term in enumerate(terms) if term.coefficient > 0), 0)
+        return [terms[first], *terms[:first], *terms[first + 1 :]]
+
+    def _natural_terms(self, expression: sp.Expr) -> list[Product]:
+        if expression not in self._terms:
+            terms = [self.product(term) for term in _flattened(expression, sp.Add)]
+            factors = [factor for term in terms for factor in term.factors]
+            linear = all(base.is_Symbol and power == 1 for base, power in factors)
+            counting = all(base.is_Symbol and base.is_integer for base, _ in factors)
+
+            def rank(term: Product) -> Key:
+                trails = not term.factors and (counting or (linear and abs(term.coefficient) != 1))
+                return (trails, *self._term_key(term))
+
+            self._terms[expression] = sorted(terms, key=rank)
+        return self._terms[expression]
+
+    def _term_key(self, term: Product) -> Key:
+        late = frequency = time = 0
+        decay = degree = Fraction(0)
+        spelling: list[Key] = []
+        for base, power in term.factors:
+            size = fraction(power) if power.is_Rational else Fraction(1)
+            if base is sp.E:
+                decay += self._weight(power)
+            elif isinstance(base, sp.Order):
+                late = 1
+            elif base.is_Symbol and base.name == "s":
+                frequency -= int(size)
+            elif base.is_Symbol and base.name == "t":
+                time += int(size)
+            elif not base.is_Number:
+                degree += size * (len(base.args) if base.is_Add else 1)
+            spelling.append((self.key(base), -abs(size), self.key(power)))
+        return (late, frequency, decay, time, abs(degree), term.coefficient < 0, [*spelling, _AFTER_ALL])
+
+    def _weight(self, exponent: sp.Expr) -> Fraction:
+        """How many rates an exponent adds up: 3 for -(2a + b)t."""
+        total = Fraction(0)
+        for term in self._natural_terms(exponent):
+            weight = abs(term.coefficient)
+            for base, power in term.factors:
+                if base.is_Add and power == 1:
+                    weight *= self._weight(base)
+            total += weight
+        return total
+
+    def product(self, expression: sp.Expr) -> Product:
+        if expression not in self._products:
+            self._products[expression] = self._product(expression)
+        return self._products[expression]
+
+    def _product(self, expression: sp.Expr) -> Product:
+        coefficient = Fraction(1)
+        factors: list[Factor] = []
+        exponents: list[sp.Expr] = []
+        for part in _flattened(expression, sp.Mul):
+            if part.is_Number and part.is_extended_negative:
+                coefficient, part = -coefficient, -part
+            if part.is_Rational and (abs(coefficient) == 1 or part == 1):
+                coefficient *= fraction(part)
+            elif isinstance(part, sp.exp):
+                exponents.append(part.exp)
+            else:
+                factors.append(Factor(*part.args) if part.is_Pow else Factor(part, sp.S.One))
+        if exponents:
+            factors.append(Factor(sp.E, _with_common_factor(sp.Add(*exponents))))
+        coefficient, factors = self._with_plain_brackets(coefficient, factors)
+        factors.sort(key=lambda factor: (self.key(factor.base), self.key(factor.power)))
+        return Product(coefficient, tuple(factors))
+
+    def _with_plain_brackets(
+        self, coefficient: Fraction, factors: list[Factor]
+    ) -> tuple[Fraction, list[Factor]]:
+        """Move signs and whole common factors out of brackets: -1/(2c - 2) becomes 1/(2(1 - c))."""
+        turned: list[int] = []
+        for index, (base, power) in enumerate(factors):
+            if not (base.is_Add and power.is_Integer):
+                continue
+            terms = self._natural_terms(base)
+            if sum(not term.factors for term in terms) > 1:
+                continue  # Arithmetic that a step shows on purpose.
+            if abs(power) == 1 and all(term.coefficient.denominator == 1 for term in terms):
+                content, rest = base.primitive()
+                if content != 1 and content.is_Integer:
+                    coefficient, base = coefficient * fraction(content) ** int(power), rest
+            if all(term.coefficient < 0 for term in terms):
+                coefficient, base = coefficient * (-1 if power.p % 2 else 1), -base
+            elif terms[0].coefficient < 0 and not power.p % 2:
+                base = -base
+            elif terms[0].coefficient < 0:
+                turned.append(index)
+            factors[index] = Factor(base, power)
+        # Turning a bracket round must not cost a minus sign in front.
+        if len(turned) % 2 and coefficient > 0:
+            turned.pop()
+        for index in turned:
+            coefficient, factors[index] = -coefficient, Factor(-factors[index].base, factors[index].power)
+        return coefficient, factors
+
+
+def _with_common_factor(exponent: sp.Expr) -> sp.Expr:
+    """-at - bt as (-a - b)t."""
+    if not exponent.is_Add:
+        return exponent
+    terms = [sp.Mul.make_args(term) for term in exponent.args]
+    common = {x for x in terms[0] if not x.is_Number}.intersection(*terms[1:])
+    if not common:
+        return exponent
+    return sp.Mul(*common, sp.Add(*[sp.Mul(*[x for x in term if x not in common]) for term in terms]))

@@ -1,0 +1,96 @@
+"""Collects the blocks of one document, with its formulas set to one width and in one notation."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import sympy as sp
+
+from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph
+from symrel.render.boxes import Box
+from symrel.render.breaking import Abbreviations, Breaker, Display, aligned_together
+from symrel.render.compose import Composer
+from symrel.render.names import GREEK
+from symrel.render.notation import Notation
+from symrel.render.widths import width
+
+# The share of a line that mathematics may take inside a sentence or a table.
+INLINE_SHARE = 0.5
+_WORD_OR_QUOTE = re.compile(r'("[^"]*")|(?<![\w\'’-])(\w+)(?![\w\'’-])')
+_ENGLISH_WORDS = ("a", "A", "I")
+
+
+class Page:
+    """`line_width` is in points. Without one, as for a terminal, formulas stay whole."""
+
+    def __init__(
+        self,
+        notation: Notation,
+        formulas: Iterable[sp.Basic],
+        line_width: float | None,
+        *,
+        brief: bool = False,
+    ) -> None:
+        self.blocks: list[Block] = []
+        self.brief = brief
+        self.is_terminal = line_width is None
+        self.word = notation.word
+        self._line_width = line_width or float("inf")
+        self._abbreviations = Abbreviations(self._line_width)
+        self.composer = Composer(notation, formulas, self._abbreviations)
+        self._breaker = Breaker(self._line_width, self.composer.names)
+        self._explained: set[Any] = set()
+
+    def heading(self, text: str, level: int) -> None:
+        self.blocks.append(Heading(self.word(text), level))
+
+    def paragraph(self, *content: str | Box, lead: str = "") -> None:
+        parts = [x for part in content for x in (self.prose(part) if isinstance(part, str) else (part,))]
+        self.blocks.append(Paragraph(tuple(parts), self.word(lead)))
+
+    def bullets(self, sentences: Iterable[str]) -> None:
+        self.blocks.append(Bullets(tuple(map(self.prose, sentences))))
+
+    def prose(self, sentence: str) -> Inline:
+        """A sentence, with the names of the document's symbols set as mathematics."""
+        sentence = self.word(sentence)
+        parts: list[str | Box] = []
+        start = 0
+        for found in _WORD_OR_QUOTE.finditer(sentence):
+            if found[2] and self._is_symbol(found[2]):
+                parts += [sentence[start : found.start()], self.composer.name(found[2], is_result=True)]
+                start = found.end()
+        return tuple(part for part in (*parts, sentence[start:]) if part != "")
+
+    def _is_symbol(self, word: str) -> bool:
+        looks_like_one = "_" in word or word in GREEK or (len(word) == 1 and word not in _ENGLISH_WORDS)
+        return looks_like_one and word in self.composer.names
+
+    def fits_inline(self, formula: Box) -> bool:
+        return width(formula) <= INLINE_SHARE * self._line_width
+
+    def inline(self, formula: Box) -> Box:
+        """A formula for a table, or a name for it. `explain_names` must follow."""
+        return self._breaker.inline(formula, INLINE_SHARE * self._line_width)
+
+    def equations(self, formulas: Iterable[Box], *, numbered: bool = True) -> None:
+        self._show([self._breaker.display(formula) for formula in formulas], numbered)
+        self.explain_names()
+
+    def _show(self, displays: list[Display], numbered: bool) -> None:
+        self.blocks.append(Equations(aligned_together(displays, self._line_width), numbered))
+
+    def explain_names(self) -> None:
+        """Define what was named or shortened to make the last formulas fit."""
+        if definitions := self._breaker.definitions():
+            listed, self._breaker.listed_entries = self._breaker.listed_entries, False
+            self.paragraph("where the entries other than zero are" if listed else "where")
+            self._show(definitions, numbered=False)
+        for short, name in self._abbreviations.untold():
+            self.blocks.append(Paragraph((f"“{short}” {self.word('stands for')} “{name}”.",)))
+
+    def is_new(self, topic: Any) -> bool:
+        """True only the first time that the document asks about a topic."""
+        new = topic not in self._explained
+        self._explained.add(topic)
+        return new

@@ -1,0 +1,71 @@
+"""The size of a formula when written out, found before any of it is written."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import sympy as sp
+
+from symrel.bounds import current_limits
+from symrel.errors import TooLarge
+
+_SIGNS_PER_TERM = 40
+_DEEPEST = 100
+_BITS_PER_SIGN = 16
+
+_ADVICE = (
+    'derive() with form="nested" gives the modular form, one short formula for each block, '
+    "and evaluate() gives the number"
+)
+
+
+class Size(NamedTuple):
+    signs: int
+    depth: int
+
+    @property
+    def printable(self) -> bool:
+        return self.signs <= _SIGNS_PER_TERM * current_limits().terms and self.depth <= _DEEPEST
+
+    def __str__(self) -> str:
+        if self.depth > _DEEPEST:
+            return f"brackets nested {self.depth:,} deep"
+        if self.signs < 10**12:
+            return f"about {self.signs:,} symbols"
+        return f"more than 10^{int((self.signs.bit_length() - 1) * 0.30103)} symbols"
+
+
+def distinct_parts(formulas: Iterable[sp.Basic]) -> list[sp.Basic]:
+    """Each object once, after its arguments. Shared parts can make the written formula exponentially longer."""
+    order: list[sp.Basic] = []
+    seen: dict[int, sp.Basic] = {}
+    stack = [(formula, False) for formula in formulas][::-1]
+    while stack:
+        part, expanded = stack.pop()
+        if expanded:
+            order.append(part)
+        elif id(part) not in seen:
+            seen[id(part)] = part
+            stack.append((part, True))
+            stack.extend((argument, False) for argument in reversed(part.args))
+    return order
+
+
+def size_of(*formulas: sp.Basic) -> Size:
+    sizes: dict[int, Size] = {}
+    for part in distinct_parts(formulas):
+        if part.is_Rational:
+            sizes[id(part)] = Size(1 + (part.p.bit_length() + part.q.bit_length()) // _BITS_PER_SIGN, 0)
+        else:
+            sizes[id(part)] = _joint([sizes.get(id(argument), Size(1, 0)) for argument in part.args])
+    return _joint([sizes[id(formula)] for formula in formulas])
+
+
+def _joint(sizes: list[Size]) -> Size:
+    return Size(sum(x.signs for x in sizes) or 1, 1 + max((x.depth for x in sizes), default=-1))
+
+
+def require_printable(what: str, *formulas: sp.Basic) -> None:
+    size = size_of(*formulas)
+    if not size.printable:
+        more = "" if size.depth > _DEEPEST else "; limits(terms=...) raises the limit"
+        raise TooLarge(f"{what} is too large to print, with {size}; {_ADVICE}{more}")

@@ -1,0 +1,179 @@
+"""A table that shows itself in a terminal, a notebook, a spreadsheet or a paper."""
+
+import csv
+import io
+import numbers
+from collections.abc import Iterable, Iterator, Sequence, Set
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from symrel.errors import ModelError, suggestion
+from symrel.render.blocks import Inline, Paragraph, Tabular
+from symrel.render.digits import exact_decimal, integer_digits, rounded, significant_digits
+from symrel.render.document import Document
+from symrel.render.names import natural_key
+from symrel.render.page import Page
+from symrel.render.text import text
+from symrel.render.values import as_formula, first_sets, formulas_in
+
+_LONGEST_EXACT = 12
+_NOTEBOOK_ROWS = 200
+# A spreadsheet would run text that starts with one of these.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class Table(Document):
+    """Rows under column headings. A cell is text, a number, a SymPy expression, a set of names, or None.
+
+    Numbers are shown to `digits`, and are written to CSV in full. `note` stands below the table.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[Any],
+        rows: Iterable[Sequence[Any]],
+        title: str | None = None,
+        *,
+        digits: int = 6,
+        note: str | None = None,
+    ) -> None:
+        self.columns = tuple(columns)
+        self.rows = tuple(tuple(cells) for cells in rows)
+        self.title = title
+        self.digits = digits
+        self.note = note
+        if not self.columns:
+            raise ModelError("a table needs at least one column")
+        if not isinstance(digits, int) or digits < 1:
+            raise ModelError(f"digits must be a whole number of at least 1, not {digits!r}")
+        for number, cells in enumerate(self.rows, 1):
+            if len(cells) != len(self.columns):
+                raise ModelError(f"row {number} has {len(cells)} cells for {len(self.columns)} columns")
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return iter(self.rows)
+
+    def __repr__(self) -> str:
+        return str(self._head())
+
+    def column(self, heading: Any) -> list[Any]:
+        """The cells under a heading."""
+        headings = [str(each) for each in self.columns]
+        if str(heading) not in headings:
+            advice = suggestion(str(heading), headings) or f"; the columns are {', '.join(headings)}"
+            raise ModelError(f'there is no column "{heading}"{advice}')
+        position = headings.index(str(heading))
+        return [cells[position] for cells in self.rows]
+
+    def csv(self) -> str:
+        stream = io.StringIO()
+        csv.writer(stream, lineterminator="\n").writerows(
+            map(_csv_cell, x) for x in (self.columns, *self.rows)
+        )
+        return stream.getvalue()
+
+    def _head(self) -> "Table":
+        if len(self) <= _NOTEBOOK_ROWS:
+            return self
+        note = f"The first {_NOTEBOOK_ROWS} of {len(self):,} rows."
+        return Table(self.columns, self.rows[:_NOTEBOOK_ROWS], self.title, digits=self.digits, note=note)
+
+    def _repr_html_(self) -> str:
+        return self._head().html(standalone=False)
+
+    def _repr_markdown_(self) -> str:
+        return self._head().markdown()
+
+    def _formulas(self) -> list[sp.Basic]:
+        return formulas_in([x for cells in (self.columns, *self.rows) for x in cells if _is_formula(x)])
+
+    def _write(self, page: Page, level: int) -> None:
+        header = tuple(self._cell(page, page.word(x) if isinstance(x, str) else x) for x in self.columns)
+        rows = tuple(tuple(self._cell(page, x) for x in cells) for cells in self.rows)
+        numeric = tuple(
+            any(_is_number(cells[i]) for cells in self.rows)
+            and all(_is_number(cells[i]) or cells[i] in (None, "", "-") for cells in self.rows)
+            for i in range(len(self.columns))
+        )
+        page.blocks.append(Tabular(page.word(self.title or ""), header, rows, numeric))
+        page.explain_names()
+        if self.note:
+            page.blocks.append(Paragraph((page.word(self.note),)))
+
+    def _cell(self, page: Page, cell: Any) -> Inline:
+        if _is_formula(cell):
+            return (page.inline(page.composer.box(as_formula(cell))),)
+        if not _is_number(cell):
+            return (_text_of(cell),)
+        number = shown_number(cell, self.digits)
+        if page.is_terminal:
+            return (terminal_number(number, comma=page.composer.notation.decimal_comma),)
+        return (page.inline(page.composer.decimal(number)),)
+
+
+def shown_number(value: Any, digits: int) -> Decimal:
+    """Counts and short exact decimals in full, and anything else rounded."""
+    if isinstance(value, numbers.Rational):
+        ratio = Fraction(int(value.numerator), int(value.denominator))
+        whole = exact_decimal(ratio)
+        if whole is not None and (ratio.denominator == 1 or len(significant_digits(whole)) <= _LONGEST_EXACT):
+            return whole
+        value = sp.Rational(ratio.numerator, ratio.denominator)
+    if isinstance(value, sp.Basic) and value.is_finite:
+        value = value.evalf(digits + 30)
+    return rounded(value, digits)
+
+
+def terminal_number(number: Decimal, *, comma: bool = False) -> str:
+    """A number as a program would read it back: 2.5e-07."""
+    if not number.is_finite():
+        return str(float(number))
+    digits, power = significant_digits(number), number.adjusted()
+    if not number or (power >= -4 and power + 1 - len(digits) <= 5):
+        shown = format(number, "f")
+        shown = shown.rstrip("0").rstrip(".") if "." in shown else shown
+    else:
+        shown = f"{'-' * (number < 0)}{digits[0]}.{digits[1:]}".rstrip(".") + f"e{power:+03d}"
+    return shown.replace(".", ",") if comma else shown
+
+
+def sets_table(family: Any, title: str) -> Table:
+    """The first of a collection of cut sets or path sets, with the count of each order."""
+    sets, total = first_sets(family), family.count()
+    orders = ", ".join(f"{count:,} of order {order}" for order, count in sorted(family.by_order().items()))
+    note = f"The first {len(sets)} of {total:,} sets" if total > len(sets) else "In all"
+    rows = [(len(members), ", ".join(members) or "(the empty set)") for members in sets]
+    return Table(("Order", "Parts"), rows, title, note=f"{note}: {orders or 'none'}.")
+
+
+def _is_number(cell: Any) -> bool:
+    if isinstance(cell, sp.Basic):
+        return bool(cell.is_Number)
+    return not isinstance(cell, bool) and (isinstance(cell, numbers.Real | Decimal) or hasattr(cell, "_mpf_"))
+
+
+def _is_formula(cell: Any) -> bool:
+    return isinstance(cell, sp.Basic | sp.MatrixBase) and not _is_number(cell)
+
+
+def _text_of(cell: Any) -> str:
+    if isinstance(cell, Set):
+        return ", ".join(sorted(map(str, cell), key=natural_key))
+    return "" if cell is None else str(cell)
+
+
+def _csv_cell(cell: Any) -> str:
+    if isinstance(cell, numbers.Integral) and not isinstance(cell, bool):
+        return integer_digits(int(cell))
+    if _is_number(cell):
+        return str(cell) if isinstance(cell, Decimal) or hasattr(cell, "_mpf_") else repr(float(cell))
+    if isinstance(cell, sp.Symbol):
+        cell = cell.name
+    shown = text(cell) if _is_formula(cell) else _text_of(cell)
+    return f"'{shown}" if shown.startswith(_FORMULA_STARTS) else shown
