@@ -34,7 +34,7 @@ class _Commands(click.Group):
             return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
         if ctx.resilient_parsing:
             return None
-        ctx.fail(f'there is no command "{cmd_name}"{suggestion(cmd_name, known)}')
+        raise click.UsageError(f'there is no command "{cmd_name}"{suggestion(cmd_name, known)}', ctx)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

@@ -1,0 +1,88 @@
+"""What `load` gives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symrel.formats.parameters import Parameters
+from symrel.formats.units import unit_text
+from symrel.model.node import Node
+
+if TYPE_CHECKING:
+    from symrel.model.distributions import Distribution
+
+
+class Values(dict[str, sp.Expr]):
+    """Exact values by name. A symbol finds the value of its name."""
+
+    def __missing__(self, key: Any) -> sp.Expr:
+        if isinstance(key, sp.Symbol):
+            return self[key.name]
+        raise KeyError(key)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoadedModel:
+    """A model from a file. Times and rates in `values` are in `time_unit`, and all mappings are by name."""
+
+    system: Node
+    values: dict[str, sp.Expr]
+    symbols: dict[str, sp.Symbol]
+    title: str
+    time_unit: str | None
+    units: dict[str, str]
+    uncertainties: dict[str, Distribution]
+    # The measures that the file asks for when the command line names none.
+    measures: tuple[str, ...]
+    _parameters: Parameters = field(repr=False)
+    _places: Callable[[str], str | None] = field(repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        system: Node,
+        parameters: Parameters,
+        title: str,
+        places: Callable[[str], str | None],
+        measures: tuple[str, ...] = (),
+    ) -> LoadedModel:
+        time_unit = parameters.time_unit.label if parameters.has_units else None
+        units = {name: unit_text(time_unit, power) for name, power in parameters.powers.items()}
+        return cls(
+            system,
+            Values(parameters.values),
+            parameters.symbols,
+            title,
+            time_unit,
+            {name: unit for name, unit in units.items() if unit},
+            parameters.uncertainties,
+            measures,
+            parameters,
+            places,
+        )
+
+    def quantity(self, text: str, time_power: int | None = None) -> sp.Expr:
+        """Read a number with units, or a formula of the file's parameters, such as "5 y" or "2*tau"."""
+        from symrel.formats.model_formulas import FormulaReader
+
+        quantity = FormulaReader(self._parameters).read(text)
+        quantity.require_power(time_power, f'"{text}"')
+        return self._parameters.expand(quantity.formula)
+
+    def unit(self, time_power: Any) -> str:
+        """The unit of a result that carries this power of time, such as "1/h"."""
+        return unit_text(self.time_unit, time_power)
+
+    def place(self, name: str) -> str | None:
+        """Where a part, block or parameter is defined, as `file:line`."""
+        return self._places(name)
+
+    def __repr__(self) -> str:
+        return f"<model {self.title!r}: {self.system.label}, {len(self.values)} values>"
+
+    def _repr_svg_(self) -> str | None:
+        return self.system._repr_svg_()
