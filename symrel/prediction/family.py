@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,13 +12,14 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, suggestion
+from symrel.errors import ModelError, SymrelWarning, suggestion
+from symrel.model.inventory import by_name, missing_values
 from symrel.model.node import checked_name
 from symrel.model.parts import Definition
 from symrel.model.requirements import Domain, Requirement, constant
 from symrel.prediction.filling import KEPT_DIGITS, shortened, worked_out, written_out
-from symrel.prediction.quantity import Quantity, left_open, step_symbol
-from symrel.prediction.ranges import bounds, brief, demand, of, possible_temperature
+from symrel.prediction.quantity import Quantity, step_symbol
+from symrel.prediction.ranges import Bound, bounds, brief, demand, of, possible_temperature
 from symrel.prediction.rates import HOURS_PER_FIT, Rate, per_unit
 
 BASE = "base_fit"
@@ -47,6 +49,15 @@ class Input:
                 object.__setattr__(self, key, constant(getattr(self, key), f"{key} of an input"))
         if self.low is not None and self.high is not None and (self.low - self.high).is_positive:
             raise ModelError(f"the range from {brief(self.low)} to {brief(self.high)} is empty")
+
+    def __str__(self) -> str:
+        ends = [
+            f"{word} {brief(end)}"
+            for word, end in (("from", self.low), ("up to", self.high))
+            if end is not None
+        ]
+        default = "" if self.default is None else f", {brief(self.default)} unless given"
+        return f"{' '.join(ends) or 'any value'} {self.unit}".strip() + default
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +137,21 @@ class Family:
 
     def rate(self, name: str | None = None, *, strict: bool = False, **settings: Any) -> Rate:
         """The rate per hour of the part `name`. Outside the model's range it warns, or with `strict` refuses."""
-        return Prediction(self, settings, name, strict).rate()
+        prediction = Prediction(self, settings, name, strict)
+        for _, complaint in prediction.complaints():
+            warnings.warn(complaint, SymrelWarning, stacklevel=2)
+        return prediction.rate(name)
+
+    def __str__(self) -> str:
+        base = "to be given" if self.base_fit is None else f"{brief(self.base_fit)} FIT"
+        lines = [f"{self.name}: base rate {base}"]
+        lines += [
+            f"{key} factor = {_with_decimals(value)}" for key, value in self.factors.items() if value != 1
+        ]
+        lines += [f"{key}: {described}" for key, described in self.inputs.items()]
+        lines += [", ".join(f"{key} = {brief(value)}" for key, value in self.constants.items())]
+        lines += [self.source and f"source: {self.source}"]
+        return "\n  ".join(filter(None, lines))
 
     def _check_settings(self, settings: Mapping[str, Any]) -> None:
         for key in settings:
@@ -136,6 +161,15 @@ class Family:
                     f'family "{self.name}" has no "{key}"{advice or "; it takes " + ", ".join(self.settings)}',
                     element=key,
                 )
+
+
+def _with_decimals(formula: sp.Expr) -> str:
+    numbers = {
+        x: sp.Symbol(brief(x))
+        for x in formula.atoms(sp.Rational)
+        if not x.is_Integer and 10**6 % x.q == 0 and x > 0
+    }
+    return str(formula.xreplace(numbers))
 
 
 class Prediction:
@@ -155,7 +189,7 @@ class Prediction:
         value = self._settings.get(key, default)
         if value is None:
             raise ModelError(
-                f'{self.name or "a part"} of family "{self.family.name}" needs "{key}"', element=key
+                f'{of("the rate", self.name)}, of family "{self.family.name}", needs "{key}"', element=key
             )
         return constant(value, of(what, self.name), key)
 
@@ -215,7 +249,33 @@ class Prediction:
         used = [x for x in self.family._symbols[factor] if x.name in self.family.inputs]
         return ", ".join(f"{x.name} = {brief(self._values[x])}" for x in used) or "its constants"
 
-    def rate(self) -> Rate:
+    def complaints(self) -> list[tuple[str, str]]:
+        """Each input that lies outside the model's range, and a sentence that says so."""
+        ranges = (r for r in self.requirements if isinstance(r, Bound) and r.domain is Domain.REAL)
+        return [(r.element or "", complaint) for r in ranges if (complaint := r.complaint())]
+
+    def at(self, values: Mapping[Any, Any] | None) -> Prediction:
+        """The same prediction with numbers in place of its symbols."""
+        if self.fit.is_number and all(value.is_number for value in self.factors.values()):
+            return self
+        given = by_name(values)
+        settings = {key: exact(value) for key, value in self._settings.items()}
+        for symbol, value in self._values.items():
+            settings.setdefault(symbol.name, value)
+        settings.setdefault(BASE, self.base_fit)
+        symbols = {x.name: x for value in settings.values() for x in value.free_symbols}
+        if missing := sorted(symbols.keys() - given.keys()):
+            raise missing_values(missing, [name for name in given if name not in symbols])
+        bound = {x: exact(given[name], f'the value of "{name}"') for name, x in symbols.items()}
+        known = Prediction(
+            self.family, {k: v.xreplace(bound) for k, v in settings.items()}, self.name, self._strict
+        )
+        for _, complaint in known.complaints():
+            warnings.warn(complaint, SymrelWarning, stacklevel=3)
+        return known
+
+    def rate(self, subscript: str | None) -> Rate:
+        """The rate with its steps, whose symbols carry `subscript`."""
         name, family = self.name, self.family
         earlier = {key: value for key, value in self._settings.items() if isinstance(value, Quantity)}
         names = {key: quantity.definitions[-1].symbol for key, quantity in earlier.items()}
@@ -228,14 +288,14 @@ class Prediction:
                 continue
             right = names.get(setting, value) if setting in self._settings else written_out(formula, shown)
             number = f": {brief(value)}" if value.is_number and not right.is_Rational else ""
-            product.append(step_symbol(f"pi_{key}", name))
+            product.append(step_symbol(f"pi_{key}", subscript))
             steps.append(Definition(f"{of(f'{key.capitalize()} factor', name)}{number}.", product[-1], right))
-        symbol, value = step_symbol("lambda", name), self.fit / HOURS_PER_FIT
-        reason = f"{of('Rate', name)}, per hour: the base rate of family {family.name} times the factors."
-        requirements = left_open(replace(r, element=name) for r in self.requirements)
+        symbol, value = step_symbol("lambda", subscript), self.fit / HOURS_PER_FIT
+        reason = f"{of('Rate', name)}, per hour: the base rate of its family times the factors."
+        requirements = tuple(replace(r, element=subscript) for r in self.requirements if r.value.free_symbols)
         steps.append(Definition(reason, symbol, sp.Mul(*product, evaluate=False), requirements))
         if value.is_Rational and len(product) > 1:
             steps.append(
                 Definition(f"Multiply out, keeping {KEPT_DIGITS} digits of each factor.", symbol, value)
             )
-        return Rate(value, per_unit(sp.S.One), name, tuple(steps), sp.S.One)
+        return Rate(value, per_unit(sp.S.One), subscript, tuple(steps), sp.S.One)

@@ -84,7 +84,7 @@ def bounds(
 
 def of(what: str, name: str | None) -> str:
     """How a message or a step refers to something that belongs to a part."""
-    return f"{what} of {name}" if name else what
+    return f'{what} of "{name}"' if name else what
 
 
 def demand(value: Any, domain: Domain, what: str, name: str | None) -> Requirement:

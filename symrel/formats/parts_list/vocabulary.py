@@ -1,0 +1,173 @@
+"""What the headers and the family names of a parts list mean."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from symrel.errors import ParseError, suggestion
+from symrel.formats.part_values import normalised
+from symrel.formats.parts_list.sheets import COMPLETE_HEADER, column_letter
+from symrel.prediction.family import Family
+
+# Each meaning's spellings. Those after ";" count only if no column has one of those before it.
+_HEADERS = {
+    "designators": "designator, ref, reference, ref des, reference designator, ref designator, обозначение, "
+    "поз обозначение, позиционное обозначение; part, component, name, position, pos, позиция, id, tag",
+    "family": "family, part family, семейство; type, part type, component type, category, class, kind, тип, группа",
+    "quantity": "quantity, qty, qnty, count, количество, кол, кол во; pcs, amount",
+    "value": "value, val, nominal, номинал; part value",
+    "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, температура; t, ta",
+    "load": "load, load ratio, load factor, stress ratio, нагрузка, коэффициент нагрузки, кн; s, stress",
+    "ohms": "ohm, resistance, сопротивление",
+    "microfarads": "microfarad, capacitance, емкость, ёмкость",
+    "elements": "element, number of elements, число элементов; n",
+    "rise": "temperature rise, rated rise, δt",
+    "base_fit": "base rate, base failure rate, base fit, lambda b, λb, λ b, λб, базовая интенсивность; base",
+    "rate": "rate, failure rate, fit, fit rate, lambda, λ, интенсивность отказов",
+    "environment_factor": "environment, pi e, πe, π e, кэ",
+    "quality_factor": "quality, pi q, πq, π q, кп",
+    "other_factor": "further factor, factor",
+}
+_UNIT_IN_THE_NAME = {"microfarad": "µF", "fit": "FIT", "base fit": "FIT", "fit rate": "FIT"}
+_FAMILIES = {
+    "coil": "inductor, choke, дроссель, катушка",
+    "transformer": "трансформатор",
+    "power_transformer": "силовой трансформатор",
+    "pulse_transformer": "импульсный трансформатор",
+    "film_capacitor": "film, film cap, пленочный конденсатор, плёночный конденсатор",
+    "electrolytic_capacitor": "electrolytic, electrolytic cap, электролитический конденсатор",
+    "resistor": "резистор",
+    "zener_diode": "zener, стабилитрон",
+    "diode": "диод",
+    "pulse_diode": "импульсный диод",
+    "rectifier_diode": "rectifier, выпрямительный диод",
+    "field_effect_transistor": "fet, mosfet, jfet, полевой транзистор",
+    "analog_circuit": "analog, analog ic, analogue, analogue circuit, analogue ic, аналоговая микросхема",
+    "digital_circuit": "digital, digital ic, цифровая микросхема",
+}
+_NEARLY = 0.84
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    header: str
+    unit: str
+
+    @property
+    def label(self) -> str:
+        return f'column {column_letter(self.index)} "{self.header}"'
+
+
+def _words(text: str) -> tuple[str, ...]:
+    """Text without its letter case, its punctuation and its plurals."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", normalised(text)).casefold().replace("(s)", "")
+    return tuple(
+        word[:-1] if len(word) > 3 and word.endswith("s") else word for word in re.findall(r"[^\W_]+", spaced)
+    )
+
+
+def _key(text: str) -> str:
+    return "".join(_words(text)).removesuffix("s") if len(text) > 3 else "".join(_words(text))
+
+
+class Vocabulary:
+    def __init__(self, families: Mapping[str, Family]) -> None:
+        self.families = families
+        self._meanings: dict[str, tuple[str, int]] = {}
+        for meaning, spellings in _HEADERS.items():
+            for rank, group in enumerate(spellings.split(";")):
+                self._meanings |= {_key(spelling): (meaning, rank) for spelling in group.split(",")}
+        for family in families.values():
+            own = [key for key in family.settings if key not in family.constants]
+            self._meanings |= {_key(key): (key, 0) for key in own}
+        self._named: dict[frozenset[str] | str, Family] = {}
+        for name, spellings in _FAMILIES.items():
+            self._named |= {frozenset(_words(spelling)): families[name] for spelling in spellings.split(",")}
+        for name, family in families.items():
+            self._named |= {frozenset(_words(name)): family, _key(name): family}
+
+    def family(self, text: str) -> Family | None:
+        return (
+            self.families.get(text) or self._named.get(frozenset(_words(text))) or self._named.get(_key(text))
+        )
+
+    def family_advice(self, text: str) -> str:
+        words = set(_words(text))
+        kinds = [name for name in self.families if words and words < set(_words(name))]
+        if len(kinds) > 1:
+            return f"; say which: {' or '.join(kinds)}"
+        return (
+            suggestion(text.replace(" ", "_"), self.families)
+            or "; give the part's rate, or add the family in a file of families"
+        )
+
+    def meaning(self, header: str) -> tuple[str, int, str] | None:
+        """A header's meaning, its rank among spellings, and its unit, as in "T, °C" or "Base rate (FIT)"."""
+        if len(header) > 80:
+            return None
+        splits = [
+            len(header),
+            *(match.start() for match in reversed(list(re.finditer(r"[(\[,;/%°\s_]", header)))),
+        ]
+        for end in splits:
+            name, unit = header[:end].strip(" ,;_"), header[end:].strip(" ,;_")
+            found = self._meanings.get(_key(name))
+            if found is None or name.count("(") > name.count(")") or re.search("[%°]", name):
+                continue
+            marked = header[end:].lstrip()[:1] in tuple("([,;%°") or header[:end].endswith((",", ";"))
+            unit = re.sub(
+                r"^(?:in |/\s?(?=[°%]))",
+                "",
+                unit[1:-1].strip() if re.fullmatch(r"[(\[].*[)\]]", unit) else unit,
+            )
+            if not unit or marked or _looks_like_a_unit(found[0], unit):
+                return *found, unit or _UNIT_IN_THE_NAME.get(" ".join(_words(name)), "")
+        return None
+
+    def score(self, cells: Sequence[str]) -> int:
+        """How much a row looks like the header."""
+        meanings = {found[0] for cell in cells[:256] if cell and (found := self.meaning(cell.strip()))}
+        return len(meanings) + COMPLETE_HEADER * (len(meanings) > 1 and bool(meanings & {"family", "rate"}))
+
+    def columns(self, headers: Sequence[str]) -> tuple[dict[str, Column], list[Column]]:
+        """The columns by their meaning, and those that have none."""
+        found = [(Column(i, header, ""), self.meaning(header)) for i, header in enumerate(headers) if header]
+        columns: dict[str, Column] = {}
+        ranks: dict[str, int] = {}
+        for column, (meaning, rank, unit) in sorted(
+            ((c, m) for c, m in found if m), key=lambda pair: pair[1][1]
+        ):
+            if ranks.get(meaning) == rank and (rank == 0 or meaning not in ("designators", "family")):
+                raise ParseError(f"{columns[meaning].label} and {column.label} mean the same; rename one")
+            if meaning not in columns:
+                columns[meaning], ranks[meaning] = Column(column.index, column.header, unit), rank
+        used = {column.index for column in columns.values()}
+        unused = [column for column, _ in found if column.index not in used]
+        for column in unused:
+            self._refuse_a_slip(column, columns)
+        return columns, unused
+
+    def _refuse_a_slip(self, column: Column, columns: Mapping[str, Column]) -> None:
+        name = _key(re.split(r"[(\[,]", column.header)[0])
+        open_spellings = [
+            key for key, (meaning, rank) in self._meanings.items() if meaning not in columns and not rank
+        ]
+        close = get_close_matches(name, open_spellings, n=1, cutoff=_NEARLY) if len(name) > 4 else []
+        if close:
+            meant = self._meanings[close[0]][0].replace("_", " ")
+            raise ParseError(
+                f'{column.label} is not known; did you mean "{meant}"? If not, give it another name'
+            )
+
+
+def _looks_like_a_unit(meaning: str, text: str) -> bool:
+    """Tell "Temperature C" from "Temperature coefficient", where no bracket or comma marks the unit."""
+    if meaning in ("base_fit", "rate"):
+        return bool(re.search(r"/|\bper\b|\bfit\b|fpmh|\d", text, re.IGNORECASE))
+    return meaning not in ("designators", "family", "quantity") and bool(
+        re.fullmatch(
+            r"%|(deg\s?|°)?[cfk]|[pnuμm]?f|[km]?(ohms?|ω)|percent|pct", normalised(text), re.IGNORECASE
+        )
+    )
