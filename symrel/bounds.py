@@ -11,7 +11,7 @@ from symrel.errors import ModelError
 @dataclass(frozen=True)
 class Limits:
     nodes: int = 40_000_000
-    states: int = 1_000_000
+    states: int = 300_000
     terms: int = 5_000
     parts: int = 200_000
 

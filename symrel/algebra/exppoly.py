@@ -44,19 +44,22 @@ class ExpPoly:
     @classmethod
     def from_expr(cls, expression: Expr, x: sp.Symbol) -> ExpPoly | None:
         """The expression multiplied out, or None if it is no exponential polynomial in x."""
-        varying: set[Basic] = set()
-        for node in subexpressions([expression]):
-            if node == x or any(argument in varying for argument in node.args):
-                varying.add(node)
+        varies: dict[Basic, bool] = {}
+        split: dict[Basic, Sequence[Basic]] = {}
 
         def operands(node: Basic) -> Sequence[Basic]:
-            return _operands(node) if node in varying else ()
+            if node not in split:
+                for part in subexpressions([node], lambda each: () if each in varies else each.args):
+                    if part not in varies:
+                        varies[part] = part == x or any(varies[argument] for argument in part.args)
+                split[node] = _operands(node) if varies[node] else ()
+            return split[node]
 
         nodes = subexpressions([expression], operands)
         found: dict[Basic, ExpPoly] = {}
         for node in nodes:  # Leaves first, so that a formula of another kind is turned down before any work.
             if not operands(node):
-                leaf = cls._leaf(node, x) if node in varying else cls.term(node)
+                leaf = cls._leaf(node, x) if varies[node] else cls.term(node)
                 if leaf is None:
                     return None
                 found[node] = leaf

@@ -7,7 +7,8 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import time_symbols
-from symrel.algebra.rational import PolynomialRing
+from symrel.algebra.rational import PolynomialRing, tidy
+from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits
 from symrel.errors import ModelError, TooLarge, suggestion
 
@@ -37,7 +38,10 @@ def merged_product(factors: Iterable[Expr]) -> Expr:
 
 
 def _sum_of_rates(rates: list[Expr]) -> Expr:
-    return rates[0] if len(rates) == 1 else sp.Add(*rates)
+    """Join a (k - 1) and a into a k."""
+    total = sp.Add(*rates)
+    bracketed = any(factor.is_Add for rate in rates if rate.is_Mul for factor in rate.args)
+    return min(total, tidy(total), key=written_size) if bracketed and 1 < len(rates) <= 4 else total
 
 
 def in_form(expression: Expr, form: str) -> Expr:

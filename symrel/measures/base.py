@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import inspect
 import pkgutil
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -35,6 +35,8 @@ class Measure:
     letter: ClassVar[str]
     # False for results that are no numbers, such as cut sets and equations.
     is_numeric: ClassVar[bool] = True
+    # Whether `derive` may put short names in place of rates that have steps of their own.
+    shows_named_rates: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         if "function" in cls.__dict__:
@@ -92,3 +94,10 @@ def find_measure(measure: str | Callable[..., Any]) -> Measure:
         advice = suggestion(name, known) or f"; the measures are {', '.join(known)}"
         raise ModelError(f'there is no measure "{name}"{advice}')
     return known[name]
+
+
+def one_of(option: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        advice = suggestion(str(value), choices) or f"; it takes {', '.join(choices)}"
+        raise ModelError(f'the option {option} cannot be "{value}"{advice}')
+    return value

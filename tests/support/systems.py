@@ -83,9 +83,9 @@ def works(node, failed, path=()):
     if isinstance(node, Parallel | And):
         return any(states)
     if isinstance(node, KOutOfN):
-        return sum(states) >= node.k
+        return sum(states) >= int(node.k)
     if isinstance(node, AtLeast):
-        return states.count(False) < node.k
+        return states.count(False) < int(node.k)
     if isinstance(node, Not):
         return not states[0]
     if isinstance(node, Xor):

@@ -1,0 +1,88 @@
+"""The verb `derive`: a measure's exact result with the steps that lead to it."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.inequalities import plainly
+from symrel.algebra.trees import subexpressions
+from symrel.measures.base import find_measure
+from symrel.measures.formulas import restate
+from symrel.measures.rate_steps import RateSteps, mark_equivalent_rates
+from symrel.measures.recorder import Recorder, silent
+from symrel.model.inventory import Inventory, checked_system
+from symrel.model.node import Node
+from symrel.model.requirements import Domain
+from symrel.render.derivation import Derivation
+
+
+def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> Derivation:
+    """Derive a measure step by step. `options` are those of the measure's function."""
+    found = find_measure(measure)
+    options = found.options(options)
+    facts = checked_system(system)
+    record = Recorder()
+    record.reserve(facts.symbols)
+    mark_equivalent_rates(system, record)
+    rates = RateSteps(record)
+    short = rates.abbreviated(system) if found.shows_named_rates else system
+    result = found.exact(short, record, **options)
+    if rates.values:
+        last, result = result, found.exact(system, silent(), **options)
+        if isinstance(result, sp.Expr) and record.steps:
+            restate(record, record.steps[-1].equation.lhs, last, result)
+    return Derivation(
+        title=found.title,
+        steps=tuple(record.steps),
+        result=result,
+        exactness=_exactness(result, record),
+        assumptions=tuple(record.assumptions),
+        conditions=_conditions(facts, record, set(rates.values)),
+        approximations=tuple(record.approximations),
+        measure=found.name,
+        system=system,
+    )
+
+
+def _expressions(result: Any) -> Iterator[sp.Basic]:
+    if isinstance(result, sp.Basic):
+        yield result
+    elif isinstance(result, Mapping | list | tuple):
+        for item in result.values() if isinstance(result, Mapping) else result:
+            yield from _expressions(item)
+
+
+def _exactness(result: Any, record: Recorder) -> str:
+    if record.approximations:
+        return "approximation"
+    nodes = subexpressions([*_expressions(result), *(step.equation.rhs for step in record.steps[-1:])])
+    unevaluated = any(isinstance(node, sp.Integral | sp.Sum | sp.RootSum) for node in nodes)
+    return "exact, unevaluated" if unevaluated else "closed form"
+
+
+def _conditions(facts: Inventory, record: Recorder, named_rates: set[sp.Symbol]) -> tuple[sp.Basic, ...]:
+    """What the result needs beyond the plain meaning of each parameter: no one is told that q is at most 1."""
+    stated = [
+        plainly(relation)
+        for requirement in facts.requirements
+        if not requirement.value.is_Symbol and requirement.domain is not Domain.PROBABILITY
+        for relation in requirement.conditions()
+        if _can_be_negative(relation)
+    ]
+    needed = [c for c in record.conditions if not (isinstance(c, sp.Gt) and c.lhs in named_rates)]
+    strict = {(c.lts, c.gts) for c in needed if isinstance(c, sp.Gt | sp.Lt)}
+    weak = [
+        c
+        for c in stated
+        if c is not sp.true and not (isinstance(c, sp.Ge | sp.Le) and (c.lts, c.gts) in strict)
+    ]
+    return tuple(dict.fromkeys([*needed, *weak]))
+
+
+def _can_be_negative(relation: sp.Basic) -> bool:
+    """Only a short expression with a subtraction in it says something that a reader could miss."""
+    nodes = subexpressions([relation])
+    return len(nodes) < 16 and any(
+        n.is_Add and any(a.could_extract_minus_sign() for a in n.args) for n in nodes
+    )

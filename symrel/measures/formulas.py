@@ -1,0 +1,147 @@
+"""The formula of a decomposed system, written out as one expression."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from sympy import Expr
+
+from symrel.algebra.forms import in_form
+from symrel.algebra.trees import written_size
+from symrel.errors import TooLarge
+from symrel.logic.decompose import Decomposition
+from symrel.logic.plan import Group, Plan, Unit
+from symrel.logic.walk import Chance, step
+from symrel.measures.named_steps import NamedSteps
+from symrel.measures.recorder import Recorder
+from symrel.measures.textbook import Textbook, TooLongToWrite, WrittenOut
+
+FORMULAS = Textbook()
+
+# A result longer than this is not repeated once its named steps have given it.
+_RESTATED_SIZE = 140
+_POLYNOMIAL_UNITS = 12
+
+UnitChance = Callable[[Unit], Chance[Expr]]
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`result` is in the parameters, unless it is too large for that: then it is in the steps' names."""
+
+    result: Expr
+    # The steps that were recorded, if any.
+    steps: NamedSteps | None = None
+    in_pieces: bool = False
+
+    def stated(self, record: Recorder) -> Expr:
+        """The result, as the end of a derivation."""
+        if self.steps is not None:
+            restate(record, self.steps.name, self.steps.last, self.result)
+        return self.result
+
+
+def structure_formula(
+    decomposition: Decomposition,
+    unit_chance: UnitChance,
+    record: Recorder,
+    side: str = "works",
+    letters: tuple[str, str] = ("R", "Q"),
+    time: Expr | None = None,
+) -> Expr:
+    """The chance that the system `works` or `fails`, with one named step for each block or module."""
+    return derive_structure(decomposition, unit_chance, record, side, letters, time).stated(record)
+
+
+def derive_structure(
+    decomposition: Decomposition,
+    unit_chance: UnitChance,
+    record: Recorder,
+    side: str = "works",
+    letters: tuple[str, str] = ("R", "Q"),
+    time: Expr | None = None,
+    subject: str | None = None,
+) -> Formula:
+    """The steps of `structure_formula`, to go on from. `subject` names a system that is part of a larger one."""
+    units = {unit: unit_chance(unit) for unit in decomposition.units}
+    try:
+        result = getattr(written_out(decomposition, units.__getitem__, WrittenOut()), side)
+        result = _as_polynomial_if_alike(result, decomposition, units)
+    except TooLongToWrite:
+        if not record.active:
+            raise
+        result = None
+    if not record.active:
+        return Formula(result)
+    steps = NamedSteps(record, side, letters, time, subject)
+    steps.write(decomposition, units)
+    if result is None:
+        record.assume("The result is too large for one expression, so it is given in the names of its steps.")
+        return Formula(steps.last, steps, in_pieces=True)
+    return Formula(result, steps)
+
+
+def restate(record: Recorder, name: Expr, last: Expr, result: Expr) -> None:
+    """End on the result itself, where it is short enough to be worth reading again."""
+    if record.active and result != last and written_size(result) <= _RESTATED_SIZE:
+        record.step("Substituting gives the result in the model's parameters.", name, result)
+
+
+def written_out(decomposition: Decomposition, unit_chance: UnitChance, arithmetic: Textbook) -> Chance[Expr]:
+    chances: dict[Plan, Chance[Expr]] = {}
+    for plan, flat in flattened(decomposition):
+        if isinstance(plan, Unit):
+            chances[plan] = unit_chance(plan)
+        else:
+            chances[plan] = step(flat, [chances[each] for each in flat.inputs], arithmetic)
+    return chances[decomposition.root]
+
+
+def flattened(decomposition: Decomposition) -> Iterator[tuple[Plan, Plan]]:
+    """Each plan beside its equal with series in series, and parallel in parallel, made one group.
+
+    A chain of n nested gates would otherwise rebuild a product of up to n factors n times.
+    """
+    uses = Counter(child for plan in decomposition.order for child in plan.inputs)
+    absorbed = {
+        child
+        for plan in decomposition.order
+        if isinstance(plan, Group)
+        for child, count in plan.members
+        if count == 1 and uses[child] == 1 and _same_kind(plan, child)
+    }
+    for plan in decomposition.order:
+        if plan in absorbed:
+            continue
+        if not isinstance(plan, Group) or absorbed.isdisjoint(plan.inputs):
+            yield plan, plan
+            continue
+        members, pending = [], list(reversed(plan.members))
+        while pending:
+            member, count = pending.pop()
+            if isinstance(member, Group) and member in absorbed:
+                pending.extend(reversed(member.members))
+            else:
+                members.append((member, count))
+        flat = Group(plan.needed, tuple(members))
+        yield plan, Group(flat.total, flat.members) if plan.is_series else flat
+
+
+def _same_kind(parent: Group, child: Plan) -> bool:
+    if not isinstance(child, Group) or parent.total == 1 or child.total == 1:
+        return False
+    return (parent.is_series and child.is_series) or (parent.is_parallel and child.is_parallel)
+
+
+def _as_polynomial_if_alike(
+    result: Expr, decomposition: Decomposition, units: dict[Unit, Chance[Expr]]
+) -> Expr:
+    """A bridge of equal parts is known as 2p^2 + 2p^3 - 5p^4 + 2p^5, not by its conditioning."""
+    conditioned = any(not isinstance(plan, Group | Unit) for plan in decomposition.order)
+    if not conditioned or len(set(units.values())) != 1 or len(units) > _POLYNOMIAL_UNITS:
+        return result
+    try:
+        expanded = in_form(result, "expanded")
+    except TooLarge:
+        return result
+    return expanded if written_size(expanded) < written_size(result) else result

@@ -1,0 +1,125 @@
+"""Moments of a lifetime from its reliability formula, term by term."""
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.algebra.exppoly import ExpPoly
+
+_DRAWN_OUT_TERMS = 64
+_IRRATIONAL_TERMS = 600
+
+
+def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None:
+    """The integral of order * t**(order - 1) * survival, or None where its terms have no closed form.
+
+    Every exponent must be linear in t, or one and the same power of t, or else linear plus quadratic.
+    Raises `TooLarge` past the limit on terms.
+    """
+    terms = ExpPoly.from_expr(survival, time)
+    if terms is not None and order.is_Integer:
+        return _drawn_out(order * terms.integral(int(order) - 1))
+    exponents = {node: power_terms(-node.exp, time) for node in survival.atoms(sp.exp) if node.has(time)}
+    if any(each is None for each in exponents.values()):
+        return None
+    shapes = {shape for each in exponents.values() for shape in each or {}}
+    marker = sp.Dummy("quadratic", positive=True)
+    weights = (
+        {sp.S.One: sp.S.One, sp.Integer(2): marker} if len(shapes) > 1 else dict.fromkeys(shapes, sp.S.One)
+    )
+    if not shapes <= set(weights):
+        return None
+    # With each power of t written as t itself, the usual bookkeeping multiplies the formula out.
+    linear = {
+        node: sp.exp(
+            -time * sp.Add(*(a * weights[shape] for shape, rate in each.items() for a in _summands(rate)))
+        )
+        for node, each in exponents.items()
+        if each is not None
+    }
+    terms = ExpPoly.from_expr(survival.xreplace(linear), time)
+    if terms is None or len(terms) > _IRRATIONAL_TERMS:
+        return None
+    items = terms.items()
+    if any(rate == 0 for rate, _, _ in items):
+        return sp.oo
+    if len(shapes) > 1:
+        return _gaussian_terms(items, marker) if order == 1 else None
+    shape = next(iter(shapes), sp.S.One)
+    return _drawn_out(sp.Add(*(c * stretched_moment(rate, k, shape, order) for rate, k, c in items)))
+
+
+def _summands(expression: Expr) -> tuple[Expr, ...]:
+    return sp.Add.make_args(expression)
+
+
+def power_terms(exponent: Expr, time: sp.Symbol) -> dict[Expr, Expr] | None:
+    """The coefficient of each power of t, if `exponent` is a sum of such powers."""
+    found: dict[Expr, Expr] = {}
+    pending = [(term, sp.S.One) for term in _summands(exponent)]
+    while pending:
+        term, outer = pending.pop()
+        factor, rest = term.as_independent(time, as_Add=False)
+        if rest.is_Add:
+            pending.extend((inner, outer * factor) for inner in rest.args)
+            continue
+        shape = sp.S.Zero
+        for piece in sp.Mul.make_args(rest):
+            base, power = piece.as_base_exp()
+            scale, variable = base.as_independent(time, as_Add=False)
+            if variable != time or power.has(time):
+                return None
+            factor, shape = factor * _distributed_power(scale, power), shape + power
+        found[shape] = found.get(shape, sp.S.Zero) + outer * factor
+    return None if any(shape.is_nonpositive for shape in found) else found
+
+
+def _distributed_power(base: Expr, power: Expr) -> Expr:
+    """base**power taken factor by factor, which holds because scales and rates are positive."""
+    content, rest = base.as_content_primitive() if base.is_Add and base.free_symbols else (sp.S.One, base)
+    factors = [content, *sp.Mul.make_args(rest)]
+    if any(factor.is_negative for factor in factors) or sum(bool(f.is_Add) for f in factors) > 1:
+        return base**power
+    return sp.Mul(*(inner ** (exponent * power) for inner, exponent in (f.as_base_exp() for f in factors)))
+
+
+def stretched_moment(rate: Expr, k: int, shape: Expr, order: Expr) -> Expr:
+    """The integral of order * t**(order - 1 + k) * exp(-rate * t**shape)."""
+    power = (order + k) / shape
+    weight = sp.gamma(1 + power) if k == 0 else order / shape * sp.gamma(power)
+    return weight * _distributed_power(rate, -power)
+
+
+def _gaussian_terms(items: list[tuple[Expr, int, Expr]], marker: sp.Symbol) -> Expr | None:
+    """A constant rate beside one that grows linearly gives the error function."""
+    terms = []
+    for rate, k, coefficient in items:
+        a, b = rate.xreplace({marker: sp.S.Zero}), sp.diff(rate, marker)
+        if b == 0:
+            terms.append(coefficient * sp.factorial(k) / a ** (k + 1))
+        elif k or not (b.is_positive or not b.could_extract_minus_sign()):
+            return None
+        else:
+            root = _distributed_power(b, sp.S.Half)
+            terms.append(
+                coefficient * sp.sqrt(sp.pi) / (2 * root) * sp.exp(a**2 / (4 * b)) * sp.erfc(a / (2 * root))
+            )
+    return sp.Add(*terms)
+
+
+def _drawn_out(total: Expr) -> Expr:
+    """The sum with the factors that all its terms have in front."""
+    if not total.is_Add or len(total.args) > _DRAWN_OUT_TERMS:
+        return total
+    terms = [_factors(term) for term in total.args]
+    common = {piece for piece in set(terms[0]).intersection(*terms) if not piece.is_Number}
+    rest = sp.Add(*(sp.Mul(*(piece for piece in term if piece not in common)) for term in terms))
+    return sp.Mul(*common, rest) if common else total
+
+
+def _factors(term: Expr) -> list[Expr]:
+    """A term's factors, with 2 q - 2 as -2 and 1 - q."""
+    factors = []
+    for factor in sp.Mul.make_args(term):
+        number = factor.as_coeff_Add(rational=True)[0] if factor.is_Add and factor.free_symbols else 0
+        factors += [number, factor / number] if number else [factor]
+    return factors

@@ -1,0 +1,278 @@
+"""The formula of a decomposed system as a list of short definitions that follow the model's own names."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.algebra.exppoly import decay
+from symrel.algebra.trees import Extent, subexpressions
+from symrel.logic.decompose import Decomposition
+from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unit
+from symrel.logic.walk import Chance, step
+from symrel.measures.recorder import Recorder
+from symrel.measures.textbook import Textbook
+from symrel.model.laws import Exponential
+from symrel.model.node import Node
+from symrel.model.parts import Component
+
+# Sizes are counted in nodes of the expression tree.
+_INLINE_SIZE = 22
+_REUSED_SIZE = 6
+_PIECE_SIZE = 90
+_LUMPED_RATES = 3
+_LISTED_PARTS = 5
+
+
+class _InPieces(Textbook):
+    """Stands a placeholder in for each sum that grows long, as the nodes of a large diagram do."""
+
+    def __init__(self) -> None:
+        self.extent = Extent()
+        self.pieces: dict[Expr, Expr] = {}
+
+    def sum(self, terms: Sequence[Expr]) -> Expr:
+        total = super().sum(terms)
+        has_index = any(x.is_Dummy and x.is_integer for x in total.free_symbols)
+        if self.extent(total)[0] <= _PIECE_SIZE or has_index:
+            return total
+        placeholder = sp.Dummy()
+        self.pieces[placeholder] = total
+        return placeholder
+
+
+class NamedSteps:
+    """After `write`, `name` is the system's own name and `last` the right side that defines it."""
+
+    name: Expr
+    last: Expr
+
+    def __init__(
+        self, record: Recorder, side: str, letters: tuple[str, str], time: Expr | None, subject: str | None
+    ) -> None:
+        self.record = record
+        self.side = side
+        self.letter = letters[side != "works"]
+        self.time = time
+        self.subject = subject
+        # Sums of constant rates that were given a name, and all other names, with their right sides.
+        self.rates: dict[Expr, Expr] = {}
+        self.definitions: dict[Expr, Expr] = {}
+        self._arithmetic = _InPieces()
+        self._piece_names: dict[Expr, Expr] = {}
+        self._numbered = 0
+
+    def write(self, decomposition: Decomposition, units: Mapping[Unit, Chance[Expr]]) -> None:
+        parents: dict[Plan, list[Plan]] = defaultdict(list)
+        for plan in decomposition.order:
+            for child in plan.inputs:
+                parents[child].append(plan)
+        if self.time is not None and self.time.is_Symbol:
+            if not any(chance.works.has(self.time) for chance in units.values()):
+                self.time = None
+        chances: dict[Plan, Chance[Expr]] = dict(self._units(units, parents, decomposition.root))
+        for plan in decomposition.order:
+            if not isinstance(plan, Unit):
+                chances[plan] = self._with_lumped_rate(
+                    plan, step(plan, [chances[each] for each in plan.inputs], self._arithmetic)
+                )
+            if plan is decomposition.root:
+                self.last = self._shown(chances[plan])
+                self.name = self.record.name(self.letter, self.subject, self.time)
+                subject = f'"{self.subject}"' if self.subject else "The system"
+                self.record.step(self._reason(plan, subject), self.name, self.last)
+            elif not isinstance(plan, Unit) and self._deserves_name(plan, chances[plan], parents[plan]):
+                label, subject = self._label(plan, parents[plan])
+                chances[plan] = self._define(self._reason(plan, subject), label, chances[plan])
+
+    def in_named_rates(self) -> Expr:
+        """The system's formula with every name put in, except those of summed rates."""
+        return _substituted(self.last, self.definitions)
+
+    def rate_names(self) -> dict[Expr, Expr]:
+        """The name of each summed rate, by its value in the model's parameters."""
+        return {_substituted(value, self.rates): name for name, value in self.rates.items()}
+
+    def _units(
+        self, units: Mapping[Unit, Chance[Expr]], parents: Mapping[Plan, list[Plan]], root: Plan
+    ) -> dict[Unit, Chance[Expr]]:
+        alike: dict[Chance[Expr], list[Unit]] = defaultdict(list)
+        for unit, chance in units.items():
+            if unit is not root and not self._reads_inline(chance, parents[unit]):
+                alike[chance].append(unit)
+        shown = dict(units)
+        kinds = Counter(_kind(group[0].part) for group in alike.values())
+        for chance, group in sorted(alike.items(), key=_in_order_of_kind):
+            names = list(dict.fromkeys(unit.part.name or unit.part.label for unit in group))
+            everything = len(group) == len(units) and len(names) > 1 and self.letter in "RQ"
+            letter = ("p" if self.side == "works" else "q") if everything else self.letter
+            named = self._define(
+                _unit_reason(group[0].part, names, len(names) == 1 and kinds[_kind(group[0].part)] > 1),
+                None if everything else names[0],
+                chance,
+                letter,
+            )
+            shown.update(dict.fromkeys(group, named))
+        return shown
+
+    def _reads_inline(self, chance: Chance[Expr], parents: list[Plan]) -> bool:
+        if any(side.is_Atom or isinstance(side, sp.core.function.AppliedUndef) for side in chance):
+            return True
+        short = isinstance(chance.works, sp.exp) and self._size(chance.works) <= _INLINE_SIZE
+        return short and len(parents) == 1 and _is_plain(parents[0])
+
+    def _deserves_name(self, plan: Plan, chance: Chance[Expr], parents: list[Plan]) -> bool:
+        size = min(map(self._size, chance))
+        if any(side.is_Atom and side not in self._arithmetic.pieces for side in chance) or size <= 2:
+            return False
+        if isinstance(chance.works, sp.exp) and size <= _REUSED_SIZE + 2 and all(map(_is_plain, parents)):
+            return False
+        if plan.name or not _is_plain(plan) or self._size(getattr(chance, self.side)) > _INLINE_SIZE:
+            return True
+        return size > _REUSED_SIZE and (len(parents) > 1 or not _is_plain(parents[0]))
+
+    def _size(self, expression: Expr) -> int:
+        return (
+            _PIECE_SIZE if expression in self._arithmetic.pieces else self._arithmetic.extent(expression)[0]
+        )
+
+    def _label(self, plan: Plan, parents: list[Plan]) -> tuple[str, str]:
+        """The subscript of a plan's name, and the subject of the sentence about it."""
+        if plan.name:
+            return plan.name, f'"{plan.name}"'
+        parent = parents[0]
+        if len(parents) == 1 and isinstance(parent, Pivot) and plan is not parent.pivot:
+            if pivot := _name_of(parent.pivot):
+                state = "working" if plan is parent.if_works else "failed"
+                return f"{pivot} {state}", f'With "{pivot}" {state}, the rest'
+        number = self._next_number()
+        return number, f"Group {number}"
+
+    def _next_number(self) -> str:
+        self._numbered += 1
+        return str(self._numbered)
+
+    def _define(
+        self, reason: str, label: str | None, chance: Chance[Expr], letter: str | None = None
+    ) -> Chance[Expr]:
+        right = self._shown(chance)
+        name = self.record.name(letter or self.letter, label, self.time)
+        self.record.step(reason, name, right)
+        self.definitions[name] = right
+        named = Chance(name, 1 - name)
+        return named if self.side == "works" else named.opposite
+
+    def _shown(self, chance: Chance[Expr]) -> Expr:
+        """The wanted side, after steps for those of its pieces that have no name yet."""
+        pieces, names = self._arithmetic.pieces, self._piece_names
+        right = getattr(chance, self.side)
+        right = right if right in names else pieces.get(right, right)
+        for node in subexpressions(
+            [right], lambda x: () if x in names else (pieces[x],) if x in pieces else x.args
+        ):
+            if node in pieces and node not in names:
+                names[node] = self.record.name("S", self._next_number(), self.time)
+                self.definitions[names[node]] = pieces[node].xreplace(names)
+                reason = "Conditioning on one event after another gives this partial sum."
+                self.record.step(reason, names[node], self.definitions[names[node]])
+        return right.xreplace(names) if names else right
+
+    def _with_lumped_rate(self, plan: Plan, chance: Chance[Expr]) -> Chance[Expr]:
+        if self.time is None or not self.time.is_Symbol or not (isinstance(plan, Group) and plan.is_series):
+            return chance
+        factors = list(sp.Mul.make_args(chance.works))
+        for position, factor in enumerate(factors):
+            rate = -factor.exp / self.time if isinstance(factor, sp.exp) else sp.S.Zero
+            if len(sp.Add.make_args(rate)) >= _LUMPED_RATES and not rate.has(self.time):
+                name = self.record.name("lambda", plan.name or self.subject or "series")
+                whose = f' in "{plan.name}"' if plan.name else ""
+                self.record.step(f"The constant rates of the parts in series{whose} add up.", name, rate)
+                self.rates[name] = rate
+                factors[position] = decay(name, self.time)
+                works = sp.Mul(*factors)
+                return Chance(works, 1 - works)
+        return chance
+
+    def _reason(self, plan: Plan, subject: str) -> str:
+        if isinstance(plan, Unit):
+            return _unit_reason(plan.part, [plan.part.name or plan.part.label])
+        if isinstance(plan, Group):
+            return f"{subject} {_group_reason(plan, self.side == 'works')}."
+        if isinstance(plan, Pivot):
+            pivot = _name_of(plan.pivot)
+            shared = f'"{pivot}"' if pivot else "its shared group"
+            return f"{subject} splits into two cases, with {shared} working and with it failed."
+        if isinstance(plan, Opposite):
+            return f"{subject} has failed exactly while its input works."
+        if isinstance(plan, Fixed):
+            return f"{subject} {'works' if plan.works else 'has failed'} whatever its parts do."
+        assert isinstance(plan, Diagram)
+        return f"{subject} has shared events, so it follows from its decision diagram."
+
+
+def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
+    full: dict[Expr, Expr] = {}
+    for name, value in definitions.items():
+        full[name] = value.xreplace(full)
+    return expression.xreplace(full)
+
+
+def _kind(part: Node) -> str:
+    return _unit_reason(part, [""], several=True)
+
+
+def _in_order_of_kind(item: tuple[Chance[Expr], list[Unit]]) -> tuple[str, str]:
+    part = item[1][0].part
+    return _kind(part), part.name or ""
+
+
+def _is_plain(plan: Plan) -> bool:
+    return isinstance(plan, Group) and (plan.is_series or plan.is_parallel)
+
+
+def _name_of(plan: Plan) -> str | None:
+    return plan.part.name if isinstance(plan, Unit) else plan.name
+
+
+def _group_reason(group: Group, works: bool) -> str:
+    members = Counter(_name_of(member) for member, _ in group.members)
+    only = next(iter(members)) if len(group.members) == 1 else None
+    items = f'copies of "{only}"' if only else "copies" if len(group.members) == 1 else "inputs"
+    total = group.total
+    if total == 1:
+        return f'is "{only}"' if only else "is its one input"
+    every, either = ("both", "either") if total == 2 else (f"all {total}", f"any of its {total}")
+    if group.is_series or group.is_parallel:
+        of_all = f"{every} {items}" if total == 2 else f"all of its {total} {items}"
+        of_any = f"{either} of its {items}" if total == 2 else f"{either} {items}"
+        if works:
+            return f"works while {of_all} work" if group.is_series else f"works unless {of_all} have failed"
+        return f"fails with {of_any}" if group.is_series else f"fails when {of_all} have failed"
+    if works:
+        return f"works while at least {group.needed} of its {total} {items} work"
+    return f"fails when at least {total - group.needed + 1} of its {total} {items} have failed"
+
+
+def _unit_reason(part: Node, names: list[str], several: bool = False) -> str:
+    """With `several`, parts of one kind get the same sentence, and are then set under it together."""
+    quoted = [f'"{name}"' for name in names]
+    if len(names) > _LISTED_PARTS:
+        quoted = [*quoted[:3], f"{len(names) - 3} others"]
+    who = (
+        "Each part here"
+        if several
+        else f"Part {quoted[0]}"
+        if len(names) == 1
+        else f"Each of {', '.join(quoted[:-1])} and {quoted[-1]}"
+    )
+    if not isinstance(part, Component) or isinstance(part.law, Node):
+        return f"This holds for {quoted[0] if part.name else 'the ' + part.kind}, as found above."
+    if part.q is not None:
+        return f"{who} has a given probability of being failed."
+    if part.repairable:
+        return f"{who} fails and is repaired at constant rates."
+    if isinstance(part.lifetime, Exponential):
+        return f"{who} fails at a constant rate."
+    law = type(part.law).__name__
+    return f"{who} has a given hazard." if law == "Hazard" else f"{who} follows the {law} law."

@@ -1,0 +1,190 @@
+"""Moments of systems around a wide voting group, whose life is a run of stages between its failures.
+
+The group's reliability is never multiplied out, so its size may be large or a symbol.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.algebra.exppoly import ExpPoly
+from symrel.algebra.rational import is_zero, tidy
+from symrel.algebra.unevaluated import Sum, summation_index
+from symrel.logic.plan import Unit
+from symrel.logic.walk import Chance, Members
+from symrel.measures.first_failure import FirstFailure
+from symrel.measures.formulas import written_out
+from symrel.measures.integrals import power_terms, stretched_moment
+from symrel.measures.lifetimes import law_of
+from symrel.measures.textbook import SMALL_VOTE, WrittenOut
+from symrel.model.laws import Erlang, Gamma
+
+_ADDED_UP_STAGES = 300
+_MULTIPLIED_OUT_STAGES = 4
+_HIGHEST_ORDER = 8
+
+
+@dataclass(frozen=True)
+class VotingGroup:
+    """Works while `needed` of `count` copies do, each with the reliability exp(-rate * t**shape)."""
+
+    needed: Expr
+    count: Expr
+    rate: Expr
+    shape: Expr
+
+    def stage_sum(self) -> Expr:
+        i = summation_index(self.needed, self.count, self.rate)
+        return Sum(1 / i, (i, self.needed, self.count)) / self.rate
+
+    def moment(self, order: Expr) -> Expr | None:
+        k, n = self.needed, self.count
+        if self.shape != 1 or not order.is_Integer:
+            i = summation_index(k, n, self.shape, order)
+            weight = (-1) ** (i - k) * sp.binomial(i - 1, k - 1) * sp.binomial(n, i)
+            return stretched_moment(self.rate, 0, self.shape, order) * Sum(
+                weight / i ** (order / self.shape), (i, k, n)
+            )
+        if order > _HIGHEST_ORDER:
+            return None
+        # The stages are independent, so their cumulants add up.
+        cumulants = [sp.factorial(r - 1) * _harmonic_range(k, n, r) for r in range(1, int(order) + 1)]
+        total = sp.Add(
+            *(sp.bell(int(order), j, cumulants[: int(order) - j + 1]) for j in range(1, int(order) + 1))
+        )
+        return (cumulants[0] if order == 1 else total) / self.rate**order
+
+    def fails_first(self, other_rate: Expr) -> Expr | None:
+        """The chance that the group fails before a part with a constant rate does."""
+        if self.shape != 1:
+            return None
+        stages = self.count - self.needed + 1
+        i = summation_index(self.needed, self.count, self.rate, other_rate)
+        passes = i * self.rate / (i * self.rate + other_rate)
+        numeric = passes.free_symbols == {i} and self.count.is_Integer
+        if stages.is_Integer and stages <= (_ADDED_UP_STAGES // 10 if numeric else _MULTIPLIED_OUT_STAGES):
+            return sp.Mul(*(passes.xreplace({i: self.needed + j}) for j in range(stages)))
+        return sp.Product(passes, (i, self.needed, self.count))
+
+
+@dataclass(frozen=True)
+class GammaPart:
+    shape: Expr
+    rate: Expr
+
+    def moment(self, order: Expr) -> Expr | None:
+        return Gamma(self.shape, self.rate).moment(order)
+
+    def fails_first(self, other_rate: Expr) -> Expr:
+        return (self.rate / (self.rate + other_rate)) ** self.shape
+
+
+def _harmonic_range(first: Expr, last: Expr, power: int) -> Expr:
+    """The sum of 1 / i**power from `first` to `last`."""
+    stages = last - first + 1
+    numeric = first.is_Integer and last.is_Integer
+    if stages.is_Integer and stages * power <= (_ADDED_UP_STAGES if numeric else _MULTIPLIED_OUT_STAGES):
+        return sp.Add(*(1 / (first + j) ** power for j in range(stages)))
+
+    def harmonic(n: Expr) -> Expr:
+        keep = n.is_Integer and n > _MULTIPLIED_OUT_STAGES
+        return sp.harmonic(*((n,) if power == 1 else (n, power)), evaluate=not keep)
+
+    return harmonic(last) - harmonic(first - 1)
+
+
+class Stages(WrittenOut):
+    """Reliability with a placeholder for each wide group, and the moments that follow from it."""
+
+    def __init__(self, failure: FirstFailure) -> None:
+        super().__init__()
+        self.failure = failure
+        self.kept: dict[sp.Dummy, VotingGroup | GammaPart] = {}
+        self._in_mixed_vote = False
+        self.survival = written_out(failure.decomposition, self._unit, self).works
+
+    def _keep(self, block: VotingGroup | GammaPart) -> Chance[Expr]:
+        placeholder = sp.Dummy("group")
+        self.kept[placeholder] = block
+        return Chance(placeholder, 1 - placeholder)
+
+    def _unit(self, unit: Unit) -> Chance[Expr]:
+        chance, law = self.failure.unit_chance(unit), law_of(unit.part)
+        if isinstance(law, Gamma | Erlang) and chance.works.has(sp.Sum, sp.uppergamma, sp.erfc):
+            return self._keep(GammaPart(law.shape if isinstance(law, Gamma) else law.stages, law.rate))
+        return chance
+
+    def _group(self, needed: Expr, count: Expr, chance: Chance[Expr]) -> Chance[Expr] | None:
+        numeric = needed.is_Integer and count.is_Integer
+        if (numeric and count <= SMALL_VOTE) or not isinstance(chance.works, sp.exp):
+            return None
+        # Only a group of its own is known to have its threshold in range.
+        if self._in_mixed_vote and not (needed.is_nonnegative and (count + 1 - needed).is_nonnegative):
+            return None
+        powers = power_terms(-chance.works.exp, self.failure.time)
+        if powers is None or len(powers) != 1 or needed.is_nonpositive or (needed - count).is_positive:
+            return None
+        [(shape, rate)] = powers.items()
+        return None if numeric and shape != 1 else self._keep(VotingGroup(needed, count, rate, shape))
+
+    def binomial(self, needed: Expr, count: Expr, chance: Chance[Expr]) -> Chance[Expr]:
+        return self._group(needed, count, chance) or super().binomial(needed, count, chance)
+
+    def parallel(self, members: Members[Expr]) -> Chance[Expr]:
+        counts: dict[Chance[Expr], Expr] = {}
+        for chance, count in members:
+            counts[chance] = counts.get(chance, sp.S.Zero) + count
+        groups = [(self._group(sp.S.One, count, chance), chance, count) for chance, count in counts.items()]
+        return super().parallel([(group, sp.S.One) if group else (chance, n) for group, chance, n in groups])
+
+    def vote(self, needed: Expr, members: Members[Expr]) -> Chance[Expr]:
+        self._in_mixed_vote = len({chance for chance, _ in members}) > 1
+        try:
+            return super().vote(needed, members)
+        finally:
+            self._in_mixed_vote = False
+
+    @property
+    def only_group(self) -> VotingGroup | None:
+        block = self.kept.get(self.survival)
+        return block if isinstance(block, VotingGroup) else None
+
+    def moment(self, order: Expr, rate_names: Mapping[Expr, Expr]) -> Expr | None:
+        """The moment, if reliability is linear in the placeholders. Named rates are written by their names."""
+        terms = ExpPoly.from_expr(self.survival, self.failure.time) if self.kept else None
+        if terms is None:
+            return None
+        total = []
+        for full_rate, k, coefficient in terms.items():
+            rate = rate_names.get(full_rate, full_rate)
+            alone = coefficient.xreplace(dict.fromkeys(self.kept, sp.S.Zero))
+            shares = {x: tidy(sp.diff(coefficient, x)) for x in self.kept if coefficient.has(x)}
+            linear = alone + sp.Add(*(x * share for x, share in shares.items()))
+            if any(share.has(*self.kept) for share in shares.values()) or not is_zero(coefficient - linear):
+                return None
+            parts = [sp.oo if rate == 0 else alone * stretched_moment(rate, k, sp.S.One, order)] * (
+                alone != 0
+            )
+            for placeholder, share in shares.items():
+                part = _weighted_moment(named(self.kept[placeholder], rate_names), rate, k, order)
+                if part is None:
+                    return None
+                parts.append(share * part)
+            total.append(tidy(sp.Add(*parts)) if len(parts) > 1 else sp.Add(*parts))
+        return sp.Add(*total)
+
+
+def named(block: VotingGroup | GammaPart, rate_names: Mapping[Expr, Expr]) -> VotingGroup | GammaPart:
+    if isinstance(block, GammaPart):
+        return block
+    return VotingGroup(block.needed, block.count, rate_names.get(block.rate, block.rate), block.shape)
+
+
+def _weighted_moment(block: VotingGroup | GammaPart, rate: Expr, k: int, order: Expr) -> Expr | None:
+    """The integral of order * t**(order - 1 + k) * exp(-rate * t) times the block's reliability."""
+    if rate == 0 and k == 0:
+        return block.moment(order)
+    first = block.fails_first(rate) if k == 0 and order == 1 else None
+    return None if first is None else (1 - first) / rate

@@ -1,0 +1,146 @@
+"""Probability in SymPy, in the shapes that a textbook prints."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import combinations
+from math import comb
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.algebra.forms import merged_product
+from symrel.algebra.trees import Extent
+from symrel.algebra.unevaluated import Sum, summation_index
+from symrel.bounds import current_limits
+from symrel.errors import TooLarge
+from symrel.logic.plan import Diagram
+from symrel.logic.walk import Arithmetic, Chance, Members, opposites
+
+# Larger votes stay binomial sums, whose terms do not cancel.
+SMALL_VOTE = 6
+_SMALL_UNLIKE_VOTE = 4
+_LONGEST_NUMBER_BITS = 12_000
+_NODES_PER_TERM = 100
+# SymPy recurses over an expression, several frames to a level.
+_DEEPEST = 120
+
+
+class Textbook(Arithmetic[Expr]):
+    def constant(self, value: Expr) -> Expr:
+        return value
+
+    def sum(self, terms: Sequence[Expr]) -> Expr:
+        return sp.Add(*terms)
+
+    def product(self, factors: Sequence[Expr]) -> Expr:
+        return merged_product(factors)
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        if isinstance(base, sp.exp):
+            return sp.exp(base.exp * exponent)
+        return base**exponent
+
+    def repeated(self, chance: Chance[Expr], count: Expr) -> Chance[Expr]:
+        return self.series([(chance, count)])
+
+    def series(self, members: Members[Expr]) -> Chance[Expr]:
+        if len(members) == 1 and members[0][1] == 1:
+            return members[0][0]
+        works = self.product([c.works if count == 1 else self.power(c.works, count) for c, count in members])
+        return Chance(works, 1 - works)
+
+    def parallel(self, members: Members[Expr]) -> Chance[Expr]:
+        return self.series(opposites(members)).opposite
+
+    def binomial(self, needed: Expr, count: Expr, chance: Chance[Expr]) -> Chance[Expr]:
+        if needed.is_nonpositive or (needed - count).is_positive:
+            return self.certain(bool(needed.is_nonpositive))
+        if chance.works == 0 and needed.is_positive:
+            return self.certain(False)
+        if chance.fails == 0 and (count - needed).is_nonnegative:
+            return self.certain(True)
+        fatal = count - needed + 1
+        return Chance(self._tail(needed, count, chance), self._tail(fatal, count, chance.opposite))
+
+    def _tail(self, needed: Expr, count: Expr, chance: Chance[Expr]) -> Expr:
+        p, q = chance
+        if needed.is_Integer and count.is_Integer:
+            k, n = int(needed), int(count)
+            if n <= SMALL_VOTE:
+                return self.sum(
+                    [_weight(j, k) * comb(n, j) * self.power(p, sp.Integer(j)) for j in range(k, n + 1)]
+                )
+            if p.is_Rational and n * int(p.q).bit_length() <= _LONGEST_NUMBER_BITS:
+                up, whole = int(p.p), int(p.q)
+                return sp.Rational(
+                    sum(comb(n, i) * up**i * (whole - up) ** (n - i) for i in range(k, n + 1)), whole**n
+                )
+        i = summation_index(needed, count, p, q)
+        return Sum(sp.binomial(count, i) * self.power(p, i) * self.power(q, count - i), (i, needed, count))
+
+    def vote(self, needed: Expr, members: Members[Expr]) -> Chance[Expr]:
+        counts = [count for _, count in members]
+        small = needed.is_Integer and all(n.is_Integer for n in counts) and sum(counts) <= _SMALL_UNLIKE_VOTE
+        if not small or not 0 < needed <= sum(counts):
+            return super().vote(needed, members)
+        chances = [chance for chance, count in members for _ in range(count)]
+        works = self._inclusion_exclusion(int(needed), [chance.works for chance in chances])
+        fatal = len(chances) - int(needed) + 1
+        return Chance(works, self._inclusion_exclusion(fatal, [chance.fails for chance in chances]))
+
+    def _inclusion_exclusion(self, needed: int, events: list[Expr]) -> Expr:
+        terms = []
+        for size in range(needed, len(events) + 1):
+            for chosen in combinations(events, size):
+                powers = [self.power(event, sp.Integer(n)) for event, n in Counter(chosen).items()]
+                terms.append(self.product([sp.Integer(_weight(size, needed)), *powers]))
+        return self.sum(terms)
+
+    def pivot(self, pivot: Chance[Expr], if_works: Chance[Expr], if_failed: Chance[Expr]) -> Chance[Expr]:
+        def side(up: Expr, down: Expr) -> Expr:
+            if up == down:
+                return up
+            return self.sum([self.product([pivot.works, up]), self.product([pivot.fails, down])])
+
+        return Chance(side(if_works.works, if_failed.works), side(if_works.fails, if_failed.fails))
+
+    def diagram_nodes(self, plan: Diagram, input_chances: Sequence[Chance[Expr]]) -> list[Chance[Expr]]:
+        if len(plan.table) > current_limits().terms:
+            raise TooLarge(
+                f"the formula needs one step for each of {len(plan.table):,} nodes of a decision diagram, past "
+                f"the limit of {current_limits().terms:,}; evaluate() and compile() give its exact value "
+                "without it, or raise limits(terms=...)"
+            )
+        return super().diagram_nodes(plan, input_chances)
+
+
+def _weight(size: int, needed: int) -> int:
+    """What a product of `size` events counts towards the chance of at least `needed` of them."""
+    return (-1) ** (size - needed) * comb(size - 1, needed - 1)
+
+
+class TooLongToWrite(TooLarge):
+    """The formula can still be given in named pieces."""
+
+
+class WrittenOut(Textbook):
+    """Stops as soon as one expression is too large for a person, or for SymPy, to handle."""
+
+    def __init__(self) -> None:
+        self.extent = Extent()
+
+    def checked(self, expression: Expr) -> Expr:
+        size, depth = self.extent(expression)
+        long_number = expression.is_Rational and int(expression.q).bit_length() > _LONGEST_NUMBER_BITS
+        if size > current_limits().terms * _NODES_PER_TERM or depth > _DEEPEST or long_number:
+            raise TooLongToWrite(
+                "the formula is too large to write as one expression; derive() gives reliability and "
+                "unreliability as named steps, module by module, and evaluate() and compile() give numbers"
+            )
+        return expression
+
+    def sum(self, terms: Sequence[Expr]) -> Expr:
+        return self.checked(super().sum(terms))
+
+    def product(self, factors: Sequence[Expr]) -> Expr:
+        return self.checked(super().product(factors))
