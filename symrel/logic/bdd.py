@@ -1,96 +1,154 @@
-"""The binary decision diagram of a module's core."""
+"""The binary decision diagram of a module's core.
 
-from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+Several variable orders are tried in turn with little room, then with more, and the most promising gets it all.
+"""
 
-import numpy as np
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
 from oxidd.bcdd import BCDDManager
 from oxidd.util import DDMemoryError
 
 from symrel.bounds import current_limits
-from symrel.errors import TooLarge
 from symrel.logic.circuit import Gate, Kind
+from symrel.logic.engine import (
+    Function,
+    Manager,
+    checkpoint,
+    extract,
+    in_own_thread,
+    new_manager,
+    past_node_limit,
+)
+from symrel.logic.frontier import transitions
 from symrel.logic.modules import Core
-from symrel.logic.networks import SINK, SOURCE, Wiring
+from symrel.logic.networks import Wiring
+from symrel.logic.ordering import candidate_orders
 from symrel.logic.table import Table
+from symrel.progress import track
 
-Function = Any
+# The nodes that each trial may make, and how many orders go on from there.
+_ROUNDS = ((60_000, 4), (450_000, 2), (2_000_000, 1))
+# Once it is out of its manager, a node costs this many times more.
+_COST_OF_EXTRACTION = 4
 
 
 def build_table(core: Core) -> tuple[list[int], Table]:
     """The variables that matter, from the top level down, and the diagram over them."""
-    order = list(core.variables)
-    manager = BCDDManager(current_limits().nodes, 1 << 16, 1)
-    try:
-        manager.add_vars(len(order))
-        functions = {0: manager.true(), **{v: manager.var(level) for level, v in enumerate(order)}}
-        for number in core.gates:
-            gate = core.circuit.gates[number]
+    return in_own_thread(lambda: _race(core), len(core.variables))
+
+
+def _race(core: Core) -> tuple[list[int], Table]:
+    limit = current_limits().nodes
+    orders: Iterable[list[int]] = candidate_orders(core)
+    for room, going_on in _ROUNDS:
+        failures = []
+        for order in orders:
+            builder = _Builder(core, order, min(room + 4 * len(order), limit), trial=True)
+            if built := builder.build():
+                return built
+            failures.append((builder.progress, order))
+        orders = [order for _, order in sorted(failures, reverse=True)[:going_on]]
+        if len(orders) == 1 and room > _ROUNDS[0][0] or room >= limit:
+            break
+    if built := _Builder(core, next(iter(orders)), limit, trial=False).build():
+        return built
+    raise past_node_limit(
+        f"the decision diagram of a module with {len(core.variables):,} events",
+        "get rigorous bounds from unreliability_bounds()",
+    )
+
+
+@dataclass
+class _Builder:
+    core: Core
+    order: list[int]
+    room: int
+    # A trial counts dead nodes too, so that its outcome does not depend on when garbage is collected.
+    trial: bool
+    # The steps that fitted, and the nodes that they left unused.
+    progress: tuple[int, int] = (0, 0)
+
+    def build(self) -> tuple[list[int], Table] | None:
+        capacity = self.room + self.room // 8 + 100 if self.trial else self.room
+        try:
+            self.manager = new_manager(BCDDManager, capacity, len(self.order))
+            root = self._root()
+            if root.node_count() * _COST_OF_EXTRACTION > max(current_limits().nodes, _ROUNDS[-1][0] * 4):
+                return None
+            levels, table = extract(root, self.manager.false(), self.manager.true())
+        except DDMemoryError:
+            return None
+        finally:
+            self.manager = None
+        return [self.order[level] for level in levels], table
+
+    def _root(self) -> Function:
+        functions = {variable: self.manager.var(level) for level, variable in enumerate(self.order)}
+        uses_left = self.core.mentions()
+        for number in track(self.core.gates, "decision diagram"):
+            gate = self.core.circuit.gates[number]
+            functions[0] = self.manager.true()
             inputs = [~functions[m >> 1] if m & 1 else functions[m >> 1] for m in gate.members]
-            functions[number] = _gate(manager, gate, inputs)
-    except DDMemoryError:
-        raise TooLarge("the decision diagram is past the limit on nodes") from None
-    levels, table = _extract(functions[core.gates[-1]], manager.false(), manager.true())
-    return [order[level] for level in levels], table
+            try:
+                functions[number] = self._gate(gate, inputs)
+            except DDMemoryError:
+                if self.trial or not self._made_room():
+                    raise
+                functions[number] = self._gate(gate, inputs)
+            for member in gate.members:
+                uses_left[member >> 1] -= 1
+                if not uses_left[member >> 1]:
+                    del functions[member >> 1]
+        return functions[self.core.gates[-1]]
+
+    def _made_room(self) -> bool:
+        """Collect garbage after a gate did not fit, and say whether another try is worth its time."""
+        self.manager.gc()
+        return bool(self.room - self.manager.num_inner_nodes() > 2 * self.progress[1])
+
+    def _gate(self, gate: Gate, inputs: list[Function]) -> Function:
+        for result in _steps(self.manager, gate, inputs, self.room):  # noqa: B007
+            checkpoint()
+            unused = self.room - self.manager.approx_num_inner_nodes()
+            if self.trial and (unused < 0 or self.manager.gc_count()):
+                raise DDMemoryError
+            self.progress = (self.progress[0] + 1, unused)
+        return result
 
 
-def _gate(manager: Any, gate: Gate, inputs: list[Function]) -> Function:
+def _steps(manager: Manager, gate: Gate, inputs: list[Function], room: int) -> Iterator[Function]:
+    """Partial results, of which the last is the gate's function."""
     if gate.wiring is not None:
-        return _connected(manager, gate.wiring, inputs)
-    inputs.sort(key=lambda f: -(f.node_level() or 0))
+        yield from _connections(manager, gate.wiring, inputs, room)
+        return
+    # From the bottom level up, each step only adds nodes on top.
+    inputs = sorted(inputs, key=lambda f: -(f.node_level() or 0))
     if gate.kind is Kind.VOTE:
-        at_least = [manager.true()] + [manager.false()] * int(gate.number)
-        for f in inputs:
-            at_least[1:] = [f.ite(a, b) for a, b in zip(at_least, at_least[1:], strict=False)]
-        return at_least[-1]
-    result = inputs[0]
-    for f in inputs[1:]:
-        result = result & f if gate.kind is Kind.ALL else result | f
-    return result
+        needed = int(gate.number)
+        at_least = [manager.true()] + [manager.false()] * needed
+        for done, f in enumerate(inputs, 1):
+            for count in range(min(done, needed), max(0, needed - len(inputs) + done - 1), -1):
+                at_least[count] = f.ite(at_least[count - 1], at_least[count])
+            yield at_least[needed]
+        return
+    result = manager.true() if gate.kind is Kind.ALL else manager.false()
+    for f in inputs:
+        yield (result := result & f if gate.kind is Kind.ALL else result | f)
 
 
-def _connected(manager: Any, wiring: Wiring, inputs: Sequence[Function]) -> Function:
-    """Eliminate the junctions from the far end, joining each one's neighbours directly."""
-    onward: dict[int, dict[int, Function]] = defaultdict(dict)
-    back: dict[int, dict[int, Function]] = defaultdict(dict)
-    never = manager.false()
-
-    def link(a: int, b: int, f: Function) -> None:
-        if a != b and a != SINK and b != SOURCE:
-            onward[a][b] = back[b][a] = onward[a].get(b, never) | f
-
-    for (a, b), f in zip(wiring.ends, inputs, strict=True):
-        link(a, b, f)
-        if not wiring.directed:
-            link(b, a, f)
-    for junction in sorted({j for ends in wiring.ends for j in ends} - {SOURCE, SINK}, reverse=True):
-        arriving, leaving = back.pop(junction, {}), onward.pop(junction, {})
-        for b in leaving:
-            del back[b][junction]
-        for a, first in arriving.items():
-            del onward[a][junction]
-            for b, second in leaving.items():
-                link(a, b, first & second)
-    return onward[SOURCE].get(SINK, never)
-
-
-def _extract(root: Function, false: Function, true: Function) -> tuple[list[int], Table]:
-    index = {false: 0, true: 1}
-    nodes = [] if root in index else [root]
-    index.setdefault(root, 2)
-    children = [0, 0, 1, 1]
-    for node in nodes:
-        for child in node.cofactors():
-            number = index.get(child)
-            if number is None:
-                number = index[child] = len(index)
-                nodes.append(child)
-            children.append(number)
-    used, level = np.unique(np.array([node.node_level() for node in nodes], np.int32), return_inverse=True)
-    level = np.concatenate([[len(used)] * 2, level]).astype(np.int32)
-    order = np.argsort(-level, kind="stable")
-    place = np.empty(len(order), np.int32)
-    place[order] = np.arange(len(order))
-    high, low = place[np.array(children).reshape(-1, 2)[order].T]
-    return used.tolist(), Table(level[order], high.copy(), low.copy(), int(place[index[root]]))
+def _connections(
+    manager: Manager, wiring: Wiring, inputs: Sequence[Function], room: int
+) -> Iterator[Function]:
+    layers = []
+    for position, targets in transitions(wiring):
+        layers.append((inputs[position], targets))
+        room -= _COST_OF_EXTRACTION * targets.shape[1]
+        if room < 0:
+            raise DDMemoryError
+        yield manager.false()
+    decided = functions = [manager.false(), manager.true()]
+    for edge, targets in reversed(layers):
+        pairs = zip(*targets.tolist(), strict=True)
+        functions = decided + [edge.ite(functions[high], functions[low]) for high, low in pairs]
+        yield functions[-1]

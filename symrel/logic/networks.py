@@ -52,7 +52,7 @@ def _neighbours(edges: Iterable[_Edge], forward: bool = True, backward: bool = T
     return neighbours
 
 
-def _reached(neighbours: Mapping[int, list[int]], start: int, stops: Iterable[int] = ()) -> dict[int, int]:
+def reached(neighbours: Mapping[int, list[int]], start: int, stops: Iterable[int] = ()) -> dict[int, int]:
     """The junctions in breadth-first order, each with the one it was reached from."""
     came_from, queue, ends = {start: start}, [start], set(stops)
     for junction in queue:
@@ -66,15 +66,15 @@ def _reached(neighbours: Mapping[int, list[int]], start: int, stops: Iterable[in
 def _contracted(edges: list[_Edge], directed: bool) -> list[_Edge] | None:
     """Merge the junctions that perfect edges join, or give None if that joins the terminals."""
     perfect = [edge for edge in edges if edge.literal == _WORKS]
-    merged = dict.fromkeys(_reached(_neighbours(perfect, backward=not directed), SOURCE), SOURCE)
+    merged = dict.fromkeys(reached(_neighbours(perfect, backward=not directed), SOURCE), SOURCE)
     if SINK in merged:
         return None
-    merged.update(dict.fromkeys(_reached(_neighbours(perfect, forward=not directed), SINK), SINK))
+    merged.update(dict.fromkeys(reached(_neighbours(perfect, forward=not directed), SINK), SINK))
     if not directed:
         neighbours = _neighbours(perfect)
         for junction in neighbours:
             if junction not in merged:
-                merged.update(dict.fromkeys(_reached(neighbours, junction), junction))
+                merged.update(dict.fromkeys(reached(neighbours, junction), junction))
     moved = (_Edge(merged.get(a, a), merged.get(b, b), literal) for a, b, literal in edges)
     return [edge for edge in moved if edge.start != edge.end]
 
@@ -82,8 +82,8 @@ def _contracted(edges: list[_Edge], directed: bool) -> list[_Edge] | None:
 def _on_some_route(edges: list[_Edge], directed: bool) -> list[_Edge]:
     if directed:
         edges = [edge for edge in edges if edge.end != SOURCE and edge.start != SINK]
-    fed = _reached(_neighbours(edges, backward=not directed), SOURCE)
-    drained = _reached(_neighbours(edges, forward=not directed), SINK)
+    fed = reached(_neighbours(edges, backward=not directed), SOURCE)
+    drained = reached(_neighbours(edges, forward=not directed), SINK)
     return [edge for edge in edges if edge.start in fed and edge.end in drained]
 
 
@@ -146,7 +146,7 @@ class _SeriesParallel:
 def _stages(edges: list[_Edge]) -> list[tuple[int, int, list[_Edge]]]:
     """Split at the junctions that every route passes, and drop what hangs from a single one of them."""
     neighbours = _neighbours(edges)
-    came_from = _reached(neighbours, SINK)
+    came_from = reached(neighbours, SINK)
     route = [SOURCE]
     while route[-1] != SINK:
         route.append(came_from[route[-1]])
@@ -155,7 +155,7 @@ def _stages(edges: list[_Edge]) -> list[tuple[int, int, list[_Edge]]]:
     span = {junction: (index, index) for junction, index in place.items()}
     for junction in neighbours:
         if junction not in span:
-            island = _reached(neighbours, junction, place)
+            island = reached(neighbours, junction, place)
             touched = [place[other] for other in island if other in place]
             span.update(dict.fromkeys(island.keys() - place.keys(), (min(touched), max(touched))))
     starting = defaultdict(list)
@@ -180,7 +180,7 @@ def _branches(edges: list[_Edge], entry: int, exit_: int) -> list[list[_Edge]]:
     island: dict[int, int] = {}
     for junction in neighbours:
         if junction not in island and junction not in (entry, exit_):
-            inside = _reached(neighbours, junction, (entry, exit_)).keys() - {entry, exit_}
+            inside = reached(neighbours, junction, (entry, exit_)).keys() - {entry, exit_}
             island.update(dict.fromkeys(inside, junction))
     branches = defaultdict(list)
     for edge in edges:
@@ -189,13 +189,8 @@ def _branches(edges: list[_Edge], entry: int, exit_: int) -> list[list[_Edge]]:
 
 
 def _mesh(circuit: Circuit, edges: list[_Edge], entry: int, exit_: int, directed: bool) -> int:
-    """Number the junctions outwards from the entry, which keeps the decision diagram narrow."""
-    order = _reached(_neighbours(edges), entry)
-    if exit_ not in order:
-        return _FAILS
-    rank = {junction: index for index, junction in enumerate(order)}
-    number = {junction: index + 2 for junction, index in rank.items()} | {entry: SOURCE, exit_: SINK}
-    edges = sorted(edges, key=lambda edge: sorted((rank[edge.start], rank[edge.end]), reverse=True))
+    junctions = dict.fromkeys([entry, exit_, *(junction for edge in edges for junction in edge[:2])])
+    number = {junction: index for index, junction in enumerate(junctions)}
     numbered = _contracted([_Edge(number[a], number[b], literal) for a, b, literal in edges], directed)
     if numbered is None:
         return _WORKS
