@@ -1,4 +1,4 @@
-"""Distributions for a parameter whose value is uncertain. They describe knowledge; laws describe lifetimes."""
+"""Distributions for a parameter whose value is uncertain. (For lifetimes, see the laws.)"""
 
 from __future__ import annotations
 
@@ -90,7 +90,7 @@ def lognormal(
 ) -> Distribution:
     """A lognormal distribution, by one of `mean`, `median` and `mu`, and one of `error_factor` and `sigma`.
 
-    The error factor is the quantile at `level` divided by the median. `mu` and `sigma` belong to the logarithm.
+    The error factor is the quantile at `level` divided by the median. `mu` and `sigma` are those of the log.
     """
     if [mean, median, mu].count(None) != 2 or [error_factor, sigma].count(None) != 1:
         raise ModelError("lognormal takes one of mean, median and mu, and one of error_factor and sigma")

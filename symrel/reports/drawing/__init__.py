@@ -1,0 +1,140 @@
+"""Block diagrams, fault trees and state graphs. One layout of our own gives both SVG and TikZ."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from symrel.bounds import current_limits, limits
+from symrel.errors import ModelError, TooLarge, suggestion
+from symrel.files import write_whole
+from symrel.formats.loaded import LoadedModel
+from symrel.model.chain import MarkovChain
+from symrel.model.inventory import inventory
+from symrel.model.node import Node
+from symrel.model.parts import Component
+from symrel.render import tex_files
+from symrel.render.escape import printable
+from symrel.render.notation import Notation, notation_from, points
+from symrel.reports.drawing.assemble import chain_picture, structure_picture
+from symrel.reports.drawing.captions import Style
+from symrel.reports.drawing.sketch import Sketch
+from symrel.reports.drawing.svg import to_svg
+from symrel.reports.drawing.tikz import to_tikz
+
+_TITLES = {"blocks": "Block diagram", "tree": "Fault tree", "states": "State graph"}
+_USUAL_SIZE = {"blocks": 60, "tree": 60, "states": 24}
+_LARGEST_SIZE = {"blocks": 1000, "tree": 1000, "states": 100}
+_MOST_STATES_BUILT = 5000
+_CROPPED_PAGE = r"\documentclass[border=3pt]{standalone}"
+
+
+class Drawing:
+    """A picture of a model. `complete` is False where the model was cut down; sizes are in points."""
+
+    def __init__(self, sketch: Sketch, kind: str, title: str, complete: bool) -> None:
+        self._sketch = sketch
+        self.kind = kind
+        self.title = title
+        self.complete = complete
+        self.width = sketch.width
+        self.height = sketch.height
+
+    def svg(self) -> str:
+        return to_svg(self._sketch, printable(self.title))
+
+    def tikz(self, standalone: bool = False) -> str:
+        """A `tikzpicture` to `\\input`, or with `standalone` a document whose page is the picture."""
+        picture = to_tikz(self._sketch)
+        return tex_files.standalone(picture, _CROPPED_PAGE) if standalone else picture
+
+    def save(self, path: str | os.PathLike[str], *, standalone: bool = False) -> None:
+        """Write .svg, .tex or .pdf, by the suffix. A PDF needs TeX."""
+        suffix = Path(path).suffix.lower()
+        if suffix == ".svg":
+            write_whole(path, self.svg())
+        elif suffix in (".tex", ".tikz"):
+            write_whole(path, self.tikz(standalone))
+        elif suffix == ".pdf":
+            write_whole(path, tex_files.compile_pdf(self.tikz(standalone=True)))
+        else:
+            raise ModelError(f"a drawing is saved as .svg, .tex or .pdf, and not as {os.fspath(path)}")
+
+    def _repr_svg_(self) -> str:
+        return self.svg()
+
+    def __repr__(self) -> str:
+        return f"<Drawing: {self.title}, {self.width:.0f} x {self.height:.0f} pt>"
+
+
+def draw(
+    system: Node | LoadedModel,
+    kind: str | None = None,
+    *,
+    top: str | None = None,
+    size: int | None = None,
+    width: float | str = 500,
+    parameters: bool = True,
+    key: bool = True,
+    notation: Notation | None = None,
+    **choices: Any,
+) -> Drawing:
+    """Draw a model as "blocks", as a fault "tree" or as its "states"; by default, the way it was written.
+
+    `top` names one block, gate or chain to draw. A model with more than `size` items or states is cut down,
+    and the picture says so. Blocks and trees are folded towards `width`, in points or as "88mm".
+    `parameters` shows each part's rate, and `key` explains the shading. Other keywords are those of `Notation`.
+    """
+    node = _chosen(system.system if isinstance(system, LoadedModel) else system, top)
+    kind = kind or {"chain": "states", "gate": "tree"}.get(node.kind, "blocks")
+    if kind not in _TITLES:
+        advice = suggestion(str(kind), _TITLES) or f"; the kinds are {', '.join(_TITLES)}"
+        raise ModelError(f'there is no kind of drawing "{kind}"{advice}')
+    size = _checked_size(size, kind)
+    style = Style(points(width), parameters, notation_from(notation, choices))
+    if kind == "states":
+        sketch, complete = chain_picture(_as_chain(node), style, size, key)
+    else:
+        sketch, complete = structure_picture(node, "tree" if kind == "tree" else "blocks", style, size, key)
+    return Drawing(sketch, kind, _TITLES[kind] + f" of {node.name}" * bool(node.name), complete)
+
+
+def _chosen(system: Node, top: str | None) -> Node:
+    nodes = inventory(system).nodes
+    if top is None:
+        return system
+    laws = [node.law for node in nodes if isinstance(node, Component) and isinstance(node.law, MarkovChain)]
+    named = {node.name: node for node in (*laws, *nodes) if node.name}
+    if top not in named:
+        raise ModelError(f'the model has nothing named "{top}"{suggestion(top, named)}', element=top)
+    return named[top]
+
+
+def _checked_size(size: int | None, kind: str) -> int:
+    if size is None:
+        return _USUAL_SIZE[kind]
+    if not isinstance(size, int) or size < 1:
+        raise ModelError(f"size must be a whole number, 1 or more, not {size!r}")
+    if size > _LARGEST_SIZE[kind]:
+        advice = (
+            "lump() the chain first" if kind == "states" else "draw one block or gate at a time with top="
+        )
+        raise TooLarge(f"a picture of more than {_LARGEST_SIZE[kind]:,} items cannot be read; {advice}")
+    return size
+
+
+def _as_chain(node: Node) -> MarkovChain:
+    own = node.law if isinstance(node, Component) else node
+    if isinstance(own, MarkovChain):
+        return own
+    from symrel.markov.build import to_markov
+
+    try:
+        with limits(states=min(current_limits().states, _MOST_STATES_BUILT)):
+            return to_markov(node)
+    except TooLarge as error:
+        raise TooLarge(
+            f"{node.label} has too many states to draw; choose a smaller block with top=, "
+            "or draw it as blocks or as a tree"
+        ) from error
