@@ -4,12 +4,16 @@ They are SymPy's own in all but `evalf`. SymPy stops a finite sum at its first t
 30-out-of-60, and integrates to infinity as if every time scale were near 1.
 """
 
+from functools import lru_cache
 from typing import Any
 
+import mpmath
 import sympy as sp
+from mpmath.libmp import prec_to_dps
 from sympy import Expr
 
 _INDEX_LETTERS = "ijlmruvw"
+_LEAST_DIGITS = 15
 
 
 class Sum(sp.Sum):
@@ -35,6 +39,17 @@ class Sum(sp.Sum):
 
 class Integral(sp.Integral):
     __slots__ = ()
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        return None if self.free_symbols else _integral_value(self, max(prec_to_dps(prec), _LEAST_DIGITS))
+
+
+@lru_cache(maxsize=64)
+def _integral_value(integral: Integral, digits: int) -> Expr:
+    from symrel.algebra.numeric.precise import expression_value
+
+    value = expression_value(integral, {}, digits)
+    return sp.Float(value, digits) if mpmath.isfinite(value) else sp.sympify(float(value))
 
 
 def summation_index(*inside: Expr) -> sp.Dummy:

@@ -62,7 +62,7 @@ def _exactness(result: Any, record: Recorder) -> str:
 
 
 def _conditions(facts: Inventory, record: Recorder, named_rates: set[sp.Symbol]) -> tuple[sp.Basic, ...]:
-    """What the result needs beyond the plain meaning of each parameter: no one is told that q is at most 1."""
+    """What the result needs beyond each parameter's plain meaning: no one is told that q is at most 1."""
     stated = [
         plainly(relation)
         for requirement in facts.requirements

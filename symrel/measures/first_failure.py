@@ -19,7 +19,7 @@ from symrel.measures.formulas import Formula, derive_structure
 from symrel.measures.lifetimes import density_at, law_of, survival_at
 from symrel.measures.recorder import Recorder
 from symrel.measures.textbook import WrittenOut
-from symrel.model.inventory import checked_system, inventory
+from symrel.model.inventory import checked_system
 from symrel.model.node import Node
 from symrel.model.parts import Component
 
@@ -41,10 +41,9 @@ class FirstFailure:
 
     def why_it_may_clear(self) -> str | None:
         """The reason why the top event can clear again without a repair, if it can."""
-        for part in inventory(self.model).parts.values():
-            if isinstance(part, Component) and part.varies:
-                if any(unit.part == part for unit in self.decomposition.units):
-                    return f"the probability q of {part.label} depends on time"
+        for unit in self.decomposition.units:
+            if isinstance(unit.part, Component) and unit.part.varies:
+                return f"the probability q of {unit.part.label} depends on time"
         return None if self.decomposition.coherent else "the tree is not coherent"
 
     def require_lifetime(self, measure: str) -> None:
@@ -71,8 +70,8 @@ class FirstFailure:
             record.assume("The result is about the first failure of the system; repairs before then count.")
         if reason := self.why_it_may_clear():
             record.assume(
-                f"The top event can clear again, since {reason}, so the result is about its state at the given "
-                "time and not about a first failure."
+                f"The top event can clear again, since {reason}, so the result is about its state at the "
+                "given time and not about a first failure."
             )
 
     def unit_chance(self, unit: Unit, at: Expr | None = None) -> Chance[Expr]:

@@ -62,7 +62,7 @@ def derive_structure(
     time: Expr | None = None,
     subject: str | None = None,
 ) -> Formula:
-    """The steps of `structure_formula`, to go on from. `subject` names a system that is part of a larger one."""
+    """The steps of `structure_formula`, to go on from. `subject` names a system inside a larger one."""
     units = {unit: unit_chance(unit) for unit in decomposition.units}
     try:
         result = getattr(written_out(decomposition, units.__getitem__, WrittenOut()), side)

@@ -68,9 +68,9 @@ class NamedSteps:
         for plan in decomposition.order:
             for child in plan.inputs:
                 parents[child].append(plan)
-        if self.time is not None and self.time.is_Symbol:
-            if not any(chance.works.has(self.time) for chance in units.values()):
-                self.time = None
+        symbolic = self.time is not None and self.time.is_Symbol
+        if symbolic and not any(chance.works.has(self.time) for chance in units.values()):
+            self.time = None
         chances: dict[Plan, Chance[Expr]] = dict(self._units(units, parents, decomposition.root))
         for plan in decomposition.order:
             if not isinstance(plan, Unit):
@@ -142,10 +142,10 @@ class NamedSteps:
         if plan.name:
             return plan.name, f'"{plan.name}"'
         parent = parents[0]
-        if len(parents) == 1 and isinstance(parent, Pivot) and plan is not parent.pivot:
-            if pivot := _name_of(parent.pivot):
-                state = "working" if plan is parent.if_works else "failed"
-                return f"{pivot} {state}", f'With "{pivot}" {state}, the rest'
+        is_branch = len(parents) == 1 and plan in parent.inputs[1:]
+        if is_branch and isinstance(parent, Pivot) and (pivot := _name_of(parent.pivot)):
+            state = "working" if plan is parent.if_works else "failed"
+            return f"{pivot} {state}", f'With "{pivot}" {state}, the rest'
         number = self._next_number()
         return number, f"Group {number}"
 

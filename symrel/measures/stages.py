@@ -152,7 +152,7 @@ class Stages(WrittenOut):
         return block if isinstance(block, VotingGroup) else None
 
     def moment(self, order: Expr, rate_names: Mapping[Expr, Expr]) -> Expr | None:
-        """The moment, if reliability is linear in the placeholders. Named rates are written by their names."""
+        """The moment, if reliability is linear in the placeholders. Named rates go by their names."""
         terms = ExpPoly.from_expr(self.survival, self.failure.time) if self.kept else None
         if terms is None:
             return None

@@ -107,9 +107,9 @@ class Textbook(Arithmetic[Expr]):
     def diagram_nodes(self, plan: Diagram, input_chances: Sequence[Chance[Expr]]) -> list[Chance[Expr]]:
         if len(plan.table) > current_limits().terms:
             raise TooLarge(
-                f"the formula needs one step for each of {len(plan.table):,} nodes of a decision diagram, past "
-                f"the limit of {current_limits().terms:,}; evaluate() and compile() give its exact value "
-                "without it, or raise limits(terms=...)"
+                f"the formula needs one step for each of {len(plan.table):,} nodes of a decision diagram, "
+                f"past the limit of {current_limits().terms:,}; evaluate() and compile() give its exact "
+                "value without it, or raise limits(terms=...)"
             )
         return super().diagram_nodes(plan, input_chances)
 

@@ -119,15 +119,18 @@ def _inventory(key: _Same) -> Inventory:
                 (requirement.value, requirement.domain) if plain else requirement, requirement
             )
     symbols: dict[str, sp.Symbol] = {}
+    times: set[sp.Symbol] = set()
     for requirement in distinct.values():
         for symbol in sorted(requirement.value.free_symbols, key=lambda x: x.name):
-            if symbols.setdefault(symbol.name, symbol) != symbol:
+            if symbol.name == "t":
+                times.add(symbol)
+            elif symbols.setdefault(symbol.name, symbol) != symbol:
                 raise ModelError(
                     f'two different symbols are named "{symbol.name}", one of them in {requirement.what}; '
                     "make the symbol once, so that it has the same assumptions everywhere",
                     element=requirement.element,
                 )
-    time = symbols.pop("t", t)
+    time = times.pop() if len(times) == 1 else t
     return Inventory(tuple(nodes), parts, _scopes(nodes, parts), tuple(distinct.values()), symbols, time)
 
 
@@ -175,5 +178,6 @@ def change_expressions(system: Node, change: Change) -> Node:
 
 
 def substitute(system: Node, values: Mapping[Any, Any]) -> Node:
-    bound = inventory(system).bind(values)
+    # Time is no parameter: a number in its place would turn a varying hazard into a constant one.
+    bound = {x: value for x, value in inventory(system).bind(values).items() if x.name != "t"}
     return change_expressions(system, lambda value: value.xreplace(bound)) if bound else system

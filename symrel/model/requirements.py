@@ -48,6 +48,8 @@ class Requirement:
     def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         """Raise `ModelError` if the value is provably outside its domain."""
         value = self.value.xreplace(values) if values else self.value
+        if value in (sp.oo, -sp.oo):
+            raise ModelError(f"{self.what} must be finite", element=self.element)
         if _outside(value, self.domain):
             shown = f"{self.value} = {_short(value)}" if value != self.value else _short(value)
             raise ModelError(f"{self.what} must {self.domain.value}, but is {shown}", element=self.element)

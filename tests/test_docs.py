@@ -1,0 +1,64 @@
+"""Every example in the README and the manual runs, and prints what the page shows."""
+
+import doctest
+import re
+import shlex
+import shutil
+
+import pytest
+
+from symrel.cli import main
+from tests.support.needs import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+FILE_NAME = re.compile(r"(?:#|%|<!--) ?([\w-]+\.\w+)(?: -->)?\n")
+
+
+def run_python(code, namespace, name):
+    if ">>>" not in code:
+        exec(compile(code, name, "exec"), namespace)
+        return
+    example = doctest.DocTestParser().get_doctest(code, namespace, name, name, 0)
+    runner, report = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE), []
+    assert runner.run(example, out=report.append, clear_globs=False).failed == 0, "".join(report)
+    namespace.update(example.globs)
+
+
+def run_console(transcript, capsys):
+    for session in re.split(r"^\$ ", transcript.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+        command, *shown = session.splitlines()
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "symrel", f"only symrel runs in a console block, not {command}"
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main(arguments)
+        printed = " ".join("".join(capsys.readouterr()).split())
+        status = next((int(line[6:-1]) for line in shown if line.startswith("[exit ")), 0)
+        assert (stopped.value.code or 0) == status, f"{command}\n{printed}"
+        for piece in (
+            piece for line in shown if not line.startswith("[exit ") for piece in line.split("...")
+        ):
+            assert " ".join(piece.split()) in printed, f"{command}\n{printed}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
+    text = page.read_text(encoding="utf-8")
+    assert text.startswith("# ")
+    for target in re.findall(r"\]\(([\w./-]+\.\w+)(?:#[\w-]+)?\)", BLOCK.sub("", text)):
+        assert (page.parent / target).exists(), target
+    if ".pdf" in "".join(code for _, code in BLOCK.findall(text)) and shutil.which("pdflatex") is None:
+        pytest.skip("pdflatex is not installed")
+    shutil.copytree(ROOT / "derivations", tmp_path / "derivations")
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in BLOCK.findall(text):
+        if language == "python":
+            run_python(code, namespace, page.name)
+        elif language == "console":
+            run_console(code, capsys)
+        elif named := FILE_NAME.match(code):
+            (tmp_path / named[1]).write_text(
+                code if language == "toml" else code[named.end() :], encoding="utf-8"
+            )
