@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import sympy as sp
@@ -40,7 +41,7 @@ from symrel.render.order import Factor, Order, Product, fraction
 from symrel.render.regroup import regrouped
 from symrel.render.size import distinct_parts
 
-# Counting gives denominators up to this size, as in 49/(20λ). Larger ones that divide a power of ten were typed.
+# Counting gives denominators up to this size, as in 49/(20λ). Larger ones come from typed decimals.
 _COUNTED_DENOMINATOR = 200
 
 
@@ -144,7 +145,7 @@ class Composer:
         return row(*boxes)
 
     def _as_decimal(self, term: Product, among_fractions: bool) -> Decimal | None:
-        """The coefficient as a decimal, if that is how it was most likely written. The algebra keeps no record."""
+        """The coefficient as a decimal, if it was most likely typed as one. The algebra keeps no record."""
         size = abs(term.coefficient)
         decimal = exact_decimal(size)
         if decimal is None or size.denominator == 1 or self.notation.numbers == "decimal":
@@ -157,7 +158,10 @@ class Composer:
         tenths = size.denominator % 5 == 0
         if any(_is_below(factor) for factor in term.factors):
             return decimal if tenths and size.numerator > 1 and self._has_decimals else None
-        if among_fractions or _is_series_term(term):
+        of_functions = any(
+            base.is_Function or base.is_NumberSymbol for base, _ in term.factors if base is not sp.E
+        )
+        if among_fractions or _is_series_term(term) or (of_functions and size == Fraction(1, 2)):
             return None
         return decimal if tenths or self._has_decimals or (not term.factors and not self.small) else None
 

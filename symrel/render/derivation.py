@@ -94,15 +94,13 @@ class Derivation(Document):
     def _write_steps(self, page: Page, steps: tuple[Step, ...]) -> None:
         is_final = self._ends_with_result and as_formula(self.result) is not None
         final = steps[-1:] if is_final else ()
-        earlier = steps[: len(steps) - len(final)]
-        # A document states an equation once, however many of its derivations rest on it.
-        fresh = [step for step in earlier if page.is_new(_as_written(page, step))]
-        if len(fresh) < len(earlier):
-            page.paragraph("The equations above still hold.")
-        for reason, group in groupby(fresh, key=lambda step: step.reason):
-            _write_equations(page, reason, [step.equation for step in group])
+        repeats = _Repeats(page)
+        for reason, group in groupby(steps[: len(steps) - len(final)], key=lambda step: step.reason):
+            equations = [step.equation for step in group if not repeats.is_stated(step.equation)]
+            if equations:
+                _write_equations(page, reason, equations)
         for step in final:
-            page.is_new(_as_written(page, step))
+            repeats.note(step.equation)
             _write_equations(page, step.reason, [step.equation], lead="Result.")
 
     def _write_result(self, page: Page) -> None:
@@ -148,9 +146,31 @@ def _spaced(sentences: Iterable[str]) -> list[str]:
     return [part for sentence in sentences for part in (" ", sentence)][1:]
 
 
-def _as_written(page: Page, step: Step) -> Box:
-    """Two derivations name one result by different dummies, which are written alike."""
-    return page.composer.box(step.equation)
+class _Repeats:
+    """A document states an equation once, however many of its derivations rest on it."""
+
+    def __init__(self, page: Page) -> None:
+        self._page = page
+        self._mentioned: set[Box] = set()
+        self._told = False
+
+    def note(self, equation: sp.Eq) -> bool:
+        """Record an equation, and say whether it was known. Two derivations' dummies are written alike."""
+        left, right = map(self._page.composer.box, equation.args)
+        forms = self._page.stated.setdefault(left, set())
+        known = right in forms
+        if not known and left not in self._mentioned:
+            forms.clear()  # The name now means something else.
+        self._mentioned.add(left)
+        forms.add(right)
+        return known
+
+    def is_stated(self, equation: sp.Eq) -> bool:
+        known = self.note(equation)
+        if known and not self._told:
+            self._told = True
+            self._page.paragraph("The equations above still hold.")
+        return known
 
 
 def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:

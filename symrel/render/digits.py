@@ -1,13 +1,17 @@
 """Numbers as digits: exact decimals, powers of ten, and rounded values."""
 
+import numbers
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
+
+import sympy as sp
 
 from symrel.render.boxes import CROSS, NEGATIVE, Atom, Box, Script, row
 
 _SMALLEST_PLAIN = -4
 _MOST_ZEROS = 5
+_LONGEST_EXACT = 12
 
 
 def integer_digits(number: int) -> str:
@@ -32,26 +36,53 @@ def significant_digits(number: Decimal) -> str:
     return "".join(map(str, number.as_tuple().digits)).rstrip("0") or "0"
 
 
+def _written(number: Decimal, comma: bool) -> tuple[str, int]:
+    """The digits of a finite number without its sign, and the power of ten that follows them."""
+    digits, power = significant_digits(number), number.adjusted()
+    if not number or (power >= _SMALLEST_PLAIN and power + 1 - len(digits) <= _MOST_ZEROS):
+        shown, power = format(number.copy_abs(), "f"), 0
+    else:
+        shown = f"{digits[0]}.{digits[1:]}"
+    shown = shown.rstrip("0").rstrip(".") if "." in shown else shown
+    return shown.replace(".", ",") if comma else shown, power
+
+
 def decimal_box(number: Decimal, *, comma: bool = False) -> Box:
     """0.002 as it is, and 2 × 10^-7 with a power of ten."""
+    if number.is_nan():
+        return Atom("word", "NaN")
+    sign = [NEGATIVE] * (number < 0)
+    if number.is_infinite():
+        return row(*sign, Atom("mark", "∞"))
+    digits, power = _written(number, comma)
+    if not power:
+        return row(*sign, Atom("number", digits))
+    ten = Script(Atom("number", "10"), None, row(*[NEGATIVE] * (power < 0), Atom("number", str(abs(power)))))
+    return row(*sign, ten) if digits == "1" else row(*sign, Atom("number", digits), CROSS, ten)
+
+
+def terminal_number(number: Decimal, *, comma: bool = False) -> str:
+    """A number as a program would read it back: 2.5e-07."""
     if not number.is_finite():
-        size: Box = Atom("word", "NaN") if number.is_nan() else Atom("mark", "∞")
-        return row(NEGATIVE, size) if number.is_signed() else size
-    sign = [NEGATIVE] if number < 0 else []
-    digits, power = significant_digits(number), number.adjusted()
-    point = "," if comma else "."
-    if not number or (power >= _SMALLEST_PLAIN and power + 1 - len(digits) <= _MOST_ZEROS):
-        plain = format(number.copy_abs(), "f")
-        plain = plain.rstrip("0").rstrip(".") if "." in plain else plain
-        return row(*sign, Atom("number", plain.replace(".", point)))
-    exponent = row(*[NEGATIVE] * (power < 0), Atom("number", str(abs(power))))
-    ten = Script(Atom("number", "10"), None, exponent)
-    if digits == "1":
-        return row(*sign, ten)
-    return row(*sign, Atom("number", f"{digits[0]}{point}{digits[1:]}".rstrip(point)), CROSS, ten)
+        return str(float(number))
+    digits, power = _written(number, comma)
+    return "-" * (number < 0) + digits + f"e{power:+03d}" * bool(power)
 
 
-def rounded(value: Any, digits: int) -> Decimal:
+def shown_number(value: Any, digits: int) -> Decimal:
+    """Counts and short exact decimals in full, and anything else rounded."""
+    if isinstance(value, numbers.Rational):
+        ratio = Fraction(int(value.numerator), int(value.denominator))
+        whole = exact_decimal(ratio)
+        if whole is not None and (ratio.denominator == 1 or len(significant_digits(whole)) <= _LONGEST_EXACT):
+            return whole
+        value = sp.Rational(ratio.numerator, ratio.denominator)
+    if isinstance(value, sp.Basic) and value.is_finite:
+        value = value.evalf(digits + 30)
+    return _rounded(value, digits)
+
+
+def _rounded(value: Any, digits: int) -> Decimal:
     """A float or an mpmath number to so many digits, or to more where it would otherwise round to 1."""
     is_long = isinstance(value, Decimal) or (hasattr(value, "_mpf_") and abs(value) != float("inf"))
     full = Decimal(str(value) if is_long else repr(float(value)))

@@ -128,7 +128,8 @@ class Document:
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write the format that the suffix names: .tex, .pdf, .md, .html or .txt.
 
-        A .tex file is a whole document unless `standalone=False`. Plots go into files beside a .tex or .md file.
+        A .tex file is a whole document unless `standalone=False`. Pictures that a .tex or .md file cannot
+        hold go into files beside it.
         """
         target = Path(path)
         suffix = target.suffix.lower()

@@ -5,17 +5,15 @@ import unicodedata
 
 from symrel.render.names import GREEK_NAMES
 
+_SIGNS = "×·±≤≥≠≈→←↔∞∂∧∨⊕¬′∈∑∫√⌊⌋⌈⌉…ς"
+_SIGN_NAMES = (
+    "times cdot pm le ge ne approx to leftarrow leftrightarrow infty partial land lor oplus lnot prime in "
+    "Sigma smallint surd lfloor rfloor lceil rceil ldots varsigma"
+)
 # Signs that mathematics has a command for.
 COMMANDS = {
     **{letter: f"\\{name}" for letter, name in GREEK_NAMES.items()},
-    **dict(
-        zip(
-            "×·±≤≥≠≈→←↔∞∂∧∨⊕¬′∈∑∫√⌊⌋⌈⌉…ς",
-            r"\times \cdot \pm \le \ge \ne \approx \to \leftarrow \leftrightarrow \infty \partial \land \lor "
-            r"\oplus \lnot \prime \in \Sigma \smallint \surd \lfloor \rfloor \lceil \rceil \ldots \varsigma".split(),
-            strict=True,
-        )
-    ),
+    **{sign: f"\\{name}" for sign, name in zip(_SIGNS, _SIGN_NAMES.split(), strict=True)},
     "−": "-",
     "µ": r"\mu",
     "\N{OHM SIGN}": r"\Omega",
@@ -43,10 +41,10 @@ _ESCAPES = {
     "—": "---{}",
 }
 # What pdflatex sets from UTF-8 with the font encodings T1 and T2A.
-_LATIN = re.compile(r"[ -~¡-ſȘ-ț€†‡•‰„‚‹›№™]")
+_LATIN = re.compile(r"[ -~¡-ſȘ-ț€†‡•‰„‹›№™]")
 _NOT_IN_T1 = "ĦħĸĿŀŉŦŧſ"
 _CYRILLIC = re.compile("[Ё-ЌЎ-яё-ќў-џҐ-ғҖ-қҢңҮ-ҳҺһӘәӨө]")
-_NEEDS_T1 = re.compile("[«»„‚‹›ÐðÞþĄąĘęĮįŲųĐđŊŋ]")
+_NEEDS_T1 = re.compile("[«»„‹›ÐðÞþĄąĘęĮįŲųĐđŊŋ]")
 _LONGEST_WORD = 16
 _PIECE = 6
 

@@ -8,7 +8,7 @@ from itertools import count
 from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph, Picture, Tabular
 from symrel.render.breaking import Display
 from symrel.render.escape import printable
-from symrel.render.mathml import mathml
+from symrel.render.mathml import math_element
 
 _STYLE = """\
 body { max-width: 50em; margin: 2em auto; padding: 0 1em; color: #111; background: #fff;
@@ -54,7 +54,7 @@ def _text(text: str) -> str:
 
 
 def _inline(content: Inline) -> str:
-    return "".join(_text(part) if isinstance(part, str) else mathml(part) for part in content)
+    return "".join(_text(part) if isinstance(part, str) else math_element(part) for part in content)
 
 
 def _block(block: Block, numbers: Iterator[int] | None) -> str:
@@ -76,7 +76,7 @@ def _block(block: Block, numbers: Iterator[int] | None) -> str:
 
 
 def _equation(display: Display, number: int | None) -> str:
-    lines = "".join(f"<div>{mathml(line, display=True)}</div>" for line in display.flush().lines)
+    lines = "".join(f"<div>{math_element(line, display=True)}</div>" for line in display.flush().lines)
     tag = f"<span>({number})</span>" if number else ""
     return f'<div class="equation"><div class="lines">{lines}</div>{tag}</div>'
 

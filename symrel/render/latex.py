@@ -23,8 +23,8 @@ def latex(
 ) -> str:
     """LaTeX for use inside mathematics, with terms in their customary order.
 
-    `form` is "expanded", "factored" or "nested"; without it the expression keeps its shape. With a `width`, in
-    points or as "88mm", a long formula becomes an `aligned` block. Other keywords are those of `Notation`.
+    `form` is "expanded", "factored" or "nested"; without it the expression keeps its shape. With a `width`,
+    in points or as "88mm", a long formula becomes an `aligned` block. Other keywords are those of `Notation`.
     """
     formulas = formulas_in(expr)
     if form is not None:

@@ -1,10 +1,14 @@
 """Boxes as MathML, in the core that every current browser sets and that Word reads."""
 
 from html import escape, unescape
+from typing import Any
 from xml.etree.ElementTree import Element
 
 from symrel.render.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack
+from symrel.render.compose import Composer
 from symrel.render.escape import printable
+from symrel.render.notation import Notation
+from symrel.render.values import formulas_in, value_box
 from symrel.render.widths import has_limits
 
 _NAMESPACE = "http://www.w3.org/1998/Math/MathML"
@@ -14,7 +18,12 @@ _THIN = '<mspace width="0.167em"></mspace>'
 _KEPT_ATTRIBUTES = ("accent", "fence", "form", "linethickness", "mathvariant", "stretchy", "width")
 
 
-def mathml(box: Box, *, display: bool = False) -> str:
+def mathml(expression: Any) -> str:
+    """An expression as one `math` element."""
+    return math_element(value_box(Composer(Notation(), formulas_in(expression)), expression), display=True)
+
+
+def math_element(box: Box, *, display: bool = False) -> str:
     style = ' displaystyle="true"' * display
     return f'<math xmlns="{_NAMESPACE}"{style}>{_element(box)}</math>'
 
@@ -73,7 +82,7 @@ def _atom(atom: Atom) -> str:
 
 
 def _converted(latex: str) -> str:
-    """LaTeX that the user supplied. It is rebuilt from its elements, so that no markup of its own gets through."""
+    """A user's LaTeX, rebuilt from its elements so that no markup of its own gets through."""
     from latex2mathml.converter import convert_to_element
 
     def rebuilt(element: Element) -> str:

@@ -130,6 +130,8 @@ class Order:
         late = frequency = time = 0
         decay = degree = Fraction(0)
         spelling: list[Key] = []
+        # Terms such as λ/μ - λ²/μ² + λ³/μ³ are a series, and keep its order.
+        is_ratio = any(base.is_Symbol and power.is_Rational and power.p < 0 for base, power in term.factors)
         for base, power in term.factors:
             size = fraction(power) if power.is_Rational else Fraction(1)
             if base is sp.E:
@@ -142,8 +144,9 @@ class Order:
                 time += int(size)
             elif not base.is_Number:
                 degree += size * (len(base.args) if base.is_Add else 1)
-            spelling.append((self.key(base), -abs(size), self.key(power)))
-        return (late, frequency, decay, time, abs(degree), term.coefficient < 0, [*spelling, _AFTER_ALL])
+            spelling.append((self.key(base), size if is_ratio else -abs(size), self.key(power)))
+        negative = term.coefficient < 0 and not is_ratio
+        return (late, frequency, decay, time, abs(degree), negative, [*spelling, _AFTER_ALL])
 
     def _weight(self, exponent: sp.Expr) -> Fraction:
         """How many rates an exponent adds up: 3 for -(2a + b)t."""

@@ -7,11 +7,12 @@ from typing import Any
 import sympy as sp
 
 from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph
-from symrel.render.boxes import Box
+from symrel.render.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
 from symrel.render.breaking import Abbreviations, Breaker, Display, aligned_together
 from symrel.render.compose import Composer
-from symrel.render.names import GREEK
-from symrel.render.notation import Notation
+from symrel.render.digits import shown_number, terminal_number
+from symrel.render.names import GREEK, piece
+from symrel.render.notation import NARROWEST, Notation
 from symrel.render.widths import width
 
 # The share of a line that mathematics may take inside a sentence or a table.
@@ -40,6 +41,12 @@ class Page:
         self.composer = Composer(notation, formulas, self._abbreviations)
         self._breaker = Breaker(self._line_width, self.composer.names)
         self._explained: set[Any] = set()
+        # The right sides that each left side has had since it was last defined afresh.
+        self.stated: dict[Box, set[Box]] = {}
+
+    @property
+    def picture_width(self) -> float:
+        return max(self._line_width, NARROWEST)
 
     def heading(self, text: str, level: int) -> None:
         self.blocks.append(Heading(self.word(text), level))
@@ -65,6 +72,15 @@ class Page:
     def _is_symbol(self, word: str) -> bool:
         looks_like_one = "_" in word or word in GREEK or (len(word) == 1 and word not in _ENGLISH_WORDS)
         return looks_like_one and word in self.composer.names
+
+    def quantity(self, value: Any, unit: str, digits: int) -> Box:
+        """A number with its unit, such as "1/h"."""
+        number = shown_number(value, digits)
+        if self.is_terminal:
+            shown = terminal_number(number, comma=self.composer.notation.decimal_comma)
+            return Atom("text", f"{shown} {unit}".strip())
+        box = self.composer.decimal(number)
+        return row(box, SPACE, _unit_box(unit)) if unit and number.is_finite() else box
 
     def fits_inline(self, formula: Box) -> bool:
         return width(formula) <= INLINE_SHARE * self._line_width
@@ -94,3 +110,10 @@ class Page:
         new = topic not in self._explained
         self._explained.add(topic)
         return new
+
+
+def _unit_box(unit: str) -> Box:
+    found = re.fullmatch(r"(1/)?([A-Za-z]+)(?:\^(\w+))?", unit)
+    if not found or not (found[1] or found[3]):
+        return Atom("text", unit)
+    return Script(Atom("text", found[2]), None, row(*[NEGATIVE] * bool(found[1]), piece(found[3] or "1")))

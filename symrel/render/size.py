@@ -35,7 +35,7 @@ class Size(NamedTuple):
 
 
 def distinct_parts(formulas: Iterable[sp.Basic]) -> list[sp.Basic]:
-    """Each object once, after its arguments. Shared parts can make the written formula exponentially longer."""
+    """Each object once, after its arguments. With shared parts, the written formula is far longer."""
     order: list[sp.Basic] = []
     seen: dict[int, sp.Basic] = {}
     stack = [(formula, False) for formula in formulas][::-1]

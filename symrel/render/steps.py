@@ -9,8 +9,9 @@ import sympy as sp
 class Step:
     """One equation and the plain-text reason for it.
 
-    The left side is a new name, such as `R_pumps(t)`, or an earlier name in a new form. The right side may use
-    earlier names. A brief derivation leaves out the steps marked `detail`, so no later step relies on those.
+    The left side is a new name, such as `R_pumps(t)`, or an earlier name in a new form. The right side may
+    use earlier names. A brief derivation leaves out the steps marked `detail`, so no later step relies on
+    those.
     """
 
     reason: str

@@ -5,21 +5,19 @@ import io
 import numbers
 from collections.abc import Iterable, Iterator, Sequence, Set
 from decimal import Decimal
-from fractions import Fraction
 from typing import Any
 
 import sympy as sp
 
 from symrel.errors import ModelError, suggestion
 from symrel.render.blocks import Inline, Paragraph, Tabular
-from symrel.render.digits import exact_decimal, integer_digits, rounded, significant_digits
+from symrel.render.digits import integer_digits
 from symrel.render.document import Document
 from symrel.render.names import natural_key
 from symrel.render.page import Page
 from symrel.render.text import text
 from symrel.render.values import as_formula, first_sets, formulas_in
 
-_LONGEST_EXACT = 12
 _NOTEBOOK_ROWS = 200
 # A spreadsheet would run text that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -111,36 +109,7 @@ class Table(Document):
             return (page.inline(page.composer.box(as_formula(cell))),)
         if not _is_number(cell):
             return (_text_of(cell),)
-        number = shown_number(cell, self.digits)
-        if page.is_terminal:
-            return (terminal_number(number, comma=page.composer.notation.decimal_comma),)
-        return (page.inline(page.composer.decimal(number)),)
-
-
-def shown_number(value: Any, digits: int) -> Decimal:
-    """Counts and short exact decimals in full, and anything else rounded."""
-    if isinstance(value, numbers.Rational):
-        ratio = Fraction(int(value.numerator), int(value.denominator))
-        whole = exact_decimal(ratio)
-        if whole is not None and (ratio.denominator == 1 or len(significant_digits(whole)) <= _LONGEST_EXACT):
-            return whole
-        value = sp.Rational(ratio.numerator, ratio.denominator)
-    if isinstance(value, sp.Basic) and value.is_finite:
-        value = value.evalf(digits + 30)
-    return rounded(value, digits)
-
-
-def terminal_number(number: Decimal, *, comma: bool = False) -> str:
-    """A number as a program would read it back: 2.5e-07."""
-    if not number.is_finite():
-        return str(float(number))
-    digits, power = significant_digits(number), number.adjusted()
-    if not number or (power >= -4 and power + 1 - len(digits) <= 5):
-        shown = format(number, "f")
-        shown = shown.rstrip("0").rstrip(".") if "." in shown else shown
-    else:
-        shown = f"{'-' * (number < 0)}{digits[0]}.{digits[1:]}".rstrip(".") + f"e{power:+03d}"
-    return shown.replace(".", ",") if comma else shown
+        return (page.inline(page.quantity(cell, "", self.digits)),)
 
 
 def sets_table(family: Any, title: str) -> Table:

@@ -21,13 +21,13 @@ _PACKAGES = {
     "amssymb": (r"\mathbb", r"\mathfrak", r"\varkappa"),
 }
 # What T2A lacks, as the encoding of a document with Cyrillic in it.
-_FROM_T1 = "DH dh TH th DJ dj NG ng guilsinglleft guilsinglright quotesinglbase".split()
+_FROM_T1 = ("DH", "dh", "TH", "th", "DJ", "dj", "NG", "ng", "guilsinglleft", "guilsinglright")
 _EAST_ASIAN = ("CJK", "HIRAGANA", "KATAKANA", "HANGUL", "IDEOGRAPHIC", "FULLWIDTH", "HALFWIDTH")
 _EAST_ASIAN_FONTS = ("Noto Serif CJK SC", "Noto Sans CJK SC", "Songti SC", "SimSun", "Malgun Gothic")
 _WIDE_FONTS = ("DejaVu Sans", "FreeSerif", "Arial Unicode MS", "Segoe UI")
 _EUROPEAN = ("LATIN", "GREEK", "CYRILLIC")
 _RIGHT_TO_LEFT = ("Arabic", "Hebrew")
-_SHAPED = (*_RIGHT_TO_LEFT, *"Devanagari Bengali Tamil Telugu Gujarati Kannada Malayalam Thai".split())
+_SHAPED = (*_RIGHT_TO_LEFT, "Devanagari", "Bengali", "Tamil", "Telugu", "Gujarati", "Kannada", "Thai")
 _GUTTER = 14
 _MARGIN = 50
 _SECONDS = 300
@@ -82,7 +82,7 @@ def _encodings(body: str) -> list[str]:
         return [
             r"\IfFileExists{type1ec.sty}{\usepackage[10pt]{type1ec}}{}",
             r"\usepackage[T1,T2A]{fontenc}",
-            *(rf"\DeclareTextSymbolDefault{{\{x}}}{{T1}}" for x in _FROM_T1 if re.search("[Ð-ŋ‚‹›]", body)),
+            *(rf"\DeclareTextSymbolDefault{{\{x}}}{{T1}}" for x in _FROM_T1 if re.search("[Ð-ŋ‹›]", body)),
         ]
     return [r"\usepackage[T1]{fontenc}", r"\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}"]
 
@@ -126,7 +126,8 @@ def _font_choice(script: str) -> str:
     features = f"Script={script}" if script in _SHAPED else "Scale=0.88" if script != "Han" else ""
     choice = rf"\newcommand\font{script}{{}}"
     for font in reversed(candidates):
-        choice = f"\\IfFontExistsTF{{{font}}}{{\\newfontfamily\\font{script}{{{font}}}[{features}]}}{{%\n{choice}}}"
+        use = rf"\newfontfamily\font{script}{{{font}}}[{features}]"
+        choice = f"\\IfFontExistsTF{{{font}}}{{{use}}}{{%\n{choice}}}"
     return choice
 
 

@@ -8,7 +8,7 @@ from symrel.render.escape import COMMANDS, latex_text, printable
 
 _SIZES = ("", r"\big", r"\Big", r"\bigg", r"\Bigg")
 _BIG = {"Σ": r"\sum", "Π": r"\prod", "∫": r"\int", "lim": r"\lim"}
-_FUNCTIONS = frozenset("exp ln log min max sin cos tan sinh cosh tanh arcsin arccos arctan".split())
+_FUNCTIONS = re.compile("exp|ln|log|min|max|(arc)?(sin|cos|tan)|(sin|cos|tan)h")
 _DELIMITERS = {**COMMANDS, "{": r"\{", "}": r"\}"}
 _WEB_RELATIONS = {"<": r"\lt", ">": r"\gt"}
 # MathJax reads no escapes inside \text, and Markdown has its own use for some of these signs.
@@ -59,13 +59,14 @@ def tex(box: Box, *, web: bool = False) -> str:
             if cases:
                 return rf"\begin{{cases}} {body} \end{{cases}}"
             # Unlike pmatrix, an array takes more than ten columns.
-            return rf"\left(\begin{{array}}{{{'c' * max(map(len, rows), default=1)}}} {body} \end{{array}}\right)"
+            columns = "c" * max(map(len, rows), default=1)
+            return rf"\left(\begin{{array}}{{{columns}}} {body} \end{{array}}\right)"
 
 
 def _atom(atom: Atom, web: bool) -> str:
     match atom.kind:
         case "word":
-            return f"\\{atom.text}" if atom.text in _FUNCTIONS else rf"\mathrm{{{atom.text}}}"
+            return f"\\{atom.text}" if _FUNCTIONS.fullmatch(atom.text) else rf"\mathrm{{{atom.text}}}"
         case "text":
             return _web_text(atom.text) if web else rf"\text{{{latex_text(atom.text)}}}"
         case "number":

@@ -65,7 +65,8 @@ def plain(box: Box) -> str:
         case Stack(top, bottom, True):
             return f"C({plain(top)}, {plain(bottom)})"
         case Stack(top, bottom):
-            return f"{_within(top, is_sum(top) or isinstance(top, Stack))}/{_within(bottom, is_compound(bottom))}"
+            above = _within(top, is_sum(top) or isinstance(top, Stack))
+            return f"{above}/{_within(bottom, is_compound(bottom))}"
         case Script():
             return _script(box)
         case Bracket(sign):

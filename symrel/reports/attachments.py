@@ -1,0 +1,130 @@
+"""What may be added to a report besides its measures."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symrel.errors import ModelError, TooLarge
+from symrel.model.node import Node
+from symrel.render.blocks import Paragraph, Picture
+from symrel.render.document import Document
+from symrel.render.page import Page
+from symrel.render.table import sets_table
+from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
+
+_POINTS_PER_INCH = 72.27
+
+
+@dataclass(frozen=True, repr=False)
+class _Attachment(Document):
+    write: Callable[[Page, int], None]
+    formulas: Callable[[], list[sp.Basic]] = list
+    heading: str | None = None
+
+    def _formulas(self) -> list[sp.Basic]:
+        return self.formulas()
+
+    def _write(self, page: Page, level: int) -> None:
+        if self.heading:
+            page.heading(self.heading, level)
+        self.write(page, level + bool(self.heading))
+
+
+@dataclass(frozen=True, repr=False)
+class ModelDiagram(Document):
+    """A picture of the model, drawn for the width of the page."""
+
+    system: Node
+    caption: str | None = None
+
+    def _formulas(self) -> list[sp.Basic]:
+        return []
+
+    def _write(self, page: Page, level: int) -> None:
+        if page.is_terminal or (self.system.kind == "part" and self.caption is None):
+            return
+        from symrel.reports.drawing import draw
+
+        try:
+            drawing = draw(self.system, width=page.picture_width, notation=page.composer.notation)
+        except TooLarge:
+            page.paragraph("The model is too large to draw.")
+        else:
+            page.blocks.append(_drawn(drawing, self.caption or page.word(drawing.title)))
+
+
+def attachment(item: Any, title: str | None) -> Document:
+    if isinstance(item, Node):
+        return ModelDiagram(item, title or "")
+    if hasattr(item, "tikz") and hasattr(item, "svg"):
+        return _picture(_drawn(item, title or item.title))
+    if hasattr(item, "savefig"):
+        return _picture(_plotted(item, title or ""))
+    if is_set_family(item):
+        return sets_table(item, title or "")
+    if isinstance(item, Document):
+        return _Attachment(item._write, item._formulas, title) if title else item
+    if isinstance(item, str):
+        return _Attachment(lambda page, _: _write_text(page, item), heading=title)
+    if hasattr(item, "headline") and hasattr(item, "rows"):
+        return _Attachment(lambda page, _: _write_verdict(page, item), lambda: _verdict_formulas(item), title)
+    if as_formula(item) is not None:
+        formulas = formulas_in(item)
+        return _Attachment(
+            lambda page, _: page.equations([value_box(page.composer, item)]), lambda: formulas, title
+        )
+    if isinstance(table := getattr(item, "table", None), Document) or callable(table):
+        return attachment(table() if callable(table) else table, title)
+    raise ModelError(
+        "a report takes text, formulas, tables, derivations, verdicts, models, drawings and figures, "
+        f"not a {type(item).__name__}"
+    )
+
+
+def _write_text(page: Page, text: str) -> None:
+    for paragraph in re.split(r"\n\s*\n", text.strip()):
+        page.paragraph(" ".join(paragraph.split()))
+
+
+def _picture(picture: Picture) -> Document:
+    return _Attachment(lambda page, _: page.blocks.append(picture))
+
+
+def _drawn(drawing: Any, caption: str) -> Picture:
+    return Picture(caption, drawing.width, drawing.height, drawing.svg, tikz=drawing.tikz)
+
+
+def _plotted(figure: Any, caption: str) -> Picture:
+    from symrel.reports.plots import figure_bytes
+
+    width, height = (_POINTS_PER_INCH * float(inches) for inches in figure.get_size_inches())
+    return Picture(
+        caption,
+        width,
+        height,
+        lambda: figure_bytes(figure, "svg").decode(),
+        pdf=lambda: figure_bytes(figure, "pdf"),
+    )
+
+
+def _verdict_formulas(verdict: Any) -> list[sp.Basic]:
+    own = formulas_in([value for _, value in verdict.rows() if isinstance(value, sp.Basic)])
+    return own + [formula for part in verdict.parts.values() for formula in _verdict_formulas(part)]
+
+
+def _write_verdict(page: Page, verdict: Any) -> None:
+    page.blocks.append(Paragraph((f"{verdict.headline}.",), page.word("Check.")))
+    for label, value in verdict.rows():
+        start = f"{page.word(label.capitalize())}:" * bool(label)
+        if isinstance(value, str):
+            page.paragraph(start, " " * bool(start), value)
+        else:
+            if start:
+                page.paragraph(start)
+            page.equations([value_box(page.composer, value)], numbered=False)
+    for part in verdict.parts.values():
+        if not part:
+            _write_verdict(page, part)

@@ -1,0 +1,103 @@
+"""Several measures of one model as one document: derivations, numbers, tables and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from symrel.errors import ModelError
+from symrel.formats.loaded import LoadedModel
+from symrel.model.inventory import by_name, checked_system
+from symrel.model.node import Node
+from symrel.render.document import Document
+from symrel.render.page import Page
+from symrel.reports.attachments import ModelDiagram, attachment
+from symrel.reports.results import Setting, measure_section
+from symrel.reports.symbol_tables import parameter_table, symbol_list
+
+_MOST_DIGITS = 50
+
+
+class Report(Document):
+    """A title and whatever is added below it, in order."""
+
+    def __init__(self, title: str | None = None) -> None:
+        self.title = title
+        self._parts: list[Document] = []
+
+    def add(self, item: Any, title: str | None = None) -> Report:
+        """Append text, a formula, a table, a derivation, a verdict, a drawing or a Matplotlib figure.
+
+        `title` is the caption of a picture, and a heading above anything else. Returns the report.
+        """
+        if item is self:
+            raise ModelError("a report cannot be added to itself")
+        self._parts.append(attachment(item, title))
+        return self
+
+    def __repr__(self) -> str:
+        return f"<Report {self.title!r}: {len(self._parts)} parts>"
+
+    def _formulas(self) -> list[sp.Basic]:
+        return [formula for part in self._parts for formula in part._formulas()]
+
+    def _write(self, page: Page, level: int) -> None:
+        if self.title:
+            page.heading(self.title, level)
+        for part in self._parts:
+            part._write(page, level + bool(self.title))
+
+
+def report(
+    system: Node | LoadedModel,
+    measures: Any = ("reliability", "mttf"),
+    values: Mapping[Any, Any] | None = None,
+    *,
+    title: str | None = None,
+    time_unit: str | None = None,
+    units: Mapping[Any, str] | None = None,
+    meanings: Mapping[Any, str] | None = None,
+    diagram: bool = True,
+    digits: int = 6,
+) -> Report:
+    """Derive each measure, and follow it with its number where `values` allow.
+
+    A measure is a name, or a pair of a name and its options. `units` and `meanings` describe parameters, by
+    symbol or name. A loaded model brings its own values, title and units.
+    """
+    if isinstance(system, LoadedModel):
+        values = {**system.values, **by_name(values)}
+        units = {**system.units, **by_name(units)}
+        title, time_unit, system = title or system.title, time_unit or system.time_unit, system.system
+    facts = checked_system(system)
+    bound = facts.bind(values)
+    facts.check(bound)
+    if not isinstance(digits, int) or not 1 <= digits <= _MOST_DIGITS:
+        raise ModelError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
+    setting = Setting(system, by_name(values), time_unit, by_name(units), digits)
+    sections = [measure_section(setting, name, options) for name, options in _requests(measures)]
+    results = [section.legend for section in sections if section.legend]
+    shown = [formula for section in sections for formula in section._formulas()]
+    front: list[Document | None] = [
+        ModelDiagram(system) if diagram else None,
+        symbol_list(facts, results, shown, by_name(meanings)),
+        parameter_table(facts, setting, shown),
+    ]
+    document = Report(title)
+    for part in (*front, *sections):
+        if part is not None:
+            document.add(part)
+    return document
+
+
+def _requests(measures: Any) -> list[tuple[Any, Mapping[str, Any]]]:
+    def is_pair(item: Any) -> bool:
+        return isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
+
+    if isinstance(measures, Mapping):
+        measures = list(measures.items())
+    elif isinstance(measures, str) or is_pair(measures) or not isinstance(measures, Iterable):
+        measures = [measures]
+    return [(item[0], item[1]) if is_pair(item) else (item, {}) for item in measures]

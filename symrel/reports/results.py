@@ -1,0 +1,164 @@
+"""One measure in a report: its derivation, followed by its numbers with their unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symrel.algebra.exact import exact
+from symrel.errors import ModelError, TooLarge, Unsupported
+from symrel.formats.units import unit_text
+from symrel.measures.base import Measure, find_measure
+from symrel.measures.derive import derive
+from symrel.model.inventory import inventory
+from symrel.model.node import Node
+from symrel.render.boxes import EQUALS, row
+from symrel.render.derivation import Derivation
+from symrel.render.document import Document
+from symrel.render.page import Page
+from symrel.render.table import Table
+
+_FLOAT_DIGITS = 10
+_MOST_FORMULAS = 40
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the measures of one report have in common. Values and units are keyed by name."""
+
+    system: Node
+    values: Mapping[str, Any]
+    time_unit: str | None
+    units: Mapping[str, str]
+    digits: int
+
+
+class Legend(NamedTuple):
+    symbol: sp.Expr
+    meaning: str
+
+
+@dataclass(frozen=True, repr=False)
+class MeasureSection(Document):
+    """`derivation` is None where there is no formula to print, and `refusal` then says why."""
+
+    title: str
+    symbol: sp.Expr
+    derivation: Derivation | None
+    refusal: str
+    number: Any
+    no_number: str
+    unit: str
+    setting: Setting
+
+    @property
+    def legend(self) -> Legend | None:
+        is_one_formula = self.derivation is None or isinstance(self.derivation.result, sp.Expr)
+        if not is_one_formula or isinstance(self.number, Mapping):
+            return None
+        return Legend(self.symbol, self.title)
+
+    def _formulas(self) -> list[sp.Basic]:
+        return [self.symbol, *(self.derivation._formulas() if self.derivation else ())]
+
+    def _write(self, page: Page, level: int) -> None:
+        if self.derivation is None:
+            page.heading(self.title, level)
+            page.paragraph(self.refusal, lead="No formula.")
+        else:
+            self.derivation._write(page, level)
+        if self.no_number:
+            page.paragraph(self.no_number, lead="No number.")
+        elif isinstance(self.number, Mapping):
+            self._table(page)._write(page, level)
+        elif self.number is not None:
+            self._write_number(page)
+
+    def _write_number(self, page: Page) -> None:
+        digits = self.setting.digits
+        lead = "Numerical value."
+        time = self._time()
+        if time is None:
+            page.paragraph(lead=lead)
+        else:
+            at = row(
+                page.composer.name("t"), EQUALS, page.quantity(time, self.setting.time_unit or "", digits)
+            )
+            page.paragraph("At", " ", at, ":", lead=lead)
+        value = page.quantity(self.number, self.unit, digits)
+        page.equations([row(page.composer.box(self.symbol), EQUALS, value)])
+
+    def _time(self) -> Any:
+        """The time that the number holds for, if it holds for one."""
+        is_timed = any(getattr(x, "name", "") == "t" for x in self.symbol.free_symbols)
+        return exact(self.setting.values["t"]) if is_timed and "t" in self.setting.values else None
+
+    def _table(self, page: Page) -> Table:
+        of_parts = all(key in inventory(self.setting.system).parts for key in self.number)
+        rows = [(str(key), value) for key, value in self.number.items()]
+        if of_parts:
+            rows.sort(key=lambda cells: -cells[1])
+        columns = ("Part" if of_parts else "State", page.word("Value") + f" ({self.unit})" * bool(self.unit))
+        return Table(columns, rows, self.title, digits=self.setting.digits)
+
+
+def measure_section(setting: Setting, name: Any, given: Mapping[str, Any]) -> MeasureSection:
+    measure = find_measure(name)
+    options = measure.options(given)
+    derivation, refusal = _derivation(setting.system, measure, given)
+    number, no_number = None, ""
+    if measure.is_numeric:
+        try:
+            number = _number(setting, measure, given)
+        except (ModelError, TooLarge, Unsupported) as error:
+            if refusal is not None:
+                raise refusal from None
+            # Someone who gave no values at all asked only for the formula.
+            no_number = _sentence(error) if setting.values else ""
+    elif refusal is not None:
+        raise refusal
+    if derivation is not None and isinstance(number, Mapping) and len(number) > _MOST_FORMULAS:
+        derivation, refusal = None, TooLarge(f"there is one for each of {len(number):,}; derive() gives them")
+    return MeasureSection(
+        title=derivation.title if derivation else measure.title,
+        symbol=_symbol(measure, options, derivation),
+        derivation=derivation,
+        refusal="" if refusal is None else _sentence(refusal),
+        number=number,
+        no_number=no_number,
+        unit=unit_text(setting.time_unit, measure.time_power(setting.system, **options)),
+        setting=setting,
+    )
+
+
+def _derivation(
+    system: Node, measure: Measure, options: Mapping[str, Any]
+) -> tuple[Derivation | None, TooLarge | Unsupported | None]:
+    try:
+        derivation = derive(system, measure.name, **options)
+        derivation._formulas()
+    except (TooLarge, Unsupported) as error:
+        return None, error
+    return derivation, None
+
+
+def _number(setting: Setting, measure: Measure, options: Mapping[str, Any]) -> Any:
+    from symrel.numerics.evaluate import evaluate
+
+    digits = setting.digits + 5 if setting.digits > _FLOAT_DIGITS else None
+    return evaluate(setting.system, measure.name, setting.values, digits=digits, **options)
+
+
+def _symbol(measure: Measure, options: Mapping[str, Any], derivation: Derivation | None) -> sp.Expr:
+    """The name that the derivation gave its result."""
+    if derivation is not None and derivation.steps and isinstance(derivation.result, sp.Expr):
+        return derivation.steps[-1].equation.lhs
+    if options.get("at") is None:
+        return sp.Dummy(measure.letter)
+    return sp.Function(measure.letter)(exact(options["at"]))
+
+
+def _sentence(error: Exception) -> str:
+    message = str(error)
+    return f"{message[:1].upper()}{message[1:]}."

@@ -1,0 +1,92 @@
+"""The list of symbols and the table of parameters in a report."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from symrel.algebra.exact import exact
+from symrel.formats.units import unit_text
+from symrel.model.inventory import Inventory
+from symrel.model.parts import Component
+from symrel.render.size import distinct_parts
+from symrel.render.table import Table
+from symrel.reports.results import Legend, Setting
+
+_MOST_ROWS = 200
+_MOST_OWNERS = 3
+_ROLE = re.compile(r'(?:the )?(.*?) of (?:part|block|gate|chain) "(.*)"', re.DOTALL)
+_PLAIN_ROLES = {"rate": "failure rate", "probability q": "failure probability"}
+
+
+def symbol_list(
+    facts: Inventory, results: Sequence[Legend], shown: Sequence[sp.Basic], meanings: Mapping[str, str]
+) -> Table | None:
+    known = {**_meanings(facts), "t": "time", **meanings}
+    rows = [(symbol, known[name]) for name, symbol in _parameters(facts, shown).items() if name in known]
+    rows += {str(symbol): (symbol, _uncapitalised(title)) for symbol, title in results}.values()
+    return _table(("Symbol", "Meaning"), rows, "Symbols")
+
+
+def parameter_table(facts: Inventory, setting: Setting, shown: Sequence[sp.Basic]) -> Table | None:
+    units = {**_units(facts, setting.time_unit), **setting.units}
+    rows = [
+        (symbol, exact(setting.values[name]), units.get(name, ""))
+        for name, symbol in _parameters(facts, shown).items()
+        if name in setting.values
+    ]
+    count = 3 if any(unit for _, _, unit in rows) else 2
+    return _table(
+        ("Parameter", "Value", "Unit")[:count], [x[:count] for x in rows], "Parameters", setting.digits
+    )
+
+
+def _table(
+    columns: Sequence[str], rows: Sequence[Sequence[object]], title: str, digits: int = 6
+) -> Table | None:
+    note = f"The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else None
+    return Table(columns, rows[:_MOST_ROWS], title, digits=digits, note=note) if rows else None
+
+
+def _parameters(facts: Inventory, shown: Sequence[sp.Basic]) -> dict[str, sp.Symbol]:
+    """The model's parameters in the order written, then any others that the formulas use, such as time."""
+    others = {x.name: x for x in distinct_parts(shown) if x.is_Symbol and not x.is_Dummy}
+    return {**facts.symbols, **{name: others[name] for name in sorted(others) if name not in facts.symbols}}
+
+
+def _meanings(facts: Inventory) -> dict[str, str]:
+    """What each parameter is, from the roles that it has in the model."""
+    direct: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    within: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for node in facts.nodes:
+        for requirement in node.requirements():
+            found = _ROLE.fullmatch(requirement.what)
+            role, owner = found.groups() if found else (requirement.what.removeprefix("the "), "")
+            roles = direct if requirement.value.is_Symbol else within
+            for name in sorted(x.name for x in requirement.value.free_symbols):
+                roles[name][_PLAIN_ROLES.get(role, role)].append(owner)
+    meanings = {name: f"parameter in the {_described(roles, 1)}" for name, roles in within.items()}
+    return meanings | {name: _described(roles, 2) for name, roles in direct.items()}
+
+
+def _described(roles: Mapping[str, list[str]], most: int) -> str:
+    phrases = []
+    for role, owners in list(roles.items())[:most]:
+        names = [name for name in dict.fromkeys(owners) if name]
+        more = f" and {len(names) - _MOST_OWNERS:,} more" * (len(names) > _MOST_OWNERS)
+        phrases.append(role + f" of {', '.join(names[:_MOST_OWNERS])}{more}" * bool(names))
+    return "; ".join(phrases)
+
+
+def _units(facts: Inventory, time_unit: str | None) -> dict[str, str]:
+    """The units that follow from the unit of time: those of time itself and of parts' rates."""
+    rates = [
+        x for part in facts.parts.values() if isinstance(part, Component) for x in (part.rate, part.repair)
+    ]
+    names = [rate.name for rate in rates if rate is not None and rate.is_Symbol]
+    return {**dict.fromkeys(names, unit_text(time_unit, -1)), "t": unit_text(time_unit, 1)}
+
+
+def _uncapitalised(title: str) -> str:
+    return title[0].lower() + title[1:] if title[1:2].islower() else title
