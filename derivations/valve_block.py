@@ -1,6 +1,7 @@
 """The valve block of an HVDC converter, by the study's equivalent rates and by the exact model.
 
-Data: a reliability assessment of the new valves for the Vyborg converter station, Izvestia NTC EES 1(78), 2018.
+Data: a reliability assessment of the new valves for the Vyborg converter station,
+Izvestia NTC EES 1(78), 2018.
 """
 
 from pathlib import Path

@@ -13,7 +13,7 @@ from symrel.algebra.trees import Extent
 from symrel.algebra.unevaluated import Sum, summation_index
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge
-from symrel.logic.plan import Diagram
+from symrel.logic.table import Table
 from symrel.logic.walk import Arithmetic, Chance, Members, opposites
 
 # Larger votes stay binomial sums, whose terms do not cancel.
@@ -104,14 +104,14 @@ class Textbook(Arithmetic[Expr]):
 
         return Chance(side(if_works.works, if_failed.works), side(if_works.fails, if_failed.fails))
 
-    def diagram_nodes(self, plan: Diagram, input_chances: Sequence[Chance[Expr]]) -> list[Chance[Expr]]:
-        if len(plan.table) > current_limits().terms:
+    def diagram_nodes(self, table: Table, input_chances: Sequence[Chance[Expr]]) -> list[Chance[Expr]]:
+        if len(table) > current_limits().terms:
             raise TooLarge(
-                f"the formula needs one step for each of {len(plan.table):,} nodes of a decision diagram, "
+                f"the formula needs one step for each of {len(table):,} nodes of a decision diagram, "
                 f"past the limit of {current_limits().terms:,}; evaluate() and compile() give its exact "
                 "value without it, or raise limits(terms=...)"
             )
-        return super().diagram_nodes(plan, input_chances)
+        return super().diagram_nodes(table, input_chances)
 
 
 def _weight(size: int, needed: int) -> int:

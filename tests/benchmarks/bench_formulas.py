@@ -26,7 +26,8 @@ start = time.perf_counter()
 run({size})
 elapsed = time.perf_counter() - start
 process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-print(json.dumps({{"seconds": elapsed, "allocated": tracemalloc.get_traced_memory()[1] / 2**20, "process": process}}))
+allocated = tracemalloc.get_traced_memory()[1] / 2**20
+print(json.dumps({{"seconds": elapsed, "allocated": allocated, "process": process}}))
 """
 
 
