@@ -14,6 +14,7 @@ import click
 
 from symrel import __version__
 from symrel.cli import commands
+from symrel.cli.output import say
 from symrel.errors import SymrelError, SymrelWarning, TooLarge, suggestion
 
 NOT_RIGHT = 1
@@ -99,9 +100,9 @@ def _run(arguments: Sequence[str] | None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    click.echo(f"error: {message}", err=True)
+    say("error", message)
     return status
 
 
 def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
-    click.echo(f"warning: {' '.join(str(message).split())}", err=True)
+    say("warning", " ".join(str(message).split()))

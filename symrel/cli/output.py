@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import sys
 import unicodedata
 from collections.abc import Mapping
@@ -49,6 +50,14 @@ def echo_table(table: Table, output_format: str) -> None:
         echo_data(table.csv())
     else:
         echo(str(table))
+
+
+def say(kind: str, message: str) -> None:
+    """Print an error, a warning or a note, with its advice in the terms of the command line."""
+    message = re.sub(r"(?:sr\.|symrel\.)?limits\((\w+)=[^)]*\)", r"--max-\1", message)
+    if re.search(r"(^|: )no value for ", message):
+        message += "; give values in the file, or with --set NAME=VALUE"
+    click.echo(f"{kind}: {message}", err=True)
 
 
 def _json(data: Any) -> str:

@@ -23,3 +23,9 @@ def example_path(name: str) -> Path:
 
 def resolve_example(argument: str) -> str | Path:
     return example_path(argument.removeprefix(PREFIX)) if argument.startswith(PREFIX) else argument
+
+
+def summary(path: Path) -> str:
+    """The comment on the first line of an example."""
+    first = path.read_text(encoding="utf-8").partition("\n")[0]
+    return first.removeprefix("#").removeprefix("<!--").removesuffix("-->").strip()

@@ -83,8 +83,10 @@ def _wide(data: bytes) -> str | None:
 
 
 def _narrow(data: bytes, name: str) -> str:
-    if _decodes(data, "utf-8") or b"\0" in data:
+    if _decodes(data, "utf-8"):
         return "utf-8"
+    if b"\0" in data:
+        raise ParseError("this is not a text file", place=name)
     declared = _XML_DECLARATION.match(data)
     if declared and not declared[1].lower().startswith(b"utf"):
         return declared[1].decode("ascii")

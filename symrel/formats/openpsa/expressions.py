@@ -10,6 +10,7 @@ import sympy as sp
 from symrel.algebra.exact import exact, t, time_symbols
 from symrel.errors import ModelError, ParseError, SymrelWarning, TooLarge, Unsupported, suggestion
 from symrel.formats.dependencies import in_order_of_use
+from symrel.formats.openpsa import DEFAULT_MISSION_TIME, MISSION_TIME_MARK
 from symrel.formats.openpsa.definitions import Defined, Definitions
 from symrel.formats.openpsa.documents import Element
 from symrel.formats.openpsa.laws import BUILT_INS, BuiltIn
@@ -20,8 +21,6 @@ from symrel.formats.units import FIT, HOUR, YEAR, Unit, read_number
 from symrel.model.laws import Weibull
 from symrel.model.parts import Component
 from symrel.model.requirements import Domain, Requirement
-
-MISSION_TIME = 8760
 
 _NUMBERS = ("float", "int")
 _DEVIATES = {
@@ -60,17 +59,26 @@ class Expressions:
         self._numbers: dict[str, sp.Expr] = {}
         self._converted: dict[str, None] = {}
         self._unconverted: dict[str, None] = {}
-        self.parameters.define("t", self._setting("t", 1) or literal(MISSION_TIME))
+        self._define_time()
         for defined in in_order_of_use(definitions.parameters.values(), self._uses, lambda x: x.name):
-            with definitions.at(defined.element):
-                self._define(defined)
+            if defined.value is None:
+                with definitions.at(defined.element):
+                    self._define(defined)
+
+    def _define_time(self) -> None:
+        time = literal(DEFAULT_MISSION_TIME)
+        for defined in self.definitions.parameters.values():
+            if defined.element.find(f"attributes/attribute[@name='{MISSION_TIME_MARK}']") is not None:
+                time = literal(self._number(self.definitions.content(defined)))
+                defined.value = "t"
+        self.parameters.define("t", self._setting("t", 1) or time)
 
     def _uses(self, parameter: Defined) -> list[Defined]:
         return [self.definitions.referred(x, parameter) for x in parameter.element.iter("parameter")]
 
     def _define(self, defined: Defined) -> None:
         content = self.definitions.content(defined)
-        # A parameter named t is not the mission time, unless it says so.
+        # A parameter named t is not the mission time.
         name = self._fresh("t_parameter") if defined.name == "t" else defined.name
         self.origins[name] = defined.element
         unit = self._unit(defined.element)

@@ -72,6 +72,54 @@ def _timed_repair(rate: Expr, repair: Expr, interval: Expr, first: Expr, time: E
     return sp.Piecewise((_failed_within(rate, time), time <= first), (later, True))
 
 
+def _matrix_power(matrix: sp.Matrix, n: Expr) -> sp.Matrix:
+    """The power of a 2 by 2 matrix is a multiple of it plus a multiple of the identity."""
+    middle = matrix.trace() / 2
+    square = middle**2 - (matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0])
+    gap = sp.Pow(sp.Abs(square, evaluate=False), sp.S.Half, evaluate=False)
+    radius, angle = sp.sqrt(middle**2 + gap**2), sp.acos(middle / sp.sqrt(middle**2 + gap**2), evaluate=False)
+    real = sp.Gt(square, 0, evaluate=False)
+
+    def either(if_real: Expr, if_complex: Expr) -> Expr:
+        return sp.Piecewise((if_real, real), (if_complex, True), evaluate=False)
+
+    high, low = (middle + gap) ** n, (middle - gap) ** n
+    even = either((high + low) / 2, radius**n * sp.cos(n * angle, evaluate=False))
+    odd = either((high - low) / 2, radius**n * sp.sin(n * angle, evaluate=False)) / gap
+    return odd * (matrix - middle * sp.eye(2)) + even * sp.eye(2)
+
+
+def _full_test(*arguments: Expr) -> Expr:
+    """The state is (working, in repair); the rest is failed unseen. A period maps it to M x + b."""
+    rate, test_rate, repair, interval, first, gamma, duration, available, coverage, omega, time = arguments
+
+    def restored(span: Expr) -> Expr:
+        return (1 - omega) * _back_in_service(rate, repair, span)
+
+    def passes(span: Expr) -> Expr:
+        return (1 - gamma) * sp.exp(-test_rate * span)
+
+    def testing(span: Expr) -> sp.Matrix:
+        return sp.Matrix(
+            [[passes(span), restored(span)], [-coverage * passes(span), sp.exp(-repair * span) - coverage]]
+        )
+
+    def waiting(span: Expr) -> sp.Matrix:
+        return sp.Matrix([[sp.exp(-rate * span), restored(span)], [0, sp.exp(-repair * span)]])
+
+    found = sp.Matrix([0, coverage])
+    period, added = waiting(interval - duration) * testing(duration), waiting(interval - duration) * found
+    (a, b), (c, d) = (sp.eye(2) - period).tolist()
+    steady = sp.Matrix([[d, -b], [-c, a]]) * added / (a * d - b * c)
+    periods = sp.Max(sp.floor((time - first) / interval), 0)
+    state = steady + _matrix_power(period, periods) * (sp.Matrix([sp.exp(-rate * first), 0]) - steady)
+    since = time - first - interval * periods
+    in_test = available * passes(since) * state[0] + restored(since) * state[1]
+    after_test = (waiting(since - duration) * (testing(duration) * state + found))[0]
+    cases = (sp.exp(-rate * time), time <= first), (in_test, since <= duration), (after_test, True)
+    return 1 - sp.Piecewise(*cases, evaluate=False)
+
+
 _RATE = Argument("lambda", -1, Domain.NONNEGATIVE)
 _REPAIR = Argument("mu", -1, Domain.NONNEGATIVE)
 _ON_DEMAND = Argument("gamma", 0, Domain.PROBABILITY)
@@ -82,6 +130,16 @@ _WEIBULL = (
     Argument("beta", 0, Domain.POSITIVE),
     Argument("t0", 1, Domain.NONNEGATIVE),
 )
+_FULL_TEST = (
+    _RATE,
+    Argument("lambda_test", -1, Domain.NONNEGATIVE),
+    _REPAIR,
+    _INTERVAL,
+    _FIRST_TEST,
+    _ON_DEMAND,
+    Argument("pi", 1, Domain.NONNEGATIVE),
+    *(Argument(stem, 0, Domain.PROBABILITY) for stem in ("x", "sigma", "omega")),
+)
 
 # For each tag, its forms, which differ in their number of arguments.
 BUILT_INS = {
@@ -91,5 +149,6 @@ BUILT_INS = {
     "periodic-test": [
         BuiltIn((_RATE, _INTERVAL, _FIRST_TEST), _instant_repair),
         BuiltIn((_RATE, _REPAIR, _INTERVAL, _FIRST_TEST), _timed_repair),
+        BuiltIn(_FULL_TEST, _full_test),
     ],
 }

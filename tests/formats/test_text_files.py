@@ -1,0 +1,77 @@
+import warnings
+
+import pytest
+
+import symrel as sr
+from symrel.examples import example_path
+from symrel.files import write_whole
+from symrel.formats import text
+from symrel.formats.text import read_text
+
+
+@pytest.mark.parametrize("example", ["cooling_loop", "fault_tree"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_encodings_and_line_ends(tmp_path, example, line_end, encoding):
+    source = example_path(example)
+    content = source.read_text(encoding="utf-8").replace("pump", "насос")
+    (tmp_path / "plain").write_bytes(content.encode())
+    (tmp_path / "saved").write_bytes(content.replace("\n", line_end).encode(encoding))
+    plain, saved = sr.load(tmp_path / "plain"), sr.load(tmp_path / "saved")
+    assert (saved.system, saved.values) == (plain.system, plain.values)
+
+
+@pytest.mark.parametrize(
+    ("content", "encoding"),
+    [
+        ('"насос" = { rate = "2e-4 1/ч" }', "cp1251"),
+        ('title = "Контур охлаждения"', "cp1251"),
+        ('title = "Контур охлаждения преобразователя"', "koi8_r"),
+        ('title = "Контур охлаждения преобразователя"', "cp866"),
+        ('title = "Kühlkreis, Größe 2 – “neu”"', "cp1252"),
+        ("a = “−1 °C”".replace("−", "–"), "cp1252"),
+    ],
+)
+def test_a_code_page_is_guessed_aloud(tmp_path, content, encoding):
+    (tmp_path / "a").write_bytes(content.encode(encoding))
+    with pytest.warns(sr.SymrelWarning, match=f"a:1: the file is not UTF-8 and was read as {encoding}"):
+        assert read_text(tmp_path / "a") == content
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert read_text(tmp_path / "a", encoding) == content
+
+
+def test_an_xml_declaration_names_the_code_page(tmp_path):
+    content = '<?xml version="1.0" encoding="ISO-8859-2"?><a>zawór łącza</a>'
+    (tmp_path / "a").write_bytes(content.encode("iso-8859-2"))
+    assert read_text(tmp_path / "a") == content
+
+
+def test_files_that_cannot_be_read(tmp_path, monkeypatch):
+    (tmp_path / "loop.toml").write_bytes(b"PK\3\4\0\0\xff\xfe" + bytes(range(256)))
+    (tmp_path / "empty.toml").write_bytes(b"")
+    for name, words in [
+        ("loop.tml", 'did you mean "loop.toml"'),
+        (".", "folder"),
+        ("loop.toml", "not a text file"),
+        ("empty.toml", "empty"),
+    ]:
+        with pytest.raises(sr.ParseError, match=words):
+            sr.load(tmp_path / name)
+    monkeypatch.setattr(text, "MAX_FILE_BYTES", 100)
+    with pytest.raises(sr.TooLarge):
+        sr.load(tmp_path / "loop.toml")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    write_whole(tmp_path / "out", "λ\n")
+
+    def disk_full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", disk_full)
+    with pytest.raises(sr.SymrelError, match="no space left"):
+        write_whole(tmp_path / "out", "new")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == ["λ\n".encode()]
+    with pytest.raises(sr.SymrelError, match="folder does not exist"):
+        write_whole(tmp_path / "missing" / "out", "new")
