@@ -26,11 +26,6 @@ class Paragraph:
 
 
 @dataclass(frozen=True)
-class Bullets:
-    items: tuple[Inline, ...]
-
-
-@dataclass(frozen=True)
 class Equations:
     displays: list[Display]
     numbered: bool = True
@@ -57,4 +52,4 @@ class Picture:
     pdf: Callable[[], bytes] | None = None
 
 
-Block = Heading | Paragraph | Bullets | Equations | Tabular | Picture
+Block = Heading | Paragraph | Equations | Tabular | Picture

@@ -147,6 +147,8 @@ def bracket_size(box: Box) -> int:
             return max(bracket_size(base), int(sup is not None and not isinstance(sup, Atom)))
         case Fence(left):
             return max(left.size, 1)
+        case Raw(latex):
+            return 3 * (r"\frac" in latex)
         case Root(body):
             return max(bracket_size(body), 1)
     return 0

@@ -31,6 +31,7 @@ INDENT = 10.0
 # A left side wider than this share of the line is not worth aligning under.
 _ALIGNED_SHARE = 0.25
 _NAME_SHARE = 0.42
+_INLINE_SHARE = 0.5
 _TALLEST_MATRIX = 24
 _DIGITS_PER_PIECE = 5
 _NAME_WIDTH = 20.0
@@ -122,9 +123,13 @@ class Breaker:
             displays += [self.display(definition) for definition in pending]
         return displays
 
-    def inline(self, formula: Box, room: float) -> Box:
-        """The formula if it fits in `room`, and otherwise a name that `definitions` will explain."""
-        return formula if width(formula) <= room else self._named(formula, "F")
+    def fits_inline(self, formula: Box) -> bool:
+        """Whether a formula is short enough to stand inside a sentence or a table."""
+        return width(formula) <= _INLINE_SHARE * self.line_width
+
+    def inline(self, formula: Box) -> Box:
+        """The formula if it is short, and otherwise a name that `definitions` will explain."""
+        return formula if self.fits_inline(formula) else self._named(formula, "F")
 
     def display(self, formula: Box) -> Display:
         items = items_of(formula)
@@ -235,9 +240,11 @@ class Breaker:
 
     def _cell(self, box: Box, room: float) -> Box:
         first, *rest = items_of(box)
-        if width(box) > room and isinstance(first, Atom) and first.kind == "text" and rest:
-            return row(first, rest[0], self._named(fenced(row(*rest[1:])), "C"))
-        return self.inline(box, room)
+        if width(box) <= room:
+            return box
+        if isinstance(first, Atom) and first.kind == "text" and rest:
+            return row(first, self._named(fenced(row(*rest)), "C"))
+        return self._named(box, "F")
 
     def _named(self, box: Box, letter: str) -> Box:
         if box not in self._names:

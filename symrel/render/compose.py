@@ -174,6 +174,8 @@ class Composer:
         top = [self.decimal(Decimal(size.numerator) if decimal is None else decimal)]
         bottom = [] if decimal is not None else [self.decimal(Decimal(size.denominator))]
         top = [box for box in top if box != ONE]
+        if not (top or bottom or above) and len(below) == 1 and below[0].base.is_Integer:
+            above, below = list(factors), []  # 2^(-1/β)
         if not below and not bottom:
             return self._product(top, above, alone=False)
         denominator = self._product(bottom, below, alone=True)
@@ -226,10 +228,18 @@ class Composer:
             if self._spells_exp or power.has(sp.Integral, sp.Sum, sp.Piecewise):
                 return self.call(Atom("word", "exp"), [power])
             return Script(Atom("letter", "e"), None, self.script(power))
-        box = self.box(base)
+        is_ageing = self.order.is_timed(base) and (base.is_Symbol or base.is_Mul)
+        scale, time = base.as_coeff_Mul()
+        if is_ageing and scale.is_Rational and scale.p == 1 < scale.q and time.is_Symbol:
+            box = row(self.box(time), SLASH, self.box(sp.Integer(scale.q)))
+        else:
+            box = self.box(base)
         if power == sp.S.Half:
             return Root(box)
-        if self.order.place(base) == order.OPERATOR or isinstance(base, sp.factorial | sp.Derivative):
+        if is_ageing and power.is_Rational and self.notation.numbers != "fraction":
+            shape = exact_decimal(fraction(power))
+            return raised(box, self.script(power) if shape is None else self.decimal(shape), small=self.small)
+        if self.order.place(base) == order.OPERATOR or isinstance(base, sp.factorial):
             box = grouped(box, small=self.small)
         return raised(box, self.script(power), small=self.small)
 

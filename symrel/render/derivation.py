@@ -79,17 +79,18 @@ class Derivation(Document):
     def _write(self, page: Page, level: int) -> None:
         if self.title:
             page.heading(self.title, level)
-        assumptions = [sentence for sentence in self.assumptions if page.is_new(sentence)]
-        if assumptions:
-            as_before = ["As above."] * (len(assumptions) < len(self.assumptions))
-            page.paragraph(*_spaced([*as_before, *assumptions]), lead="Assumptions.")
+        if self.assumptions:
+            sentences = ("As above.",) if self.assumptions == page.assumptions else self.assumptions
+            page.paragraph(*_spaced(sentences), lead="Assumptions.")
+        page.assumptions = self.assumptions
         self._write_steps(page, self.brief().steps if page.brief else self.steps)
         if not self._ends_with_result:
             self._write_result(page)
         self._write_conditions(page)
         if self.approximations or self.exactness == "approximation":
-            sentences = self.approximations or ("This result is an approximation.",)
-            page.paragraph(*_spaced(sentences), lead="Approximation.")
+            page.paragraph(
+                *_spaced(self.approximations or ["This result is an approximation."]), lead="Approximation."
+            )
 
     def _write_steps(self, page: Page, steps: tuple[Step, ...]) -> None:
         is_final = self._ends_with_result and as_formula(self.result) is not None
@@ -98,10 +99,13 @@ class Derivation(Document):
         for reason, group in groupby(steps[: len(steps) - len(final)], key=lambda step: step.reason):
             equations = [step.equation for step in group if not repeats.is_stated(step.equation)]
             if equations:
+                repeats.refer_back()
                 _write_equations(page, reason, equations)
         for step in final:
+            repeats.refer_back()
             repeats.note(step.equation)
             _write_equations(page, step.reason, [step.equation], lead="Result.")
+        repeats.refer_back()
 
     def _write_result(self, page: Page) -> None:
         result = self.result
@@ -152,7 +156,7 @@ class _Repeats:
     def __init__(self, page: Page) -> None:
         self._page = page
         self._mentioned: set[Box] = set()
-        self._told = False
+        self._skipped: Box | None = None
 
     def note(self, equation: sp.Eq) -> bool:
         """Record an equation, and say whether it was known. Two derivations' dummies are written alike."""
@@ -167,10 +171,15 @@ class _Repeats:
 
     def is_stated(self, equation: sp.Eq) -> bool:
         known = self.note(equation)
-        if known and not self._told:
-            self._told = True
-            self._page.paragraph("The equations above still hold.")
+        if known:
+            self._skipped = self._page.composer.box(equation.lhs)
         return known
+
+    def refer_back(self) -> None:
+        """Name the last of the equations that were left out."""
+        if self._skipped is not None:
+            self._page.paragraph(self._skipped, " ", "is as derived above.")
+            self._skipped = None
 
 
 def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:

@@ -36,10 +36,10 @@ def significant_digits(number: Decimal) -> str:
     return "".join(map(str, number.as_tuple().digits)).rstrip("0") or "0"
 
 
-def _written(number: Decimal, comma: bool) -> tuple[str, int]:
+def _written(number: Decimal, comma: bool, smallest_plain: int = _SMALLEST_PLAIN) -> tuple[str, int]:
     """The digits of a finite number without its sign, and the power of ten that follows them."""
     digits, power = significant_digits(number), number.adjusted()
-    if not number or (power >= _SMALLEST_PLAIN and power + 1 - len(digits) <= _MOST_ZEROS):
+    if not number or (power >= smallest_plain and power + 1 - len(digits) <= _MOST_ZEROS):
         shown, power = format(number.copy_abs(), "f"), 0
     else:
         shown = f"{digits[0]}.{digits[1:]}"
@@ -47,14 +47,14 @@ def _written(number: Decimal, comma: bool) -> tuple[str, int]:
     return shown.replace(".", ",") if comma else shown, power
 
 
-def decimal_box(number: Decimal, *, comma: bool = False) -> Box:
+def decimal_box(number: Decimal, *, comma: bool = False, smallest_plain: int = _SMALLEST_PLAIN) -> Box:
     """0.002 as it is, and 2 × 10^-7 with a power of ten."""
     if number.is_nan():
         return Atom("word", "NaN")
     sign = [NEGATIVE] * (number < 0)
     if number.is_infinite():
         return row(*sign, Atom("mark", "∞"))
-    digits, power = _written(number, comma)
+    digits, power = _written(number, comma, smallest_plain)
     if not power:
         return row(*sign, Atom("number", digits))
     ten = Script(Atom("number", "10"), None, row(*[NEGATIVE] * (power < 0), Atom("number", str(abs(power)))))

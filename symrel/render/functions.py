@@ -155,7 +155,7 @@ def _case(composer: Composer, value: sp.Expr, condition: Any) -> tuple[Box, Box]
     word = composer.notation.word
     if condition is sp.true:
         return composer.box(value), Atom("text", word("otherwise"))
-    return composer.box(value), row(Atom("text", word("if")), SPACE, composer.box(condition))
+    return composer.box(value), row(Atom("text", word("if") + " "), composer.box(condition))
 
 
 def _repeated(composer: Composer, expression: Any) -> Box:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from html import escape
 from itertools import count
 
-from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph, Picture, Tabular
+from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
 from symrel.render.breaking import Display
 from symrel.render.escape import printable
 from symrel.render.mathml import math_element
@@ -63,8 +63,6 @@ def _block(block: Block, numbers: Iterator[int] | None) -> str:
             return f"<h{level}>{_text(text)}</h{level}>"
         case Paragraph(content, lead):
             return f"<p>{f'<b>{_text(lead)}</b> ' * bool(lead)}{_inline(content)}</p>"
-        case Bullets(items):
-            return f"<ul>{''.join(f'<li>{_inline(item)}</li>' for item in items)}</ul>"
         case Equations(displays, numbered):
             return "\n".join(_equation(x, next(numbers) if numbers and numbered else None) for x in displays)
         case Tabular():

@@ -2,7 +2,7 @@
 
 import re
 
-from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph, Picture, Tabular
+from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
 from symrel.render.escape import printable
 from symrel.render.html import data_address
 from symrel.render.tex_math import aligned, tex
@@ -38,14 +38,12 @@ def _inline(content: Inline) -> str:
     return _STARTS_A_BLOCK.sub(r"\1\\\2", "".join(parts).strip())
 
 
-def _block(block: Heading | Paragraph | Bullets | Equations | Tabular) -> str:
+def _block(block: Heading | Paragraph | Equations | Tabular) -> str:
     match block:
         case Heading(text, level):
             return f"{'#' * level} {markdown_text(text)}"
         case Paragraph(content, lead):
             return (f"**{markdown_text(lead)}** " * bool(lead) + _inline(content)).strip()
-        case Bullets(items):
-            return "\n".join(f"- {_inline(item)}" for item in items)
         case Equations(displays):
             return f"$$\n{aligned(displays, web=True)}\n$$"
         case Tabular(title, header, rows, numeric):

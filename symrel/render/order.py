@@ -61,6 +61,7 @@ class Order:
     def __init__(self) -> None:
         self._keys: dict[sp.Basic, Key] = {}
         self._timed: dict[sp.Basic, bool] = {}
+        self._exponential: dict[sp.Basic, bool] = {}
         self._terms: dict[sp.Expr, list[Product]] = {}
         self._products: dict[sp.Expr, Product] = {}
 
@@ -69,6 +70,12 @@ class Order:
             is_time = expression.is_Symbol and expression.name == "t"
             self._timed[expression] = is_time or any(self.is_timed(x) for x in expression.args)
         return self._timed[expression]
+
+    def has_exponential(self, expression: sp.Basic) -> bool:
+        if expression not in self._exponential:
+            inside = any(self.has_exponential(x) for x in expression.args)
+            self._exponential[expression] = inside or isinstance(expression, sp.exp)
+        return self._exponential[expression]
 
     def place(self, base: sp.Basic) -> int:
         if base.is_Symbol:
@@ -86,7 +93,7 @@ class Order:
             return NUMBER if base.is_Number else CONSTANT
         if isinstance(base, sp.binomial):
             return BINOMIAL
-        if isinstance(base, sp.Sum | sp.Product | sp.Integral | sp.RootSum | sp.Limit):
+        if isinstance(base, sp.Sum | sp.Product | sp.Integral | sp.RootSum | sp.Limit | sp.Derivative):
             return OPERATOR
         if base.is_Add or base.is_Mul or base.is_Pow:
             return TIMED_BRACKET if self.is_timed(base) else BRACKET
@@ -101,6 +108,8 @@ class Order:
             name = type(expression).__name__
             if expression.is_Symbol or isinstance(expression, AppliedUndef):
                 name = "_".join(split_name(expression.name))
+                # p(t) comes before R(t), as p does before R.
+                name = name if expression.is_Symbol else name[0].swapcase() + name[1:]
             value = abs(fraction(expression)) if expression.is_Rational else 0
             name = "" if expression.is_Rational else name
             self._keys[expression] = (self.place(expression), natural_key(name), value, len(inner), inner)
@@ -128,6 +137,7 @@ class Order:
 
     def _term_key(self, term: Product) -> Key:
         late = frequency = time = 0
+        nested = False
         decay = degree = Fraction(0)
         spelling: list[Key] = []
         # Terms such as λ/μ - λ²/μ² + λ³/μ³ are a series, and keep its order.
@@ -143,10 +153,20 @@ class Order:
             elif base.is_Symbol and base.name == "t":
                 time += int(size)
             elif not base.is_Number:
+                nested = nested or (base.is_Add and self.has_exponential(base))
                 degree += size * (len(base.args) if base.is_Add else 1)
             spelling.append((self.key(base), size if is_ratio else -abs(size), self.key(power)))
         negative = term.coefficient < 0 and not is_ratio
-        return (late, frequency, decay, time, abs(degree), negative, [*spelling, _AFTER_ALL])
+        return (
+            late,
+            frequency,
+            nested,
+            0 if nested else decay,
+            time,
+            abs(degree),
+            negative,
+            [*spelling, _AFTER_ALL],
+        )
 
     def _weight(self, exponent: sp.Expr) -> Fraction:
         """How many rates an exponent adds up: 3 for -(2a + b)t."""
@@ -181,6 +201,8 @@ class Order:
             factors.append(Factor(sp.E, _with_common_factor(sp.Add(*exponents))))
         coefficient, factors = self._with_plain_brackets(coefficient, factors)
         factors.sort(key=lambda factor: (self.key(factor.base), self.key(factor.power)))
+        if len(factors) == 2 and _weighs_a_case(*factors):
+            factors.reverse()
         return Product(coefficient, tuple(factors))
 
     def _with_plain_brackets(
@@ -211,6 +233,14 @@ class Order:
         for index in turned:
             coefficient, factors[index] = -coefficient, Factor(-factors[index].base, factors[index].power)
         return coefficient, factors
+
+
+def _weighs_a_case(named: Factor, chance: Factor) -> bool:
+    """Whether a product is (1 - p) R_failed, which is written in that order to match p R_working."""
+    is_named = named.base.is_Dummy or isinstance(named.base, AppliedUndef)
+    if not (is_named and chance.base.is_Add and named.power == chance.power == 1):
+        return False
+    return len(chance.base.args) == 2 and sp.S.One in chance.base.args and -named.base not in chance.base.args
 
 
 def _with_common_factor(exponent: sp.Expr) -> sp.Expr:

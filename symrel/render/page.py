@@ -6,17 +6,14 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph
+from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph
 from symrel.render.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
 from symrel.render.breaking import Abbreviations, Breaker, Display, aligned_together
 from symrel.render.compose import Composer
-from symrel.render.digits import shown_number, terminal_number
+from symrel.render.digits import decimal_box, shown_number, terminal_number
 from symrel.render.names import GREEK, piece
 from symrel.render.notation import NARROWEST, Notation
-from symrel.render.widths import width
 
-# The share of a line that mathematics may take inside a sentence or a table.
-INLINE_SHARE = 0.5
 _WORD_OR_QUOTE = re.compile(r'("[^"]*")|(?<![\w\'’-])(\w+)(?![\w\'’-])')
 _ENGLISH_WORDS = ("a", "A", "I")
 
@@ -43,6 +40,8 @@ class Page:
         self._explained: set[Any] = set()
         # The right sides that each left side has had since it was last defined afresh.
         self.stated: dict[Box, set[Box]] = {}
+        # Those of the latest derivation.
+        self.assumptions: tuple[str, ...] = ()
 
     @property
     def picture_width(self) -> float:
@@ -54,9 +53,6 @@ class Page:
     def paragraph(self, *content: str | Box, lead: str = "") -> None:
         parts = [x for part in content for x in (self.prose(part) if isinstance(part, str) else (part,))]
         self.blocks.append(Paragraph(tuple(parts), self.word(lead)))
-
-    def bullets(self, sentences: Iterable[str]) -> None:
-        self.blocks.append(Bullets(tuple(map(self.prose, sentences))))
 
     def prose(self, sentence: str) -> Inline:
         """A sentence, with the names of the document's symbols set as mathematics."""
@@ -76,18 +72,18 @@ class Page:
     def quantity(self, value: Any, unit: str, digits: int) -> Box:
         """A number with its unit, such as "1/h"."""
         number = shown_number(value, digits)
+        comma = self.composer.notation.decimal_comma
         if self.is_terminal:
-            shown = terminal_number(number, comma=self.composer.notation.decimal_comma)
-            return Atom("text", f"{shown} {unit}".strip())
-        box = self.composer.decimal(number)
+            return Atom("text", f"{terminal_number(number, comma=comma)} {unit}".strip())
+        box = decimal_box(number, comma=comma, smallest_plain=-3)
         return row(box, SPACE, _unit_box(unit)) if unit and number.is_finite() else box
 
     def fits_inline(self, formula: Box) -> bool:
-        return width(formula) <= INLINE_SHARE * self._line_width
+        return self._breaker.fits_inline(formula)
 
     def inline(self, formula: Box) -> Box:
         """A formula for a table, or a name for it. `explain_names` must follow."""
-        return self._breaker.inline(formula, INLINE_SHARE * self._line_width)
+        return self._breaker.inline(formula)
 
     def equations(self, formulas: Iterable[Box], *, numbered: bool = True) -> None:
         self._show([self._breaker.display(formula) for formula in formulas], numbered)

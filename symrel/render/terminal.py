@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from symrel.render.blocks import Block, Bullets, Equations, Heading, Inline, Paragraph, Tabular
+from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Tabular
 from symrel.render.boxes import Box, Grid, items_of, row
 from symrel.render.escape import printable
 from symrel.render.text import columns_taken, plain
@@ -14,9 +14,9 @@ _BEFORE_OPERATOR = re.compile(r"(?= [-+] )|(?<=[)\]])(?= [(\[])")
 
 def terminal_text(blocks: list[Block], line_length: int) -> str:
     pieces: list[str] = []
-    for block in blocks:
+    for before, block in zip([None, *blocks], blocks, strict=False):
         if lines := _lines(block, line_length):
-            follows = isinstance(block, Equations | Bullets) or not pieces
+            follows = not pieces or (isinstance(block, Equations) and isinstance(before, Paragraph))
             pieces += lines if follows else ["", *lines]
     return "\n".join(pieces)
 
@@ -28,8 +28,6 @@ def _lines(block: Block, line_length: int) -> list[str]:
             return [title, ("=" if level == 1 else "-") * min(columns_taken(title), line_length)]
         case Paragraph(content, lead):
             return _wrapped(f"{lead} {_inline(content)}".strip(), line_length)
-        case Bullets(items):
-            return [x for item in items for x in _wrapped(f"- {_inline(item)}", line_length, "  ")]
         case Equations(displays):
             return [x for display in displays for x in _equation(display.flush().lines[0], line_length)]
         case Tabular(title, header, rows, numeric):
@@ -44,10 +42,8 @@ def _inline(content: Inline) -> str:
     return "".join(printable(part) if isinstance(part, str) else plain(part) for part in content)
 
 
-def _wrapped(sentence: str, line_length: int, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        sentence, line_length, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
-    )
+def _wrapped(sentence: str, line_length: int) -> list[str]:
+    return textwrap.wrap(sentence, line_length, break_long_words=False, break_on_hyphens=False)
 
 
 def _columns(rows: list[list[str]], flush_right: tuple[bool, ...]) -> list[str]:

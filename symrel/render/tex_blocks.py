@@ -1,6 +1,6 @@
 """Blocks as the body of a LaTeX document."""
 
-from symrel.render.blocks import Block, Bullets, Equations, Heading, Paragraph, Picture, Tabular
+from symrel.render.blocks import Block, Equations, Heading, Paragraph, Picture, Tabular
 from symrel.render.escape import latex_text
 from symrel.render.notation import Notation
 from symrel.render.tex_math import display_rows, tex
@@ -37,9 +37,6 @@ class TexWriter:
             case Paragraph(content, lead):
                 bold = rf"\textbf{{{latex_text(lead)}}} " * bool(lead)
                 return (r"\noindent " * bool(lead) + bold + tex_inline(content)).strip()
-            case Bullets(items):
-                lines = [rf"\item\relax {tex_inline(item)}" for item in items]
-                return "\n".join([r"\begin{itemize}", *lines, r"\end{itemize}"])
             case Equations():
                 return self._displayed(block)
             case Tabular():

@@ -100,6 +100,30 @@ def has_limits(box: Script) -> bool:
 
 def _raw_width(latex: str) -> float:
     """An estimate from above for LaTeX that symrel did not write."""
-    shown = re.sub(r"\\([A-Za-z]+)", lambda x: GREEK.get(x[1], "" if len(x[1]) > 3 else x[1]), latex)
-    signs = re.sub(r"[\\{}^_ ]", "", shown)
-    return sum(12.3 if sign in "+-=<>" else _ITALIC.get(sign, 5.0) for sign in signs) + 2
+    # For each open group: the widths of its parts so far, and the command that it is an argument of.
+    groups: list[list[float]] = [[]]
+    commands: list[str] = []
+    previous = ""
+    for token in re.findall(r"\\[A-Za-z]+|\\.|\S", latex):
+        if token == "{":
+            groups.append([])
+            commands.append(previous)
+        elif token == "}" and commands:
+            size, command = sum(groups.pop()), commands.pop()
+            if command == "denominator":
+                size = max(size, groups[-1].pop()) + _FRACTION_SPACE
+            groups[-1].append(size * _SCALES[command in ("^", "_")])
+            token = "denominator" if command == r"\frac" else token
+        else:
+            groups[-1].append(_token_width(token))
+        previous = token
+    return sum(map(sum, groups)) + _SCRIPT_SPACE
+
+
+def _token_width(token: str) -> float:
+    name = token.removeprefix("\\")
+    if token in ("^", "_") or name.startswith(("math", "text", "frac", "hat", "bar", "tilde")):
+        return 0.0
+    if name in GREEK or len(token) == 1:
+        return 13.4 if token in "+-=<>" else _ITALIC.get(GREEK.get(name, token), 5.0)
+    return 4.0 if name in ("left", "right") else min(text_width(name), 18.0) + _THIN

@@ -13,6 +13,7 @@ from symrel.render.blocks import Paragraph, Picture
 from symrel.render.document import Document
 from symrel.render.page import Page
 from symrel.render.table import sets_table
+from symrel.render.typeset import Typeset
 from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
 
 _POINTS_PER_INCH = 72.27
@@ -67,6 +68,8 @@ def attachment(item: Any, title: str | None) -> Document:
         return sets_table(item, title or "")
     if isinstance(item, Document):
         return _Attachment(item._write, item._formulas, title) if title else item
+    if isinstance(item, Typeset):
+        return _Attachment(lambda page, _: item.write(page), heading=title)
     if isinstance(item, str):
         return _Attachment(lambda page, _: _write_text(page, item), heading=title)
     if hasattr(item, "headline") and hasattr(item, "rows"):

@@ -13,7 +13,7 @@ from symrel.measures.base import Measure, find_measure
 from symrel.measures.derive import derive
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
-from symrel.render.boxes import EQUALS, row
+from symrel.render.boxes import EQUALS, Atom, row
 from symrel.render.derivation import Derivation
 from symrel.render.document import Document
 from symrel.render.page import Page
@@ -21,6 +21,7 @@ from symrel.render.table import Table
 
 _FLOAT_DIGITS = 10
 _MOST_FORMULAS = 40
+_HOURS_PER_YEAR = 8760
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,9 @@ class MeasureSection(Document):
             )
             page.paragraph("At", " ", at, ":", lead=lead)
         value = page.quantity(self.number, self.unit, digits)
+        if self.unit == "h" and _HOURS_PER_YEAR < self.number < float("inf"):
+            years = page.quantity(self.number / _HOURS_PER_YEAR, "y", min(digits, 3))
+            value = row(value, Atom("relation", "≈"), years)
         page.equations([row(page.composer.box(self.symbol), EQUALS, value)])
 
     def _time(self) -> Any:
