@@ -1,42 +1,39 @@
 """Files of part-stress families, which add to the built-in ones or change them."""
 
 import os
-import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
-from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from symrel.errors import ModelError, ParseError, SymrelError, suggestion
+from symrel.formats.formula import parse
 from symrel.formats.part_values import Cells
 from symrel.formats.text import PathLike, read_text
+from symrel.formats.toml_source import FloatText, KeyPath, TomlSource
+from symrel.formats.units import read_number
 from symrel.prediction.family import BASE, Family, Input
 from symrel.prediction.handbook import families as built_in
 
 _FAMILY_KEYS = ("like", "source", "base_rate", "inputs", "constants", "factors")
 _INPUT_KEYS = ("low", "high", "unit", "default")
-_USUAL_UNITS = {"temperature": "°C", "microfarads": "µF", "ohms": "Ω"}
+_FIXED_UNITS = {"temperature": "°C", "microfarads": "µF", "ohms": "Ω"}
 
 
 def load_families(path: PathLike) -> dict[str, Family]:
     """The built-in families by name, with those that a TOML file adds or changes."""
-    name = os.fspath(path)
-    try:
-        document = tomllib.loads(read_text(path), parse_float=Decimal)
-    except tomllib.TOMLDecodeError as error:
-        raise ParseError(str(error), place=name) from None
+    file = _File(TomlSource(os.fspath(path), read_text(path)))
+    version = file.table((), ("format", "families")).get("format", 1)
+    if version != 1:
+        raise ParseError(
+            f"this version of symrel reads format 1, not {version}", place=file.source.place(("format",))
+        )
     families = dict(built_in)
-    try:
-        _table(document, "the file", ("format", "families"))
-        if document.get("format", 1) != 1:
-            raise ParseError(f"this version of symrel reads format 1, not {document['format']}")
-        for key, entry in _table(document.get("families", {}), "[families]").items():
-            families[key] = _family(key, _table(entry, f'family "{key}"', _FAMILY_KEYS), families)
-    except SymrelError as error:
-        error.place = name
-        raise
+    for name in file.table(("families",)):
+        with file.at("families", name):
+            families[name] = _family(file, name, families)
     return families
 
 
@@ -56,74 +53,87 @@ def known_families(
     return {**built_in, **named}
 
 
-def _table(value: Any, what: str, keys: tuple[str, ...] | None = None) -> Mapping[str, Any]:
-    if not isinstance(value, Mapping):
-        raise ParseError(f"{what} must be a table")
-    for key in value if keys else ():
-        if keys and key not in keys:
-            raise ParseError(
-                f'{what} has no key "{key}"{suggestion(key, keys) or "; it takes " + ", ".join(keys)}'
-            )
-    return value
+class _File:
+    def __init__(self, source: TomlSource) -> None:
+        self.source = source
+
+    @contextmanager
+    def at(self, *path: str) -> Iterator[None]:
+        """Give an error the line and the key of a value, unless it has them."""
+        try:
+            yield
+        except SymrelError as error:
+            if error.place is None:
+                error.place, error.message = self.source.place(path), f"{'.'.join(path)}: {error.message}"
+            raise
+
+    def table(self, path: KeyPath, keys: tuple[str, ...] = ()) -> Mapping[str, Any]:
+        value = self.source.content
+        for key in path:
+            value = value.get(key, {})
+        if not isinstance(value, Mapping):
+            with self.at(*path):
+                raise ParseError("this must be a table")
+        for key in value:
+            if keys and key not in keys:
+                with self.at(*path, key):
+                    raise ParseError(
+                        f"there is no such key{suggestion(key, keys) or '; use ' + ', '.join(keys)}"
+                    )
+        return value
 
 
-def _family(name: str, entry: Mapping[str, Any], known: Mapping[str, Family]) -> Family:
-    label = f'family "{name}"'
-    like = entry.get("like", name if name in known else None)
-    if like is not None and (not isinstance(like, str) or like not in known):
-        raise ParseError(f'{label} is like "{like}", which is no family{suggestion(str(like), known)}')
-    model = Family(name, None) if like is None else known[like]
-    inputs = dict(model.inputs)
-    for key, given in _table(entry.get("inputs", {}), f"the inputs of {label}").items():
-        what = f'the input "{key}" of {label}'
-        fields = dict(_table(given, what, _INPUT_KEYS))
-        earlier = inputs.get(key, Input(unit=_USUAL_UNITS.get(key, "")))
-        unit = str(fields.pop("unit", earlier.unit))
-        if unit != _USUAL_UNITS.get(key, unit):
-            raise ParseError(f"{what} is always in {_USUAL_UNITS[key]}")
-        inputs[key] = replace(
-            earlier, unit=unit, **{end: _number(key, x, unit, what) for end, x in fields.items()}
-        )
-    own = _table(entry.get("constants", {}), f"the constants of {label}")
-    constants = {
-        **model.constants,
-        **{key: _number("", x, "", f"{key} of {label}") for key, x in own.items()},
-    }
+def _family(file: _File, name: str, known: Mapping[str, Family]) -> Family:
+    here = ("families", name)
+    entry = file.table(here, _FAMILY_KEYS)
+    like = str(entry.get("like", name))
+    if "like" in entry and like not in known:
+        with file.at(*here, "like"):
+            raise ParseError(f'there is no family "{like}"{suggestion(like, known)}')
+    model = known.get(like) or Family(name, None)
+    inputs, constants, factors = dict(model.inputs), dict(model.constants), dict(model.factors)
+    for key in file.table((*here, "inputs")):
+        with file.at(*here, "inputs", key):
+            inputs[key] = _input(key, file.table((*here, "inputs", key), _INPUT_KEYS), inputs.get(key))
+    for key, value in file.table((*here, "constants")).items():
+        with file.at(*here, "constants", key):
+            constants[key] = _formula(value, {})
     symbols = {key: sp.Symbol(key) for key in (*inputs, *constants)}
-    factors = dict(model.factors)
-    for key, formula in _table(entry.get("factors", {}), f"the factors of {label}").items():
-        factors[key] = _formula(formula, symbols, f"the {key} factor of {label}")
+    for key, value in file.table((*here, "factors")).items():
+        with file.at(*here, "factors", key):
+            factors[key] = _formula(value, symbols)
     used = {x.name for formula in factors.values() for x in formula.free_symbols}
-    for key in (*own, *entry.get("inputs", {})):
-        if key not in used:
-            raise ParseError(f'no factor of {label} uses "{key}"{suggestion(key, used)}')
-    base = (
-        _number(BASE, str(entry["base_rate"]), "", f"the base rate of {label}")
-        if "base_rate" in entry
-        else model.base_fit
-    )
-    source = entry.get("source") or (f"{model.source}; changed by the user" if model.source else "")
+    for part in ("inputs", "constants"):
+        for key in file.table((*here, part)):
+            if key not in used:
+                with file.at(*here, part, key):
+                    raise ParseError(f"no factor uses this{suggestion(key, used)}")
+    with file.at(*here, "base_rate"):
+        base = _quantity(BASE, str(entry["base_rate"]), "") if "base_rate" in entry else model.base_fit
+    source = entry.get("source") or (model.source and f"{model.source}; changed by the user")
     return Family(name, base, factors, inputs, constants, str(source))
 
 
-def _number(key: str, value: Any, unit: str, what: str) -> Any:
-    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
-        raise ParseError(f"{what} must be a number")
-    try:
-        cells = Cells((), None, None if isinstance(value, str) else ".")
-        return cells.setting(
-            key if isinstance(value, str) else "", str(value), unit if isinstance(value, str) else "", unit
-        )
-    except ParseError as error:
-        raise ParseError(f"{what}: {error.message}") from None
+def _input(key: str, fields: Mapping[str, Any], earlier: Input | None) -> Input:
+    earlier = earlier or Input(unit=_FIXED_UNITS.get(key, ""))
+    unit = str(fields.get("unit", earlier.unit))
+    if unit != _FIXED_UNITS.get(key, unit):
+        raise ParseError(f"this input is always in {_FIXED_UNITS[key]}")
+    return replace(
+        earlier, unit=unit, **{end: _quantity(key, x, unit) for end, x in fields.items() if end != "unit"}
+    )
 
 
-def _formula(value: Any, symbols: Mapping[str, sp.Symbol], what: str) -> sp.Expr:
-    from symrel.formats.formula import parse
+def _quantity(key: str, value: Any, unit: str) -> Any:
+    """A plain number is in `unit`, and text is read as a parts list's cell is."""
+    if isinstance(value, FloatText | int):
+        return read_number(str(value).replace("_", ""))
+    return Cells((), ",", None).setting(key, str(value), "", unit)
 
-    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
-        raise ParseError(f"{what} must be a number or a formula in quotes")
-    try:
-        return parse(str(value), symbols, whole_words=True)
-    except ParseError as error:
-        raise ParseError(f"{what}: {error.message}") from None
+
+def _formula(value: Any, symbols: Mapping[str, sp.Symbol]) -> sp.Expr:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ParseError("this must be a number, or a formula in quotes")
+    return parse(
+        value.replace("_", "") if isinstance(value, FloatText) else str(value), symbols, whole_words=True
+    )

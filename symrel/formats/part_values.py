@@ -89,7 +89,10 @@ class Cells:
         )
 
     def quantity(self, text: str) -> int:
-        number, rest = self.number(text.lstrip("xX×") or text)
+        # A count has no fraction, so only 1.000 is in doubt.
+        if _MAYBE_THOUSANDS.fullmatch(text) and not text.endswith("000") and not isinstance(text, Stored):
+            return int(re.sub("[.,]", "", text))
+        number, rest = self.number(text.lstrip("xX×") if text[0] in "xX×" and text[1:] else text)
         if (
             rest.casefold().rstrip(".") not in ("", "x", "×", "pc", "pcs", "ea", "шт")
             or number.denominator != 1

@@ -19,7 +19,7 @@ from symrel.model.parts import Definition
 from symrel.model.requirements import Domain, Requirement, constant
 from symrel.prediction.filling import KEPT_DIGITS, shortened, worked_out, written_out
 from symrel.prediction.quantity import Quantity, step_symbol
-from symrel.prediction.ranges import Bound, bounds, brief, demand, of, possible_temperature
+from symrel.prediction.ranges import Bound, bounds, brief, demand, is_negative, of, possible_temperature
 from symrel.prediction.rates import HOURS_PER_FIT, Rate, per_unit
 
 BASE = "base_fit"
@@ -215,7 +215,7 @@ class Prediction:
                 raise ModelError(
                     f"{of(what, self.name)} {error.message} at {self._conditions(key)}"
                 ) from None
-        if value.is_negative or (setting in self._settings and not value.is_Rational):
+        if is_negative(value) or (setting in self._settings and not value.is_Rational):
             self._require(setting, demand(value, Domain.NONNEGATIVE, what, self.name))
         return value
 

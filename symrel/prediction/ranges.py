@@ -37,7 +37,7 @@ class Bound(Requirement):
 
     def complaint(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> str | None:
         margin = self.value.xreplace(values) if values else self.value
-        if not margin.is_extended_negative:
+        if not is_negative(margin):
             return None
         side = "above" if self.upper else "below"
         shown, limit = (f"{brief(x)} {self.unit}".strip() for x in (self._quantity(margin), self.limit))
@@ -52,6 +52,11 @@ class Bound(Requirement):
 
     def _quantity(self, margin: sp.Expr) -> sp.Expr:
         return self.limit - margin if self.upper else self.limit + margin
+
+
+def is_negative(value: sp.Expr) -> bool:
+    """Asking SymPy about a fraction's sign takes longer than predicting a part's rate."""
+    return bool(value.p < 0 if value.is_Rational else value.is_extended_negative)
 
 
 def brief(value: sp.Expr) -> str:

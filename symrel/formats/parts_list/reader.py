@@ -6,6 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -49,26 +50,27 @@ def load_parts(
     """
     name, vocabulary = os.fspath(path), Vocabulary(known_families(families))
     content = read_sheet(path, vocabulary.score, sheet, encoding)
-    reader = _Reader(name, content, vocabulary, decimal, strict)
-    reader.symbols = symbols
-    reader.conditions = reader.checked_conditions(conditions or {})
-    parts = reader.read()
+    parts = _Reader(name, content, vocabulary, conditions or {}, symbols, decimal, strict).read()
     for complaint in parts.warnings[:_SHOWN]:
         warnings.warn(complaint, SymrelWarning, stacklevel=2)
     if len(parts.warnings) > _SHOWN:
-        more = f"{name}: {len(parts.warnings) - _SHOWN} more conditions lie outside a model's range"
+        more = f"{name}: {len(parts.warnings) - _SHOWN} more warnings; the list's .warnings holds them all"
         warnings.warn(more, SymrelWarning, stacklevel=2)
     return parts
 
 
 class _Reader:
-    symbols: Any
-    conditions: dict[str, Any]
-
     def __init__(
-        self, name: str, sheet: Sheet, vocabulary: Vocabulary, decimal: str | None, strict: bool
+        self,
+        name: str,
+        sheet: Sheet,
+        vocabulary: Vocabulary,
+        conditions: Mapping[str, Any],
+        symbols: Any,
+        decimal: str | None,
+        strict: bool,
     ) -> None:
-        self._name, self._vocabulary, self._strict = name, vocabulary, strict
+        self._name, self._vocabulary, self._symbols, self._strict = name, vocabulary, symbols, strict
         position = self._header_position(sheet.rows)
         self._header, self._rows = sheet.rows[position], sheet.rows[position + 1 :]
         try:
@@ -77,6 +79,12 @@ class _Reader:
             error.place = f"{name}:{self._header.line}"
             raise
         self._notes = [f"Columns not used: {', '.join(c.header for c in unused)}."] if unused else []
+        self._warnings = [
+            f"{name}:{self._header.line}: {column.label} is not used; if it holds the {meant.replace('_', ' ')}, name it so"
+            for column in unused
+            if (meant := vocabulary.resembled(column.header)) and meant not in self._columns
+        ]
+        self._take_row_of_units()
         numeric = [key for key in self._columns if key not in ("designators", "family")]
         samples = (self._cell(row, key) for row in self._rows for key in numeric)
         self._cells = Cells(samples, sheet.delimiter, decimal)
@@ -84,7 +92,7 @@ class _Reader:
         self._first_lines: dict[str, int] = {}
         self._unnamed: Counter[str] = Counter()
         self._given_families: dict[str, Family] = {}
-        self._warnings: list[str] = []
+        self._conditions = self._checked_conditions(conditions)
 
     def _header_position(self, rows: list[Row]) -> int:
         best = (0, 0)
@@ -104,6 +112,21 @@ class _Reader:
             place=self._name,
         )
 
+    def _take_row_of_units(self) -> None:
+        """A row below the header that describes no part, and holds units such as "°C" or "(FIT)"."""
+        if not self._rows or self._vocabulary.family(self._cell(self._rows[0], "family")):
+            return
+        units = {key: self._cell(self._rows[0], key).strip("()[]") for key in self._columns}
+        if not any(units[key] for key in units if key not in ("designators", "family")) or any(
+            re.search(r"\d", unit)
+            and not (key in (BASE, "rate") and re.match(r"\W?1(e|0\D|/)", unit, re.IGNORECASE))
+            for key, unit in units.items()
+        ):
+            return
+        for key, column in self._columns.items():
+            self._columns[key] = replace(column, unit=column.unit or units[key])
+        self._notes.append(f"Line {self._rows.pop(0).line} is taken to hold the columns' units.")
+
     def _usual_width(self, delimiter: str | None) -> int | None:
         """Between commas, a row wider than the others has been split at a decimal comma or inside a list."""
         if delimiter is None:
@@ -112,7 +135,7 @@ class _Reader:
         header = len(self._header.cells)
         return max(header, narrowest if not any(any(row.cells[header:]) for row in self._rows) else 0)
 
-    def checked_conditions(self, conditions: Mapping[str, Any]) -> dict[str, Any]:
+    def _checked_conditions(self, conditions: Mapping[str, Any]) -> dict[str, Any]:
         families = self._vocabulary.families.values()
         known = {key for family in families for key in family.settings if key not in family.constants} - {
             BASE
@@ -159,6 +182,8 @@ class _Reader:
         return PartsList(tuple(rows), tuple(self._notes), tuple(self._warnings))
 
     def _is_no_part(self, row: Row) -> bool:
+        if all(re.fullmatch("[-–—=_]*", cell) for cell in row.cells):
+            return True
         first = next(filter(None, row.cells))
         named = self._vocabulary.family(self._cell(row, "family")) is not None
         if list(filter(None, row.cells)) == list(filter(None, self._header.cells)):
@@ -245,10 +270,14 @@ class _Reader:
         is_given = bool(self._cell(row, "rate"))
         # A stated rate is final, unless the row itself has a factor.
         settings = {
-            key: value for key, value in self.conditions.items() if key in family.settings and not is_given
+            key: value for key, value in self._conditions.items() if key in family.settings and not is_given
         }
         sources = {key: key for key in self._columns if key not in _DESCRIBING and self._cell(row, key)}
-        sources |= {key: "value" for key in _PART_VALUES if key in family.inputs and key not in sources}
+        sources |= {
+            key: "value"
+            for key in _PART_VALUES
+            if key in family.inputs and key not in sources and "value" in self._columns
+        }
         sources |= {BASE: "rate"} if is_given else {}
         for key, source in sources.items():
             text = self._cell(row, source)
@@ -266,7 +295,7 @@ class _Reader:
         except ModelError as error:
             key = error.element or ""
             if key in family.settings and key not in settings:
-                error.message = f"{label} has no {_wanted(key, self._columns.get(sources.get(key, key)))}"
+                error.message = f"{label} has no {_wanted(key, self._columns.get(key) or self._columns.get(sources.get(key, '')))}"
             with self._in_column(sources.get(key, key) if key in sources or key not in settings else None):
                 raise
         for key, complaint in prediction.complaints():
@@ -280,12 +309,12 @@ class _Reader:
         try:
             number: Fraction = self._cells.setting(key, text, column_unit, own_unit)
         except ParseError as error:
-            if self.symbols is None or key == BASE or column_unit not in ("", own_unit):
+            if self._symbols is None or key == BASE or column_unit not in ("", own_unit):
                 raise
             from symrel.formats.formula import parse
 
             try:
-                formula = parse(text, self.symbols, whole_words=True)
+                formula = parse(text, self._symbols, whole_words=True)
             except ParseError as unreadable:
                 raise (error if text[0].isdigit() else unreadable) from None
             if not formula.free_symbols and text[0].isdigit():

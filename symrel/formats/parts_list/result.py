@@ -55,7 +55,7 @@ class PartsRow:
 
 @dataclass(frozen=True, repr=False)
 class PartsList:
-    """`notes` names what was not used, and `warnings` each condition outside a model's range."""
+    """`notes` names what was not used, and `warnings` what may be wrong, such as a condition out of range."""
 
     rows: tuple[PartsRow, ...]
     notes: tuple[str, ...] = ()

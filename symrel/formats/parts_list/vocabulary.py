@@ -15,9 +15,9 @@ _HEADERS = {
     "designators": "designator, ref, reference, ref des, reference designator, ref designator, обозначение, "
     "поз обозначение, позиционное обозначение; part, component, name, position, pos, позиция, id, tag",
     "family": "family, part family, семейство; type, part type, component type, category, class, kind, тип, группа",
-    "quantity": "quantity, qty, qnty, count, количество, кол, кол во; pcs, amount",
+    "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, количество, кол, кол во; pcs, amount",
     "value": "value, val, nominal, номинал; part value",
-    "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, температура; t, ta",
+    "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, operating temperature, operating temp, температура; t, ta",
     "load": "load, load ratio, load factor, stress ratio, нагрузка, коэффициент нагрузки, кн; s, stress",
     "ohms": "ohm, resistance, сопротивление",
     "microfarads": "microfarad, capacitance, емкость, ёмкость",
@@ -46,6 +46,7 @@ _FAMILIES = {
     "analog_circuit": "analog, analog ic, analogue, analogue circuit, analogue ic, аналоговая микросхема",
     "digital_circuit": "digital, digital ic, цифровая микросхема",
 }
+_COSTLY_TO_MISS = ("quantity", "temperature", "load", "environment_factor", "quality_factor")
 _NEARLY = 0.84
 
 
@@ -107,6 +108,7 @@ class Vocabulary:
         """A header's meaning, its rank among spellings, and its unit, as in "T, °C" or "Base rate (FIT)"."""
         if len(header) > 80:
             return None
+        header = normalised(header)
         splits = [
             len(header),
             *(match.start() for match in reversed(list(re.finditer(r"[(\[,;/%°\s_]", header)))),
@@ -125,6 +127,13 @@ class Vocabulary:
             if not unit or marked or _looks_like_a_unit(found[0], unit):
                 return *found, unit or _UNIT_IN_THE_NAME.get(" ".join(_words(name)), "")
         return None
+
+    def resembled(self, header: str) -> str | None:
+        """The meaning that one word of an unknown header has, as "Qty per board" has that of a quantity."""
+        meanings = (self._meanings.get(_key(word)) for word in _words(header) if len(word) > 2)
+        return next(
+            (found[0] for found in meanings if found and found[0] in _COSTLY_TO_MISS and not found[1]), None
+        )
 
     def score(self, cells: Sequence[str]) -> int:
         """How much a row looks like the header."""
@@ -150,7 +159,7 @@ class Vocabulary:
         return columns, unused
 
     def _refuse_a_slip(self, column: Column, columns: Mapping[str, Column]) -> None:
-        name = _key(re.split(r"[(\[,]", column.header)[0])
+        name = _key(re.split(r"[(\[,]", normalised(column.header))[0])
         open_spellings = [
             key for key, (meaning, rank) in self._meanings.items() if meaning not in columns and not rank
         ]

@@ -1,0 +1,251 @@
+"""Items of equipment, and the ways in which their outages lose supply."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.exact import exact
+from symrel.errors import ModelError
+from symrel.model.node import checked_name
+from symrel.model.parts import Definition
+from symrel.model.requirements import Domain, Requirement
+from symrel.prediction.filling import written_out
+from symrel.prediction.quantity import left_open, step_symbol
+from symrel.prediction.ranges import demand
+from symrel.prediction.rates import hours_in
+
+YEAR = hours_in("y")
+_ITEM_FIELDS = {
+    "failures": "the failures a year",
+    "repair_time": "the repair time",
+    "planned": "the planned outages a year",
+    "planned_time": "the length of a planned outage",
+}
+
+
+@dataclass(frozen=True)
+class Item:
+    """Equipment that fails `failures` times a year for `repair_time` hours, and has planned outages likewise."""
+
+    name: str
+    failures: Any
+    repair_time: Any
+    planned: Any = 0
+    planned_time: Any = 0
+
+    def __post_init__(self) -> None:
+        checked_name(self.name)
+        for requirement in self._requirements:
+            requirement.check()
+        for key, requirement in zip(_ITEM_FIELDS, self._requirements, strict=False):
+            object.__setattr__(self, key, requirement.value)
+
+    @cached_property
+    def _requirements(self) -> list[Requirement]:
+        own = [
+            demand(getattr(self, key), Domain.NONNEGATIVE, what, self.name)
+            for key, what in _ITEM_FIELDS.items()
+        ]
+        failures, repair_time, count, length = (requirement.value for requirement in own)
+        share = (failures * repair_time + count * length) / YEAR
+        return [*own, demand(share, Domain.PROBABILITY, "the share of the year in outages", self.name)]
+
+    @property
+    def share(self) -> sp.Expr:
+        """The share of the time for which it is out."""
+        return (self.failures * self.repair_time + self.planned * self.planned_time) / YEAR
+
+    @property
+    def outage_time(self) -> sp.Expr:
+        """The mean length of its outages, forced and planned."""
+        return _ratio(self.share * YEAR, self.failures + self.planned)
+
+    @cached_property
+    def _definitions(self) -> tuple[Definition, Definition]:
+        a, b, c, d, year = sp.symbols("a b c d year")
+        values = {a: self.failures, b: self.repair_time, c: self.planned, d: self.planned_time, year: YEAR}
+        share = written_out((a * b + c * d) / year, values)
+        length = written_out((a * b + c * d) / (a + c), values) if self.share != 0 else sp.S.Zero
+        return (
+            Definition(
+                f'Share of the time for which "{self.name}" is out.', step_symbol("s", self.name), share
+            ),
+            Definition(f'Mean length of an outage of "{self.name}".', step_symbol("D", self.name), length),
+        )
+
+
+@dataclass(frozen=True)
+class Way:
+    """One way of losing supply: `frequency` times a year, for `duration` hours. `count` ways are alike."""
+
+    name: str
+    frequency: Any
+    duration: Any
+    _: KW_ONLY
+    count: Any = 1
+    working: Working | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        checked_name(self.name)
+        for key, requirement in zip(
+            ("frequency", "duration", "count"), self._own_requirements(), strict=True
+        ):
+            # What was made from checked items needs no check of its own, and signs of large formulas are slow.
+            if self.working is None or key == "count":
+                requirement.check()
+            object.__setattr__(self, key, requirement.value)
+
+    def requirements(self) -> list[Requirement]:
+        own = self._own_requirements()
+        return [*self.working.requirements, own[-1]] if self.working else own
+
+    def _own_requirements(self) -> list[Requirement]:
+        label = self.name
+        return [
+            demand(self.frequency, Domain.NONNEGATIVE, "the frequency", label),
+            demand(self.duration, Domain.NONNEGATIVE, "the duration", label),
+            demand(self.count, Domain.COUNT, "the count", label),
+        ]
+
+
+@dataclass(frozen=True)
+class Working:
+    """How a way's frequency and duration are shown in a derivation, and what its parameters must satisfy."""
+
+    frequency: sp.Expr
+    duration: sp.Expr
+    definitions: tuple[Definition, ...]
+    requirements: tuple[Requirement, ...]
+
+
+def failure(
+    item: Item,
+    *,
+    count: Any = 1,
+    switching_time: Any = None,
+    protection: Any = (),
+    name: str | None = None,
+) -> Way:
+    """One item fails. Supply is lost for its repair time, or for `switching_time` if switching restores it.
+
+    `protection` holds the probability of failure on demand of each device that must fail to act as well, as a
+    list or by name.
+    """
+    return _way(item, (), count, switching_time, protection, name)
+
+
+def overlap(
+    failing: Item,
+    *out: Item,
+    count: Any = 1,
+    switching_time: Any = None,
+    protection: Any = (),
+    name: str | None = None,
+) -> Way:
+    """An item fails while the others are out. Planned outages are taken never to overlap each other."""
+    if not out:
+        raise ModelError("an overlap needs the item that fails, and then at least one that is out")
+    return _way(failing, out, count, switching_time, protection, name)
+
+
+def planned(item: Item, *, count: Any = 1, name: str | None = None) -> Way:
+    """The planned outages of an item that has no reserve."""
+    working = Working(checked_item(item).planned, item.planned_time, (), left_open(item._requirements))
+    return Way(
+        name or f"{item.name} is out as planned",
+        item.planned,
+        item.planned_time,
+        count=count,
+        working=working,
+    )
+
+
+def checked_item(item: Any) -> Item:
+    if not isinstance(item, Item):
+        raise ModelError(f"expected an outages.Item, not a {type(item).__name__}")
+    return item
+
+
+def _way(
+    failing: Item, out: tuple[Item, ...], count: Any, switching_time: Any, protection: Any, name: str | None
+) -> Way:
+    requirements = [r for item in (failing, *out) for r in checked_item(item)._requirements]
+    devices = protection if isinstance(protection, Mapping) else {}
+    chances = [
+        demand(q, Domain.PROBABILITY, "the probability of failure on demand", failing.name)
+        for q in (devices.values() or (protection if isinstance(protection, Iterable) else [protection]))
+    ]
+    requirements += chances
+    ends = [failing.repair_time]
+    if switching_time is not None:
+        requirements.append(demand(switching_time, Domain.NONNEGATIVE, "the switching time", failing.name))
+        ends = [exact(switching_time)]
+    requirements = list(left_open(requirements))
+    factors = [failing.failures, *(chance.value for chance in chances)]
+    shown_factors, shown_ends, definitions = list(factors), list(ends), ()
+    if out:
+        share, length = (out[0].share, out[0].outage_time) if len(out) == 1 else _all_out(out)
+        definitions = out[0]._definitions if len(out) == 1 else _joint_definitions(out, share, length)
+        factors.append(share)
+        ends.append(length / 2)
+        shown_factors.append(definitions[0].symbol)
+        shown_ends.append(definitions[1].symbol / 2)
+    label = f"{failing.name} fails"
+    label += f" while {_listed(out)} {'is' if len(out) == 1 else 'are'} out" if out else ""
+    if chances:
+        label += (
+            f" and {' and '.join(devices) or 'protection'} {'do' if len(devices) > 1 else 'does'} not act"
+        )
+    shown = sp.Mul(*shown_factors, evaluate=False), sp.Min(*shown_ends, evaluate=False) if out else ends[0]
+    working = Working(*shown, definitions, tuple(requirements))
+    # SymPy takes long to find that it cannot order two formulas.
+    duration = sp.Min(*ends, evaluate=all(end.is_number for end in ends)) if out else ends[0]
+    return Way(name or label, sp.Mul(*factors), duration, count=count, working=working)
+
+
+def _all_out(items: tuple[Item, ...]) -> tuple[sp.Expr, sp.Expr]:
+    """The share of the time for which all are out, at most one of them as planned, and the mean length of that."""
+    forced = [(item.failures, item.failures * item.repair_time / YEAR) for item in items]
+    cases = [forced] + [
+        [*forced[:i], (item.planned, item.planned * item.planned_time / YEAR), *forced[i + 1 :]]
+        for i, item in enumerate(items)
+    ]
+    share = sp.Add(*(sp.Mul(*(part for _, part in case)) for case in cases))
+    # Such a state ends when one outage ends while all the others go on.
+    endings = sp.Add(
+        *(
+            frequency * sp.Mul(*(part for j, (_, part) in enumerate(case) if j != i))
+            for case in cases
+            for i, (frequency, own) in enumerate(case)
+            if own != 0
+        )
+    )
+    return share, _ratio(share * YEAR, endings)
+
+
+def _joint_definitions(
+    items: tuple[Item, ...], share: sp.Expr, length: sp.Expr
+) -> tuple[Definition, Definition]:
+    names = ",".join(item.name for item in items)
+    return (
+        Definition(
+            f'Share of the time for which "{_listed(items)}" are out together.',
+            step_symbol("s", names),
+            share,
+        ),
+        Definition("Mean length of such a time.", step_symbol("D", names), length),
+    )
+
+
+def _listed(items: tuple[Item, ...]) -> str:
+    *others, last = (item.name for item in items)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    return sp.S.Zero if top == 0 else top / bottom
