@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from symrel.algebra.numeric.kernel import Kernel
 
 # Comparisons give 1 or 0. `where(c, a, b)` is a if c is not 0, else b; the other branch may be NaN.
-# `gamma_p(a, x)`, `gamma_q(a, x)` and `beta_i(a, b, x)` are the regularised incomplete functions.
+# `gamma_p(a, x)` and `beta_p(a, b, x)` are the regularised incomplete functions, and `_q` their complements.
 # `complement(x)` is 1 - x where the caller knows that an absolute error of one rounding is harmless.
 # `uncertain(x, e)` is x, known only to within e.
 _OPERATIONS = {
     1: "neg complement exp expm1 log log1p sqrt abs sign floor sin cos tan asin acos atan sinh cosh tanh "
     "erf erfc gamma lgamma digamma",
     2: "add sub mul div pow mod min max lt le eq binomial gamma_p gamma_q uncertain",
-    3: "where beta_i",
+    3: "where beta_p beta_q",
 }
 ARITY = {name: count for count, names in _OPERATIONS.items() for name in names.split()}
-REDUCTIONS = ("integral", "sum", "product")
 
 _EXACT = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
 _EXACT |= {"min": min, "max": max, "lt": operator.lt, "le": operator.le, "eq": operator.eq}
@@ -30,11 +29,11 @@ _AT_ZERO = {"exp": 1, "expm1": 0, "log1p": 0, "sqrt": 0, "abs": 0, "complement":
 _FOLDED_BELOW = 1 << 64
 _MULTIPLIED_OUT_POWER = 64
 
-Partials = Callable[[], Iterable[tuple["Term", "Term"]]]
+Partials = Callable[[Sequence["Term"]], Iterable[tuple["Term", "Term"]]]
 
 
 class Term:
-    """One operation on earlier terms. `data` is a constant's value, an input's name, a kernel or a position."""
+    """One operation on earlier terms. `data` is a constant, an input's name, a kernel or a position."""
 
     __slots__ = ("args", "data", "graph", "index", "op")
 
@@ -87,13 +86,20 @@ class Term:
 
 
 class Graph:
-    """Makes terms. With `repeated`, they will be run many times, so building a faster form is worth its cost."""
+    """Makes terms. With `repeated`, they will run many times, so a faster form is worth building."""
 
     def __init__(self, *, repeated: bool = False) -> None:
         self.repeated = repeated
         self.terms: list[Term] = []
         self.inputs: dict[str, Term] = {}
         self.known_nonnegative: set[Term] = set()
+        self.parameters: set[Term] = set()
+        # Terms that are known to keep the digits of the terms beside them, whatever their steps suggest.
+        self.stable: dict[Term, tuple[Term, ...]] = {}
+        # Conditions that only choose between two ways to compute one function.
+        self.seamless: set[Term] = set()
+        # Names for generated source.
+        self.labels: dict[Term, str] = {}
         self.derivative_rules: dict[Term, Partials] = {}
         self.translated: dict[Any, Term] = {}
         self._shared: dict[Any, Term] = {}
@@ -113,7 +119,9 @@ class Graph:
         if isinstance(value, float) and not math.isfinite(value):
             return self.node("const", (), math.nan if math.isnan(value) else value)
         key = value.as_integer_ratio()
-        return self._shared.get(key) or self._shared.setdefault(key, self._fresh("const", (), Fraction(*key)))
+        return self._shared.get(key) or self._shared.setdefault(
+            key, self._fresh("const", (), Fraction(value))
+        )
 
     def input(self, name: str) -> Term:
         return self.inputs.get(name) or self.inputs.setdefault(name, self._fresh("input", (), name))
@@ -127,7 +135,7 @@ class Graph:
         return self.node("point", (), term.data) if term.op == "const" else term
 
     def of(self, value: Any, bound: Mapping[Any, Term] | None = None) -> Term:
-        """The term for a number or SymPy expression. Symbols not in `bound` become inputs, matched by name."""
+        """The term for a number or SymPy expression. Symbols not in `bound` are inputs, by name."""
         if type(value) is Term:
             return value
         if isinstance(value, int | float | Fraction):
@@ -141,6 +149,12 @@ class Graph:
     def nonnegative(self, term: Term) -> Term:
         """Note that a term is never negative, so that sums of such terms need no watching."""
         self.known_nonnegative.add(term)
+        return term
+
+    def parameter(self, value: Any) -> Term:
+        """The term for a rate or the like, which is never negative and does not change from point to point."""
+        term = self.nonnegative(self.of(value))
+        self.parameters.add(term)
         return term
 
     def apply(self, op: str, *terms: Any) -> Term:
@@ -234,13 +248,23 @@ class Graph:
         called = self.node("call", tuple(map(self.of, terms)) or (self.zero,), kernel)
         return tuple(self.node("pick", (called,), position) for position in range(kernel.outputs))
 
+    def call_with_errors(self, kernel: Kernel, terms: Iterable[Any]) -> list[Term]:
+        """Call a kernel whose second half of outputs bounds the absolute errors of the first."""
+        results, half = self.call(kernel, terms), kernel.outputs // 2
+        return [self.node("uncertain", pair) for pair in zip(results[:half], results[half:], strict=True)]
+
+    def either(self, condition: Term, first: Term, second: Term) -> Term:
+        """One function in two forms, of which `condition` picks the more accurate."""
+        self.seamless.add(condition)
+        return self.apply("where", condition, first, second)
+
     def integral(
         self,
         integrand: Callable[[Term], Term],
         upper: Term | None = None,
         scales: Iterable[Term] = (),
     ) -> Term:
-        """The integral from 0 to `upper`, or to infinity. `scales` are values near which the integrand changes."""
+        """The integral from 0 to `upper`, or to infinity. The integrand changes near its `scales`."""
         return self.integrals(lambda x: [integrand(x)], upper, scales)[0]
 
     def integrals(
@@ -255,14 +279,16 @@ class Graph:
         return self.reduce("integral", x, integrands(x), [limit, *dict.fromkeys(scales)])
 
     def reduce(self, op: str, x: Term, bodies: Sequence[Term], limits: Sequence[Term]) -> tuple[Term, ...]:
-        """Bind `x` in `bodies`. `limits` holds a sum's or product's two ends, or an integral's end and scales."""
-        reduced = self.node(op, (x, *bodies, *limits), len(bodies))
-        return tuple(self.node("pick", (reduced,), position) for position in range(len(bodies)))
+        """A "sum" or "product" over x between two `limits`, or an "integral" with its end and its scales."""
+        from symrel.algebra.numeric.reductions import reduce
+
+        return reduce(self, op, x, bodies, limits)
 
     def with_partials(self, value: Term, partials: Partials) -> Term:
         """`value`, differentiated by a rule of the caller's where the chain rule through it would cancel.
 
-        `partials()` gives pairs of an existing term and the derivative by it, and is called only if needed.
+        `partials(sources)` is called only when derivatives by `sources` are wanted. It gives pairs of an
+        earlier term and the derivative by it.
         """
         if value.op == "const":
             return value
@@ -288,39 +314,33 @@ class Graph:
         return found
 
     def substitute(self, term: Term, replacements: Mapping[Term, Term]) -> Term:
-        changed = self.dependents(replacements)
         new = dict(replacements)
-        for old in in_order([term], lambda x: x.args if x in changed and x not in replacements else ()):
-            if old in changed and old not in new:
-                args = tuple(new.get(arg, arg) for arg in old.args)
-                if old.op == "alias":
-                    new[old] = args[0]
-                elif old.op == "complement":
-                    new[old] = 1 - args[0]
-                else:
-                    new[old] = (
-                        self.apply(old.op, *args) if old.op in ARITY else self.node(old.op, args, old.data)
-                    )
+        for old in in_order([term], replacements):
+            if old in new or new.keys().isdisjoint(old.args):
+                continue
+            args = tuple(new.get(arg, arg) for arg in old.args)
+            if old.op == "complement":
+                new[old] = 1 - args[0]
+            elif old.op in ARITY:
+                new[old] = self.apply(old.op, *args)
+            else:
+                new[old] = args[0] if old.op == "alias" else self.node(old.op, args, old.data)
         return new.get(term, term)
 
 
-def in_order(roots: Iterable[Term], inputs: Callable[[Term], Sequence[Term]] | None = None) -> list[Term]:
-    """Each term that the roots need, once, after its inputs and soon before its first use."""
+def in_order(roots: Iterable[Term], leaves: Container[Term] = ()) -> list[Term]:
+    """Each term that the roots need, once, after its arguments. The arguments of `leaves` are left out."""
     order: list[Term] = []
     seen: set[Term] = set()
-    for root in roots:
-        if root in seen:
-            continue
-        seen.add(root)
-        stack = [(root, iter(inputs(root) if inputs else root.args))]
-        while stack:
-            term, remaining = stack[-1]
-            for arg in remaining:
-                if arg not in seen:
-                    seen.add(arg)
-                    stack.append((arg, iter(inputs(arg) if inputs else arg.args)))
+    stack: list[tuple[Any, Iterator[Term]]] = [(None, iter(roots))]
+    while stack:
+        for arg in stack[-1][1]:
+            if arg not in seen:
+                seen.add(arg)
+                if arg.args and arg not in leaves:
+                    stack.append((arg, iter(arg.args)))
                     break
-            else:
-                order.append(term)
-                stack.pop()
-    return order
+                order.append(arg)
+        else:
+            order.append(stack.pop()[0])
+    return order[:-1]

@@ -17,8 +17,8 @@ Array: TypeAlias = "NDArray[np.float64]"
 class Kernel:
     """A picklable function from some numbers to `outputs` numbers.
 
-    Each output must keep its own relative accuracy, however small it is. Calls are shared between kernels that
-    compare equal. Inputs may be zero or infinite, and must not be changed.
+    Each output must keep its own relative accuracy, however small it is. Equal kernels share their
+    calls. Inputs may be zero or infinite, and must not be changed.
     """
 
     outputs: int = 1
@@ -28,6 +28,8 @@ class Kernel:
     nonnegative: bool = True
     # The relative error of `floats`.
     accuracy: float = 1e-13
+    # Whether `precise` takes too long to be asked for hundreds of digits more than the result needs.
+    slow: bool = False
 
     def floats(self, inputs: list[Array]) -> list[Array]:
         """The outputs at many points. Inputs are 1-D arrays of one length, and may be read-only.

@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.numeric.graph import Graph, Term
+from symrel.algebra.trees import subexpressions
 from symrel.errors import ModelError, Unsupported
 
 _UNROLLED_TERMS = 100
@@ -52,7 +53,7 @@ _REWRITES: dict[tuple[Any, int], Callable[..., Term]] = {
     (sp.RisingFactorial, 2): lambda g, x, k: g.apply("binomial", x + k - 1, k) * g.apply("gamma", k + 1),
     (sp.beta, 2): lambda g, a, b: g.apply("gamma", a) * g.apply("gamma", b) / g.apply("gamma", a + b),
     (sp.betainc_regularized, 4): lambda g, a, b, x, y: (
-        g.apply("beta_i", a, b, y) - (0 if x is g.zero else g.apply("beta_i", a, b, x))
+        g.apply("beta_p", a, b, y) - (0 if x is g.zero else g.apply("beta_p", a, b, x))
     ),
 }
 
@@ -60,7 +61,15 @@ _REWRITES: dict[tuple[Any, int], Callable[..., Term]] = {
 def translate(graph: Graph, expression: Any, bound: Mapping[Any, Term]) -> Term:
     if not isinstance(expression, sp.Basic):
         raise ModelError(f"expected a number or a SymPy expression, not a {type(expression).__name__}")
-    return _Translator(graph, bound).term(expression)
+    translator = _Translator(graph, bound)
+    # Complex numbers cannot pass between terms, so such an expression is worked as a whole.
+    return translator.foreign(expression) if _is_complex(expression) else translator.term(expression)
+
+
+def _is_complex(expression: sp.Basic) -> bool:
+    return not expression.is_Symbol and any(
+        part is sp.I or isinstance(part, sp.CRootOf) for part in subexpressions([expression])
+    )
 
 
 def input_name(symbol: sp.Symbol) -> str:
@@ -127,7 +136,7 @@ class _Translator:
             return 4 * graph.apply("atan", 1)
         if atom is sp.E:
             return graph.apply("exp", 1)
-        return -graph.apply("digamma", 1) if atom is sp.EulerGamma else self._foreign(atom)
+        return -graph.apply("digamma", 1) if atom is sp.EulerGamma else self.foreign(atom)
 
     def _sum(self, terms: list[Term]) -> Term:
         """A sum, in which c - c exp(x) becomes -c expm1(x)."""
@@ -165,7 +174,7 @@ class _Translator:
     def _function(self, expression: sp.Basic, args: list[Term]) -> Term:
         graph, function = self.graph, expression.func
         if not args:
-            return self._foreign(expression)
+            return self.foreign(expression)
         if (function, len(args)) in _REWRITES:
             return _REWRITES[function, len(args)](graph, *args)
         if function is sp.log and args[0].op in ("add", "sub") and args[0].args[0] is graph.one:
@@ -183,7 +192,7 @@ class _Translator:
         dummies = [sp.Dummy() for _ in args]
         return self._call(function(*dummies), dummies, args)
 
-    def _foreign(self, expression: sp.Basic) -> Term:
+    def foreign(self, expression: sp.Basic) -> Term:
         symbols = sorted(expression.free_symbols, key=input_name)
         return self._call(expression, symbols, [self.term(symbol) for symbol in symbols])
 

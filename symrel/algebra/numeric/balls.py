@@ -1,0 +1,269 @@
+"""Programs run once in FLINT's ball arithmetic, where each number carries a bound on its own error.
+
+Balls have no infinities, so those are floats, as is the NaN of a true 0/0. A ball that is not finite only
+means that the precision was too low to tell.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import flint
+import mpmath
+import numpy as np
+from flint import arb
+
+from symrel.algebra.numeric.arrays import array_function
+from symrel.algebra.numeric.kernel import Kernel
+from symrel.algebra.numeric.program import Program
+
+_UNKNOWN = arb.nan()
+_ZERO, _ONE = arb(0), arb(1)
+# How much a kernel is taken to magnify the relative error of its inputs.
+_CONDITION_BITS = 3
+_SPARE_BITS = 16
+_FLOAT_BITS = 53
+_NEAR_UNDERFLOW = 1e-290
+
+# FLINT and mpmath each keep one precision for the whole process.
+_precision_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    with _precision_lock:
+        before = flint.ctx.prec, mpmath.mp.prec
+        flint.ctx.prec = mpmath.mp.prec = bits
+        try:
+            yield
+        finally:
+            flint.ctx.prec, mpmath.mp.prec = before
+
+
+def to_ball(number: Any) -> Any:
+    if type(number) is Fraction:
+        top, bottom = number.as_integer_ratio()
+        return arb(top) if bottom == 1 else arb(top) / bottom
+    if type(number) is arb:
+        return number
+    finite = math.isfinite(number) if isinstance(number, float) else mpmath.isfinite(number)
+    return arb(number) if finite else float(number)
+
+
+def to_mpf(ball: Any) -> Any:
+    """The centre of a ball, with all its bits."""
+    if type(ball) is float:
+        return mpmath.mpf(ball)
+    if not ball.is_finite():
+        return mpmath.nan
+    mantissa, exponent = ball.mid().man_exp()
+    return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
+
+
+def _binomial_tail(a: Any, b: Any, x: Any, y: Any) -> Any:
+    """I_x(a, b) with y = 1 - x, for whole a and b: the chance of a or more successes in a + b - 1 trials."""
+    if x.is_zero() or y.is_zero():
+        return _ZERO if x.is_zero() else _ONE
+    if x.mid() * (a + b) > a:
+        return 1 - _falling_tail(b, a, y, x)
+    return _falling_tail(a, b, x, y)
+
+
+def _falling_tail(a: Any, b: Any, x: Any, y: Any) -> Any:
+    term = total = _binomial(a + b - 1, a) * x**a * y ** (b - 1)
+    odds, small = x / y, arb((1, -flint.ctx.prec))
+    for step in range(1, int(b.unique_fmpz())):
+        ratio = odds * (b - step) / (a + step)
+        term *= ratio
+        total += term
+        if not total.is_finite() or (ratio < 1 and term.abs_upper() < small * total.abs_upper()):
+            return total + term / (1 - ratio) * arb(0, 1)
+    return total
+
+
+def _beta(a: Any, b: Any, x: Any, y: Any) -> Any:
+    if a.is_integer() and b.is_integer() and a > 0 and b > 0:
+        return _binomial_tail(a, b, x, y)
+    return x.beta_lower(a, b, regularized=1)
+
+
+def _binomial(n: Any, k: Any) -> Any:
+    if k.is_integer():
+        return n.bin(k.unique_fmpz()) if k >= 0 else _ZERO
+    return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if base.is_zero() and exponent > 0:
+        return _ZERO
+    if base.contains(0) and exponent.is_integer() and exponent > 0:
+        return arb(0, base.abs_upper() ** exponent)
+    return base**exponent
+
+
+_SAME = (
+    "exp expm1 log log1p sqrt floor sin cos tan asin acos atan sinh cosh tanh erf erfc gamma lgamma digamma"
+)
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    **{name: getattr(arb, name) for name in _SAME.split()},
+    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
+    "div": operator.truediv,
+    "pow": _power,
+    "sign": arb.sgn,
+    "min": arb.min,
+    "max": arb.max,
+    "complement": lambda x: 1 - x,
+    "uncertain": lambda x, error: x + arb(0, error.abs_upper()),
+    "binomial": _binomial,
+    "gamma_p": lambda a, x: x.gamma_lower(a, regularized=1) if not x.is_zero() else _ZERO,
+    "gamma_q": lambda a, x: x.gamma_upper(a, regularized=1) if not x.is_zero() else _ONE,
+    "beta_p": lambda a, b, x: _beta(a, b, x, 1 - x),
+    "beta_q": lambda a, b, x: _beta(b, a, 1 - x, x),
+}
+_COMPARISONS = {"lt": operator.lt, "le": operator.le, "eq": operator.eq}
+_MAY_VANISH = {"add", "sub", "complement", "log", "lgamma", "sin", "cos", "tan"}
+
+
+class BallRun:
+    """Runs a program at the current precision, any number of times at one point.
+
+    Kernels work to `kernel_bits`, or on floats if that is None, and are called only once.
+    """
+
+    def __init__(self, program: Program, kernel_bits: int | None) -> None:
+        self.program = program
+        self.kernel_bits = kernel_bits
+        self.calls: dict[int, list[Any]] = {}
+        self.decisive = False
+
+    def __call__(
+        self, inputs: Sequence[Any], points: Callable[[Any], Any] = to_ball, decisive: bool = False
+    ) -> list[Any]:
+        """With `decisive`, a difference that loses all of the precision is taken to be exactly zero."""
+        self.decisive = decisive
+        values = list(inputs)
+        for op, positions, data in self.program.steps[len(values) :]:
+            args = [values[position] for position in positions]
+            function = _FUNCTIONS.get(op)
+            if function is None:
+                value = points(data) if op == "point" else self._control(op, args, data, len(values))
+            elif type(args[0]) is float or type(args[-1]) is float or (args[2:] and type(args[1]) is float):
+                value = _beyond_balls(op, args)
+            else:
+                value = function(*(map(self._whole_if_near, args) if decisive and op == "floor" else args))
+                if not value.is_finite():
+                    value = _beyond_balls(op, args)
+                elif decisive and op in _MAY_VANISH:
+                    value = _zero_if_lost(value, args[0] if op in ("add", "sub") else _ONE)
+            values.append(value)
+        return [values[position] for position in self.program.outputs]
+
+    def _whole_if_near(self, x: Any) -> Any:
+        nearest = (x.mid() + 0.5).floor()
+        return nearest if _zero_if_lost(x - nearest, _ONE).is_zero() else x
+
+    def _control(self, op: str, args: list[Any], data: Any, position: int) -> Any:
+        if op == "const":
+            return to_ball(data)
+        if op == "tiny":
+            return _ZERO
+        if op == "call":
+            if position not in self.calls:
+                results = self._call(data, args)
+                if results is None:
+                    return [_UNKNOWN] * data.outputs
+                self.calls[position] = results
+            return self.calls[position]
+        if op == "pick":
+            return args[0][data]
+        if op == "where":
+            condition = args[0]
+            if type(condition) is float or not condition.is_exact() or not condition.is_finite():
+                return math.nan if type(condition) is float else _UNKNOWN
+            return args[2] if condition.is_zero() else args[1]
+        a, b = args
+        if type(a) is float or type(b) is float or (op == "mod" and b.is_zero()):
+            return _beyond_balls(op, args)
+        if op == "mod":
+            times = (self._whole_if_near(a / b) if self.decisive else a / b).floor()
+            return _zero_if_lost(a - b * times, a) if self.decisive else a - b * times
+        gap = _zero_if_lost(a - b, a) if self.decisive else a - b
+        if not (gap.is_zero() or gap > 0 or gap < 0):
+            return arb(0.5, 0.5)
+        return _ONE if _COMPARISONS[op](gap, 0) else _ZERO
+
+    def _call(self, kernel: Kernel, args: list[Any]) -> list[Any] | None:
+        """A kernel's outputs, or None if its inputs are not yet known well enough."""
+        bits = self.kernel_bits or _FLOAT_BITS
+        balls = [x for x in args if type(x) is not float]
+        if any(x != x for x in args if type(x) is float):
+            return [math.nan] * kernel.outputs
+        known = min((x.rel_accuracy_bits() if x.is_finite() else 0 for x in balls), default=4 * bits)
+        if known < (_SPARE_BITS if self.decisive else bits - _SPARE_BITS):
+            return None
+        inherited = arb(1, (1, _CONDITION_BITS - min(known, 4 * bits)))
+        if self.kernel_bits is None:
+            results = _on_floats(kernel, args)
+            if results is not None:
+                return _widened(results, inherited * arb(1, kernel.accuracy))
+            bits += _SPARE_BITS
+        with precision(bits + 10):
+            results = kernel.precise([to_mpf(x) for x in args])
+        return _widened(results, inherited * arb(1, (1, -bits)))
+
+
+def _on_floats(kernel: Kernel, args: list[Any]) -> list[float] | None:
+    """A kernel's outputs, or None where floats have too little range or accuracy for them."""
+    numbers = [float(x) for x in args]
+    pairs = [(x, abs(number)) for x, number in zip(args, numbers, strict=True) if type(x) is not float]
+    if any(size == math.inf for _, size in pairs):
+        return None
+    with np.errstate(all="ignore"):
+        results = [float(column[0]) for column in kernel.floats(list(np.array(numbers)[:, None]))]
+    lost_input = any(size < _NEAR_UNDERFLOW and not x.is_zero() for x, size in pairs)
+    if any(y != y or (abs(y) < _NEAR_UNDERFLOW and (y or lost_input)) for y in results):
+        return None
+    return results
+
+
+def _widened(results: Sequence[Any], spread: Any) -> list[Any]:
+    return [ball if type(ball) is float else ball * spread for ball in map(to_ball, results)]
+
+
+def _zero_if_lost(value: Any, scale: Any) -> Any:
+    lost = value.contains(0) and value.rad() < scale.abs_upper() * arb((1, -flint.ctx.prec // 2))
+    return _ZERO if lost else value
+
+
+def _beyond_balls(op: str, args: list[Any]) -> Any:
+    """An operation on an infinity, at a pole or outside its domain, by the rules of floats."""
+    if any(x != x for x in args if type(x) is float):
+        return math.nan
+    if op == "uncertain":
+        return args[0] if type(args[0]) is float else _UNKNOWN
+    numbers = []
+    for x in args:
+        if type(x) is float or x.is_zero():
+            numbers.append(float(x))
+        elif x > 0 or x < 0 or (x.is_finite() and op in ("add", "sub", "min", "max", *_COMPARISONS)):
+            numbers.append(math.copysign(min(max(abs(float(x)), 1e-300), 1e300), float(x)))
+        else:
+            return _UNKNOWN
+    result = np.empty(())
+    with np.errstate(all="ignore"):
+        array_function(op)(*numbers, out=result)
+    number = float(result)
+    if op in ("min", "max"):
+        return args[numbers.index(number)]
+    if all(type(x) is not float for x in args):
+        at_pole = math.isinf(number) and any(x.is_integer() and x <= 0 for x in args)
+        return number if at_pole or number != number else _UNKNOWN
+    if op == "atan":
+        return arb.pi() / math.copysign(2, number)
+    return to_ball(number) if not math.isfinite(number) or number.is_integer() else math.nan

@@ -1,0 +1,162 @@
+"""Bounds on rounding error, as terms that run beside the values they watch.
+
+Sums of like signs, products and exponentials keep their digits, so most programs need no bound at all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+from symrel.algebra.numeric.derivatives import closed_partial
+from symrel.algebra.numeric.graph import Graph, Term, in_order
+
+ROUNDING = 2.0**-53
+
+_NEVER_NEGATIVE = {"exp", "sqrt", "abs", "erfc", "cosh", "acos", "lt", "le", "eq", "complement", "tiny"}
+_NEVER_NEGATIVE |= {"gamma_p", "gamma_q", "beta_p", "beta_q"}
+_KEEPS_SIGN = {"alias", "expm1", "log1p", "erf", "sinh", "tanh", "atan", "asin", "sign", "floor", "uncertain"}
+_KEEPS_DIGITS = {"mul", "div", "complement", "sqrt", "exp", "expm1", "erf", "erfc", "sinh", "cosh", "tanh"}
+_KEEPS_DIGITS |= {"atan", "gamma", "binomial", "gamma_p", "gamma_q", "beta_p", "beta_q"}
+_UNDERFLOWS = {"exp", "pow", "erfc", "gamma_p", "gamma_q", "beta_p", "beta_q", "pick"}
+_WHOLE = {"lt", "le", "eq", "sign", "floor"}
+_HARMLESS_POWER = 1000
+
+
+def signs(graph: Graph, order: Sequence[Term]) -> dict[Term, int]:
+    """1 for terms that are never negative, -1 for those never positive, and 0 where that is not known."""
+    found: dict[Term, int] = {}
+    for term in order:
+        op, known = term.op, [found[arg] for arg in term.args]
+        if op in _NEVER_NEGATIVE or term in graph.known_nonnegative:
+            sign = 1
+        elif op in ("const", "point"):
+            sign = 1 if term.data >= 0 else -1
+        elif op in ("mul", "div"):
+            sign = 1 if term.args[0] is term.args[1] else known[0] * known[1]
+        elif op == "sub":
+            sign = known[0] if known[0] == -known[1] else 0
+        elif op == "max" and 1 in known:
+            sign = 1
+        elif op in ("add", "min", "max", "where"):
+            either = {s for s, arg in zip(known[-2:], term.args[-2:], strict=True) if arg is not graph.zero}
+            sign = either.pop() if len(either) == 1 else 0
+        elif op == "neg":
+            sign = -known[0]
+        elif op in _KEEPS_SIGN:
+            sign = known[0]
+        elif op == "pick":
+            sign = int(term.args[0].data.nonnegative)
+        else:
+            sign = int(op in ("pow", "gamma") and known[0] == 1)
+        found[term] = sign
+    return found
+
+
+def doubts(
+    outputs: Sequence[Term], rounded: Collection[Term] = (), *, strict: bool = False
+) -> list[Term | None]:
+    """For each output, a bound on its error in units of `ROUNDING`, or None where it keeps its digits.
+
+    Inputs are exact, and the terms in `rounded` are right to their last place. With `strict`, the error of
+    every operation is followed, as a formula that someone typed needs.
+    """
+    if not outputs:
+        return []
+    analysis = _Analysis(outputs, set(rounded), strict)
+    return [analysis.bounds.get(term) for term in outputs]
+
+
+class _Analysis:
+    def __init__(self, outputs: Sequence[Term], rounded: set[Term], strict: bool) -> None:
+        self.graph = graph = outputs[0].graph
+        self.strict = strict
+        self.signs = signs(graph, in_order(outputs))
+        self.exact: set[Term] = set()
+        self.may_underflow: set[Term] = set()
+        self.bounds: dict[Term, Term] = {}
+        # The error of a result that has underflowed, in the same units.
+        self.floor = graph.node("tiny", ())
+        for term in in_order(outputs, rounded):
+            if term in rounded:
+                continue
+            if term.op in _UNDERFLOWS or not self.may_underflow.isdisjoint(term.args):
+                self.may_underflow.add(term)
+            if self._is_exact(term):
+                self.exact.add(term)
+            elif term.args and not self._keeps_digits(term):
+                self.bounds[term] = self._bound(term)
+
+    def _is_exact(self, term: Term) -> bool:
+        if term.op in ("const", "point"):
+            return abs(term.data) < 1e300 and float(term.data) == term.data
+        if term.op in ("neg", "abs", "alias", "min", "max", "mod"):
+            return self.exact.issuperset(term.args)
+        return term.op in _WHOLE or not term.args
+
+    def _keeps_digits(self, term: Term) -> bool:
+        op, args = term.op, term.args
+        if term in self.graph.stable and self.bounds.keys().isdisjoint(self.graph.stable[term]):
+            return True
+        if op == "uncertain" or not self.bounds.keys().isdisjoint(args):
+            return False
+        if op in ("neg", "abs", "alias", "min", "max", "where", "call", "pick"):
+            return True
+        if self.strict:
+            return op in ("add", "sub") and self.exact.issuperset(args)
+        if op == "div":
+            return args[1] not in self.may_underflow
+        if op in _KEEPS_DIGITS or self.exact.issuperset(args):
+            return True
+        if op in ("add", "sub"):
+            return self.signs[args[0]] * self.signs[args[1]] == (1 if op == "add" else -1)
+        if op == "pow":
+            return args[1].number is not None and abs(args[1].number) <= _HARMLESS_POWER
+        return op == "log1p" and self.signs[args[0]] == 1
+
+    def _size(self, term: Term) -> Term:
+        sign = self.signs.get(term, 0)
+        if term.op == "const":
+            return self.graph.constant(abs(term.data))
+        if term.op == "neg":
+            return self._size(term.args[0])
+        return term if sign == 1 else self.graph.apply("abs", term)
+
+    def _error(self, term: Term) -> Term:
+        if term in self.exact:
+            return self.graph.zero
+        return self.bounds.get(term) or self._size(term)
+
+    def _relative_error(self, term: Term) -> Term:
+        if term not in self.bounds:
+            return self.graph.one
+        return self.bounds[term] / (self._size(term) + self.floor)
+
+    def _bound(self, term: Term) -> Term:
+        graph, op, args = self.graph, term.op, term.args
+        if op == "call":
+            return graph.apply("max", *map(self._relative_error, args))
+        if op == "pick":
+            return self._size(term) * self.bounds[args[0]]
+        errors = [self._error(arg) for arg in args]
+        if op in ("neg", "abs", "alias", "complement"):
+            return errors[0]
+        if op == "uncertain":
+            return errors[0] + args[1] / ROUNDING
+        if op == "where":
+            return graph.apply("where", args[0], errors[1], errors[2])
+        if op in ("min", "max"):
+            first = graph.apply("le", *(args if op == "min" else args[::-1]))
+            return graph.apply("where", first, *errors)
+        if op == "div":
+            size = self._size(term)
+            return (errors[0] + size * errors[1] + self.floor * (1 + size)) / self._size(args[1]) + size
+        shares = [self._size(term)] if self.strict or op not in ("add", "sub", "mul") else []
+        for position, (arg, error) in enumerate(zip(args, errors, strict=True)):
+            if error is not graph.zero:
+                slope = closed_partial(term, position)
+                shares.append(
+                    self._size(slope) * error if slope else self._size(term) * self._relative_error(arg)
+                )
+        if self.strict and (op == "mul" or op in _UNDERFLOWS):
+            shares.append(self.floor)
+        return graph.sum(shares)

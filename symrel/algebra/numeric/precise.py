@@ -1,0 +1,178 @@
+"""Values right to a given number of digits, by raising the precision until the error bounds allow."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+import sympy as sp
+from flint import arb
+
+from symrel.algebra.numeric.balls import BallRun, precision, to_ball, to_mpf
+from symrel.algebra.numeric.graph import Graph
+from symrel.algebra.numeric.program import Program, lower
+from symrel.errors import ModelError, Unsupported
+
+MOST_DIGITS = 10_000
+
+# Eleven digits: what a float result is sure to have. Without kernels it has all sixteen.
+_FLOAT_RESULT_BITS = 37
+_BELOW_FLOATS = arb(sys.float_info.min) * arb((1, -60))
+# Bits beyond those wanted. At the last, what still cancels completely counts as zero.
+_EXTRA_BITS = (96, 512, 4096)
+_EXTRA_BITS_AT_LIMITS = (512, 4096, 16384, 65536)
+_EXTRA_KERNEL_BITS = (24, 200, 1200)
+_NUDGE_BITS = {"edges": 1100, "all": 200}
+_TREND = 256
+
+Mover = Callable[[Any, int], Any]
+
+
+def checked_digits(digits: Any) -> int:
+    if isinstance(digits, bool) or not hasattr(digits, "__index__") or not 1 <= digits <= MOST_DIGITS:
+        raise ModelError(f"digits must be a whole number from 1 to {MOST_DIGITS:,}, not {digits!r}")
+    return int(digits)
+
+
+def precise_values(
+    program: Program, point: Sequence[Any], digits: int | None, whole: Collection[int] = ()
+) -> list[Any]:
+    """The outputs as mpmath numbers right to `digits`, or good enough for floats if that is None.
+
+    A 0/0 gives its limit, found by moving the inputs other than those in `whole`, or NaN if there is none.
+    """
+    values = _settled(program, point, digits, lambda x, position: to_ball(x), _EXTRA_BITS)
+    for which in _NUDGE_BITS:
+        if not any(mpmath.isnan(value) for value in values) or any(x != x for x in point):
+            break
+        edges = [*point, *(data for op, _, data in program.steps if op == "point")]
+        if which == "all" or any(x == 0 or abs(x) == math.inf for x in edges):
+            near, nearer = (
+                _settled(
+                    program, point, digits, _mover(which, closeness, digits, whole), _EXTRA_BITS_AT_LIMITS
+                )
+                for closeness in (1, 2)
+            )
+            triples = zip(values, near, nearer, strict=True)
+            values = [_limit(a, b, digits) if mpmath.isnan(value) else value for value, a, b in triples]
+    return values
+
+
+def _bits(digits: int | None) -> int:
+    return _FLOAT_RESULT_BITS if digits is None else math.ceil(digits * math.log2(10)) + 8
+
+
+def _mover(which: str, closeness: int, digits: int | None, whole: Collection[int]) -> Mover:
+    def moved(x: Any, position: int) -> Any:
+        # The direction differs between the two tries, so a limit that depends on it is not mistaken for one.
+        direction = 1 + (position + 2) ** 0.5 * closeness * math.pi % 1
+        step = arb(direction) * arb((1, -closeness * (_NUDGE_BITS[which] + _bits(digits))))
+        ball = to_ball(x)
+        if position in whole:
+            return ball
+        if type(ball) is float:
+            return math.copysign(1, ball) / step
+        return step if ball.is_zero() else ball * (1 - step) if which == "all" else ball
+
+    return moved
+
+
+def _limit(near: Any, nearer: Any, digits: int | None) -> Any:
+    with precision(_bits(digits) + 32):
+        if near == nearer or abs(near - nearer) < mpmath.ldexp(abs(nearer), 3 - _bits(digits)):
+            return nearer
+        if abs(nearer) * _TREND < abs(near):
+            return mpmath.mpf(0)
+        return mpmath.inf * nearer if abs(nearer) > abs(near) * _TREND and near * nearer > 0 else mpmath.nan
+
+
+def _settled(
+    program: Program, point: Sequence[Any], digits: int | None, move: Mover, extra_bits: Sequence[int]
+) -> list[Any]:
+    wanted, kernels = _bits(digits), program.kernels
+    levels: list[int | None] = [wanted + extra for extra in _EXTRA_KERNEL_BITS]
+    if any(kernel.slow for kernel in kernels):
+        levels.pop()
+    if digits is None:
+        levels.insert(0, None)
+    values: list[Any] = [None] * len(program.outputs)
+    for kernel_bits in levels if kernels else [None]:
+        run = BallRun(program, kernel_bits)
+        aim = wanted if kernels or digits else 60
+        for extra in extra_bits:
+            with precision((kernel_bits or wanted) + extra):
+                inputs = [move(x, position) for position, x in enumerate(point)]
+                balls = run(inputs, lambda x: move(x, -1), decisive=extra == extra_bits[-1])
+            for position, ball in enumerate(balls):
+                # A kernel's floats may have underflowed on the way to an infinity or a NaN.
+                provisional = bool(kernels) and kernel_bits is None and type(ball) is float and ball != ball
+                if values[position] is None and not provisional and _is_settled(ball, aim, digits):
+                    values[position] = to_mpf(ball)
+            if all(value is not None for value in values):
+                return values
+    return [_last_resort(ball) if value is None else value for value, ball in zip(values, balls, strict=True)]
+
+
+def _is_settled(ball: Any, bits: int, digits: int | None) -> bool:
+    if type(ball) is float:
+        return True
+    if not ball.is_finite():
+        return False
+    return ball.rel_accuracy_bits() >= bits or (digits is None and ball.abs_upper() < _BELOW_FLOATS)
+
+
+def _last_resort(ball: Any) -> Any:
+    if not ball.is_finite():
+        return mpmath.nan
+    if ball.contains(0) and ball.rad() < 1e-40:
+        return mpmath.mpf(0)
+    raise Unsupported(
+        f"the value could not be computed to the digits wanted; the best estimate is {ball.str(12)}. "
+        "Ask for fewer digits, or check the model for a jump or an integral that does not converge"
+    )
+
+
+def exact_number(value: Any, digits: int | None) -> Any:
+    """A SymPy number as a fraction, or as an mpmath number with digits to spare."""
+    if value.is_Rational:
+        return Fraction(int(value.p), int(value.q))
+    return expression_value(value, {}, (digits or 17) + 60)
+
+
+def expression_value(expression: sp.Basic, values: Mapping[str, Any], digits: int) -> Any:
+    """An expression's value at a point given by name, as an mpmath number right to `digits`.
+
+    A 0/0 gives its limit, and a value that is undefined or not real gives NaN.
+    """
+    return expression_function(expression, digits)(values)
+
+
+def expression_function(expression: sp.Basic, digits: int) -> Callable[[Mapping[str, Any]], Any]:
+    """`expression_value` prepared once, for many points."""
+    graph = Graph()
+    symbols = sorted(expression.free_symbols, key=str)
+    terms = [graph.variable() for _ in symbols]
+    program = lower([graph.of(expression, dict(zip(symbols, terms, strict=True)))], terms)
+    whole = {position for position, symbol in enumerate(symbols) if symbol.is_integer}
+
+    def value_at(values: Mapping[str, Any]) -> Any:
+        given = [values[symbol.name] for symbol in symbols]
+        point = [exact_number(x, digits) if isinstance(x, sp.Basic) else x for x in given]
+        return precise_values(program, point, digits, whole)[0]
+
+    return value_at
+
+
+def rounded(value: Any, digits: int | None, program: Program) -> Any:
+    """A float, or an mpmath number with no more bits than are known to be right."""
+    if digits is not None:
+        with precision(_bits(digits)):
+            return +value
+    number = float(value)
+    short = float(f"{number:.10g}")
+    # A kernel's last bits are noise, which should not turn 500 into 500.00000000000006.
+    return short if abs(short - number) <= 2e-15 * abs(number) and program.kernels else number

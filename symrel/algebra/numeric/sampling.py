@@ -1,0 +1,131 @@
+"""The body of an integral or a sum, and the two kinds of number in which it is sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from symrel.algebra.numeric.arrays import Tape
+from symrel.algebra.numeric.balls import BallRun, precision, to_ball, to_mpf
+from symrel.algebra.numeric.doubt import ROUNDING, doubts
+from symrel.algebra.numeric.graph import Term
+from symrel.algebra.numeric.kernel import Array
+from symrel.algebra.numeric.program import Program, frontier, lower
+from symrel.errors import TooLarge
+
+_MOST_PRECISE_STEPS = 30_000_000
+_STEPS_PER_SAMPLE = 100
+_EXTRA_BITS = (64, 1024)
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    """Programs in a bound variable and the values it captures. `watched` also gives each output's doubt."""
+
+    plain: Program
+    watched: Program
+
+    @staticmethod
+    def around(x: Term, terms: Sequence[Term]) -> tuple[Body, list[Term]]:
+        captured = frontier(terms, {x})
+        bounds = [bound or x.graph.zero for bound in doubts(terms, captured)]
+        return Body(lower(terms, [x, *captured]), lower([*terms, *bounds], [x, *captured])), captured
+
+    @property
+    def outputs(self) -> int:
+        return len(self.plain.outputs)
+
+
+class Sampler:
+    """Samples a body for a batch of problems. Arrays hold floats, or mpmath numbers as objects."""
+
+    bits: int
+
+    def array(self, numbers: Any) -> Any:
+        raise NotImplementedError
+
+    def exp(self, array: Any) -> Any:
+        raise NotImplementedError
+
+    def log(self, array: Any) -> Any:
+        raise NotImplementedError
+
+    def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
+        """The values and their errors, one output a row, at each x for the problem beside it in `owners`."""
+        raise NotImplementedError
+
+
+class FloatSampler(Sampler):
+    bits = 53
+
+    def __init__(self, body: Body, captured: Sequence[Array]) -> None:
+        self.outputs = body.outputs
+        self.captured = captured
+        self.varying = [len(column) > 1 and bool((column != column[0]).any()) for column in captured]
+        self.tape = Tape(body.watched, [True, *self.varying])
+
+    def array(self, numbers: Any) -> Any:
+        return np.array(numbers, dtype=float)
+
+    def exp(self, array: Any) -> Any:
+        return np.exp(array)
+
+    def log(self, array: Any) -> Any:
+        return np.log(array)
+
+    def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
+        pairs = zip(self.captured, self.varying, strict=True)
+        rows = self.tape.run(
+            [x, *(column[owners] if varies else column[0] for column, varies in pairs)], len(x)
+        )
+        return rows[: self.outputs], rows[self.outputs :] * ROUNDING
+
+
+class PreciseSampler(Sampler):
+    """One problem, at mpmath's current precision."""
+
+    def __init__(self, body: Body, captured: Sequence[Any], label: str) -> None:
+        self.bits = mpmath.mp.prec
+        self.program = body.plain
+        self.captured = [to_ball(x) for x in captured]
+        self.label = label
+        self.spent = 0
+
+    def array(self, numbers: Any) -> Any:
+        return np.frompyfunc(mpmath.mpmathify, 1, 1)(np.array(numbers, dtype=object))
+
+    def exp(self, array: Any) -> Any:
+        return np.frompyfunc(mpmath.exp, 1, 1)(array)
+
+    def log(self, array: Any) -> Any:
+        return np.frompyfunc(mpmath.log, 1, 1)(array)
+
+    def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
+        self.spent += len(x) * (len(self.program.steps) + _STEPS_PER_SAMPLE) * max(1, self.bits // 256)
+        if self.spent > _MOST_PRECISE_STEPS:
+            raise TooLarge(
+                f"this {self.label} would take too long at {mpmath.mp.dps} digits of working precision; "
+                "ask for fewer digits, or check that it converges"
+            )
+        values = np.empty((len(self.program.outputs), len(x)), dtype=object)
+        errors = np.empty_like(values)
+        for column, number in enumerate(x):
+            for row, ball in enumerate(self._balls(number)):
+                values[row, column] = to_mpf(ball)
+                errors[row, column] = to_mpf(0.0 if type(ball) is float else ball.rad())
+        return values, errors
+
+    def _balls(self, x: Any) -> list[Any]:
+        run = BallRun(self.program, self.bits - 10)
+        for extra in _EXTRA_BITS:
+            with precision(self.bits + extra):
+                balls = run([to_ball(x), *self.captured], decisive=extra == _EXTRA_BITS[-1])
+            if all(
+                type(b) is float or (b.is_finite() and b.rel_accuracy_bits() > self.bits - 32) for b in balls
+            ):
+                break
+        return balls

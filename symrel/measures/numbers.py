@@ -1,0 +1,219 @@
+"""The lifetime measures of a model of independent leaves, as terms built from its structure."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.numeric.graph import Graph, Term
+from symrel.logic.criticality import Slopes, birnbaum
+from symrel.logic.decompose import Decomposition, decompose
+from symrel.logic.plan import Diagram, Group, Plan, Unit
+from symrel.logic.walk import Chance, step, walk
+from symrel.measures.dynamic import joint_moment_term
+from symrel.measures.lifetimes import law_of, probability_of
+from symrel.measures.numbers_arithmetic import (
+    MergingArithmetic,
+    OneSidedArithmetic,
+    TermArithmetic,
+    mostly_works,
+)
+from symrel.measures.numbers_units import constant_rate, life, unit_chance, unit_density, unit_scales
+from symrel.model.node import Node
+
+__all__ = [
+    "TermArithmetic",
+    "chance_terms",
+    "density_term",
+    "hazard_term",
+    "moment_term",
+    "time_scales",
+    "unit_chance",
+    "unit_density",
+]
+
+# One-sided arithmetic may lose one rounding for each physical part.
+_ONE_SIDED_PARTS = 4000
+_ONE_SIDED_NODES = 3000
+
+
+def chance_terms(model: Node, graph: Graph, time_term: Term) -> Chance[Term]:
+    return _Snapshot(model, graph, time_term).chance()
+
+
+def density_term(model: Node, graph: Graph, time_term: Term) -> Term:
+    snapshot = _Snapshot(model, graph, graph.approached(time_term))
+    return snapshot.rates[0][snapshot.decomposition.root]
+
+
+def hazard_term(model: Node, graph: Graph, time_term: Term) -> Term:
+    return _Snapshot(model, graph, graph.approached(time_term)).hazard()
+
+
+def time_scales(model: Node, graph: Graph) -> list[Term]:
+    return [scale for unit in decompose(model).units for scale in unit_scales(unit.part, graph)]
+
+
+def moment_term(model: Node, graph: Graph, order: Any) -> Term:
+    """The mean of the lifetime to the power `order`, which is infinite where failure is not certain."""
+    order = sp.Integer(order) if isinstance(order, int) else order
+    power = graph.parameter(order)
+    if power is graph.zero:
+        return graph.one
+    decomposition = decompose(model)
+    if all(
+        isinstance(plan, Unit) or (isinstance(plan, Group) and plan.is_series) for plan in decomposition.order
+    ):
+        closed = _closed_moment(model, graph, order)
+        if closed is not None:
+            return closed
+    solved = joint_moment_term(model, graph, order)
+    if solved is not None:
+        return solved
+
+    def integrand(time: Term) -> Term:
+        return power * time ** (power - 1) * chance_terms(model, graph, time).works
+
+    return graph.nonnegative(graph.integral(integrand, scales=time_scales(model, graph)))
+
+
+def _closed_moment(model: Node, graph: Graph, order: sp.Expr) -> Term | None:
+    """The moment of a series of constant rates, or of one part whose law knows it."""
+    snapshot = _Snapshot(model, graph, graph.variable())
+    chance = snapshot.chances[snapshot.decomposition.root]
+    if chance in snapshot.arithmetic.rates:
+        return graph.of(sp.gamma(order + 1)) / snapshot.arithmetic.rates[chance] ** order
+    only, *others = snapshot.decomposition.units
+    law = law_of(only.part)
+    closed = law.moment(order) if law and not others and chance == snapshot.chances[only] else None
+    return None if closed is None else graph.of(closed)
+
+
+class _Snapshot:
+    """A model at one moment in time."""
+
+    def __init__(self, model: Node, graph: Graph, time: Term) -> None:
+        self.decomposition = decompose(model)
+        self.graph = graph
+        self.time = graph.nonnegative(time)
+        self.arithmetic = MergingArithmetic(graph, time)
+        self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
+        self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
+        for plan in self.decomposition.order:
+            name = plan.part.name if isinstance(plan, Unit) else plan.name
+            if name and graph.repeated:
+                self._label(self.chances[plan], name)
+
+    def _unit(self, unit: Unit, arithmetic: MergingArithmetic) -> Chance[Term]:
+        rate = constant_rate(unit.part, self.graph)
+        return self.lives[unit].chance if rate is None else arithmetic.exponential(rate)
+
+    def _label(self, chance: Chance[Term], name: str) -> None:
+        for letter, term in zip("pq", chance, strict=True):
+            self.graph.labels.setdefault(term, f"{letter}_{name}")
+
+    def chance(self) -> Chance[Term]:
+        graph, root = self.graph, self.decomposition.root
+        chance = self.chances[root]
+        if isinstance(root, Unit):
+            return chance
+        if graph.repeated and _suits_one_side(self.decomposition):
+            chance = Chance(self._one_side(0), self._one_side(1))
+        # Rounding in a sum of products can pass 1.
+        works, fails = (graph.apply("min", side, 1) for side in chance)
+        return Chance(
+            graph.with_partials(
+                works, lambda _: ((term, -slope) for term, slope in self._slopes_of_failing())
+            ),
+            graph.with_partials(fails, lambda _: self._slopes_of_failing()),
+        )
+
+    def _one_side(self, side: int) -> Term:
+        arithmetic = OneSidedArithmetic(self.graph, self.time, side)
+        chances: dict[Plan, Chance[Term]] = {}
+        for plan in self.decomposition.order:
+            if isinstance(plan, Unit):
+                chance, name = self._unit(plan, arithmetic), plan.part.name
+            else:
+                chance, name = step(plan, [chances[each] for each in plan.inputs], arithmetic), plan.name
+            chances[plan] = arithmetic.completed(chance)
+            if name:
+                self._label(chances[plan], name)
+        return chances[self.decomposition.root][side]
+
+    def _slopes_of_failing(self) -> Iterator[tuple[Term, Term]]:
+        """Birnbaum's importance is the derivative by a unit's chance, free of the chain rule's cancellation."""
+        graph = self.graph
+        for unit, slope in birnbaum(self.decomposition, self.chances, self.arithmetic).items():
+            chance = self.chances[unit]
+            if chance.works.op == "exp" or probability_of(unit.part) is not None:
+                yield chance.fails, slope
+            else:
+                # A difference quotient is accurate only for the smaller side.
+                yield chance.fails, graph.either(mostly_works(chance), slope, graph.zero)
+                yield chance.works, graph.either(mostly_works(chance), graph.zero, -slope)
+
+    @cached_property
+    def rates(self) -> tuple[dict[Plan, Term], dict[Plan, Term]]:
+        """The density of every plan, and the hazards that need no division."""
+        graph, chances = self.graph, self.chances
+        slopes = Slopes(self.decomposition, chances, self.arithmetic)
+        densities: dict[Plan, Term] = {}
+        hazards: dict[Plan, Term] = {}
+
+        def through(plan: Plan) -> Term:
+            return graph.sum(s * densities[x] for s, x in zip(slopes.of(plan), plan.inputs, strict=True))
+
+        for plan in self.decomposition.order:
+            if isinstance(plan, Unit):
+                _, density, hazard = self.lives[plan]
+                densities[plan] = density()
+                if hazard:
+                    hazards[plan] = hazard()
+            elif isinstance(plan, Group) and plan.is_series:
+                simple = [(x, n) for x, n in plan.members if x in hazards]
+                others = tuple((x, n) for x, n in plan.members if x not in hazards)
+                total = graph.sum(graph.parameter(n) * hazards[x] for x, n in simple)
+                densities[plan] = total * chances[plan].works
+                if others:
+                    survive = self.arithmetic.series([(chances[x], n) for x, n in simple]).works
+                    densities[plan] += survive * through(Group(sp.Add(*(n for _, n in others)), others))
+                else:
+                    hazards[plan] = total
+            else:
+                densities[plan] = through(plan)
+        return densities, hazards
+
+    def hazard(self) -> Term:
+        """The hazards of blocks in series add up, which holds however small their reliability is."""
+        densities, hazards = self.rates
+        graph, terms = self.graph, []
+        pending = [(self.decomposition.root, graph.one)]
+        while pending:
+            plan, count = pending.pop()
+            if plan in hazards:
+                terms.append(count * hazards[plan])
+            elif isinstance(plan, Group) and plan.is_series:
+                pending.extend((member, count * graph.parameter(n)) for member, n in plan.members)
+            else:
+                terms.append(count * densities[plan] / self.chances[plan].works)
+        return graph.sum(terms)
+
+
+def _suits_one_side(decomposition: Decomposition) -> bool:
+    parts: dict[Plan, int] = {}
+    for plan in decomposition.order:
+        counts: Sequence[sp.Expr] = [sp.S.One] * len(plan.inputs)
+        if isinstance(plan, Group):
+            counts = [count for _, count in plan.members]
+            if not all(count.is_Integer for count in (*counts, plan.needed)):
+                return False
+        if isinstance(plan, Diagram) and len(plan.table) > _ONE_SIDED_NODES:
+            return False
+        below = [int(count) * parts[each] for count, each in zip(counts, plan.inputs, strict=True)]
+        # The two branches of a pivot hold the same parts.
+        parts[plan] = sum(below) if isinstance(plan, Group | Diagram) else max(below, default=0) + 1
+    return parts[decomposition.root] <= _ONE_SIDED_PARTS and decomposition.rises_everywhere

@@ -1,0 +1,105 @@
+"""A program as assignments in some language, in the very order of its operations."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from symrel.algebra.numeric.arrays import constant_value
+from symrel.algebra.numeric.program import Program
+from symrel.errors import Unsupported
+
+_SUM, _PRODUCT, _SIGN, _ATOM = range(4)
+_LEVELS = {"add": _SUM, "sub": _SUM, "complement": _SUM, "mul": _PRODUCT, "div": _PRODUCT, "neg": _SIGN}
+_ARITHMETIC = {"add": "{0} + {1}", "sub": "{0} - {1}", "mul": "{0} * {1}", "div": "{0} / {1}", "neg": "-{0}"}
+_ARITHMETIC |= {"complement": "1.0 - {0}", "uncertain": "({0})"}
+_LONGEST_NAME = 40
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`templates` holds each operation beyond arithmetic, as a call or in brackets of its own."""
+
+    name: str
+    templates: Mapping[str, str]
+    infinity: str
+    nan: str
+    reserved: Collection[str] = field(default_factory=set)
+    # The longest expression that is written inside another and not given a name.
+    inlined: int = 44
+
+    def number(self, value: float) -> str:
+        if math.isfinite(value):
+            return repr(value)
+        return self.nan if value != value else "-" * (value < 0) + self.infinity
+
+
+class Names:
+    """Distinct ASCII identifiers for any text, none of them reserved."""
+
+    def __init__(self, reserved: Collection[str]) -> None:
+        self.taken = set(reserved)
+
+    def new(self, text: str) -> str:
+        spelt = "".join(map(_spelt, unicodedata.normalize("NFKD", text)))
+        stem = re.sub("_+", "_", spelt).strip("_")[:_LONGEST_NAME]
+        stem = stem if stem[:1].isalpha() else f"x{stem}"
+        name, number = stem + "_" * (stem in self.taken), 1
+        while name in self.taken:
+            number += 1
+            name = f"{stem}_{number}"
+        self.taken.add(name)
+        return name
+
+
+def _spelt(character: str) -> str:
+    if character.isascii():
+        return character if character.isalnum() else "_"
+    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
+    if "LETTER" not in words or not words[-1].isalpha():
+        return "" if unicodedata.combining(character) else "_"
+    return words[-1].capitalize() if character.isupper() else words[-1].lower()
+
+
+def assignments(
+    program: Program, dialect: Dialect, inputs: Sequence[str], names: Names, *, labelled: bool = True
+) -> tuple[list[tuple[str, str]], list[str]]:
+    """The names and expressions to assign in turn, and then the name or number that holds each output."""
+    templates = {**_ARITHMETIC, **dialect.templates}
+    uses = Counter(program.outputs * 2)
+    for op, args, _ in program.steps:
+        template = templates.get(op, "")
+        for position, arg in enumerate(args):
+            uses[arg] += max(1, template.count(f"{{{position}}}"))
+    texts = [(name, _ATOM) for name in inputs]
+    lines: list[tuple[str, str]] = []
+    for position, (op, args, data) in enumerate(program.steps[program.inputs :], program.inputs):
+        value = constant_value(op, data)
+        if value is not None:
+            texts.append((dialect.number(value), _SIGN if value < 0 else _ATOM))
+            continue
+        if op not in templates:
+            raise Unsupported(f"{dialect.name} has no function for {op}; export to Python instead")
+        level = _LEVELS.get(op, _ATOM)
+        operands = [texts[arg] for arg in args]
+        text = _expression(templates[op], level, operands, data if op == "pick" else position)
+        label = program.labels.get(position) if labelled else None
+        if label or uses[position] > 1 or len(text) > dialect.inlined:
+            lines.append((names.new(label or f"x{len(lines) + 1}"), text))
+            text, level = lines[-1][0], _ATOM
+        texts.append((text, level))
+    return lines, [texts[output][0] for output in program.outputs]
+
+
+def _expression(template: str, level: int, operands: list[tuple[str, int]], number: int) -> str:
+    shown = []
+    for index, (text, own) in enumerate(operands):
+        # Floats are not associative, so the last operand keeps its brackets at the same level too.
+        last = index == len(operands) - 1
+        bare = level == _ATOM or own > level or (own == level and not last)
+        shown.append(text if bare else f"({text})")
+    return template.format(*shown, all=", ".join(shown), number=number)

@@ -1,0 +1,163 @@
+"""A job made ready to run: a fast program that watches itself, and an exact one for the points it doubts."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.numeric.doubt import ROUNDING, doubts
+from symrel.algebra.numeric.graph import Graph, Term, in_order
+from symrel.algebra.numeric.precise import exact_number, precise_values
+from symrel.algebra.numeric.program import Program, frontier, lower
+from symrel.algebra.numeric.translate import input_name
+from symrel.errors import Unsupported
+from symrel.model.inventory import missing_values
+from symrel.model.requirements import Domain
+from symrel.numerics.job import Job, Shape, needed_inputs, unused_names
+
+_TOLERANCE = 4e-13
+# Integrals and difference quotients come with cautious estimates of their error.
+_ESTIMATED_TOLERANCE = 3e-11
+# Below the normal floats, an absolute error of this many roundings is all that can be asked.
+_UNDERFLOW_ALLOWANCE = 4096 * sys.float_info.min
+
+
+@dataclass(frozen=True)
+class Signature:
+    """A job with its arguments and the values of its other parameters."""
+
+    job: Job
+    args: tuple[str, ...]
+    values: Mapping[str, sp.Expr]
+    # The positions of arguments that are whole numbers.
+    whole: frozenset[int] = frozenset()
+    # The names that were given values but match no parameter, one of which may be a slip.
+    unmatched: tuple[str, ...] = ()
+
+    def fixed(self, terms: Sequence[Term]) -> list[Term]:
+        """The inputs of these terms that are not arguments."""
+        inputs = needed_inputs(terms, [*self.args, *self.values], [*self.args, *self.unmatched], self.job)
+        return [term for term in inputs if term.data not in self.args]
+
+    def require_values(self) -> None:
+        """Report missing values now, as far as they can be told while counts are still symbols."""
+        if missing := sorted(self.job.counts.difference(self.args, self.values)):
+            raise missing_values(missing, unused_names(self.args, self.job))
+        with suppress(Unsupported):
+            self.fixed(self.job.terms(Graph())[1])
+
+    def point(self, fixed: Sequence[Term], digits: int | None = None) -> list[Any]:
+        return [exact_number(self.values[term.data], digits) for term in fixed]
+
+    def formula_terms(self, graph: Graph) -> list[Term] | None:
+        """The terms of the exact formula, if there is one that needs no numerical routine."""
+        formula = self.job.formula()
+        try:
+            terms = None if formula is None else [graph.of(each) for each in Shape.of(formula)[1]]
+        except Unsupported:
+            return None
+        if terms is None or kernels_of(terms):
+            return None
+        names = {term.data for term in in_order(terms) if term.op == "input"}
+        return terms if names <= {*self.args, *self.values} else None
+
+
+def kernels_of(terms: Sequence[Term]) -> list[Any]:
+    return [term.data for term in in_order(terms) if term.op == "call"]
+
+
+@dataclass(frozen=True)
+class Routine:
+    """`fast` gives the results, then margins of accuracy, then margins of the domain. None may be negative.
+
+    `exact` takes the arguments and then the inputs named in `fixed`.
+    """
+
+    signature: Signature
+    shape: Shape
+    exact: Program
+    fixed: tuple[str, ...]
+    fast: Program
+    domain_margins: int
+
+    @property
+    def results(self) -> int:
+        return len(self.exact.outputs)
+
+    def precisely(self, point: Sequence[Any], digits: int | None = None) -> list[Any]:
+        fixed = [exact_number(self.signature.values[name], digits) for name in self.fixed]
+        return precise_values(self.exact, [*point, *fixed], digits, self.signature.whole)
+
+
+def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
+    """With `gradient`, each result is followed by its derivatives by all the arguments."""
+    job, graph = signature.job, Graph(repeated=True)
+    args = [graph.input(name) for name in signature.args]
+    shape, terms = job.terms(graph)
+    fixed = signature.fixed(terms)
+    moving = graph.dependents(args)
+    by_quadrature = any(term.op == "call" and term.data.slow and term in moving for term in in_order(terms))
+    # A closed formula is far faster than quadrature. The structure still answers where the formula cancels.
+    formula = signature.formula_terms(graph) if by_quadrature and job.is_small else None
+    quick = formula or terms
+    if gradient:
+        terms, quick = (
+            [x for term in each for x in (term, *graph.gradient(term, args))] for each in (terms, quick)
+        )
+        fixed = signature.fixed(terms)
+    domain = list(_domain_margins(signature, graph))
+    strict = job.as_written or formula is not None
+    known = _folded(signature, [*quick, *domain], args, strict)
+    accuracy = _accuracy_margins(quick, known, strict)
+    fast = lower([*quick, *accuracy, *domain], args, known)
+    exact = lower(terms, [*args, *fixed])
+    return Routine(signature, shape, exact, tuple(term.data for term in fixed), fast, len(domain))
+
+
+def _domain_margins(signature: Signature, graph: Graph) -> Iterator[Term]:
+    available, args = {*signature.args, *signature.values}, set(signature.args)
+    for requirement in signature.job.requirements:
+        names = set(map(input_name, requirement.value.free_symbols))
+        if requirement.domain is Domain.REAL or names.isdisjoint(args) or not names <= available:
+            continue
+        value = graph.of(requirement.value)
+        yield value - math.ulp(0) if requirement.domain is Domain.POSITIVE else value
+        if requirement.domain is Domain.PROBABILITY:
+            yield (1 if value.op == "input" else 1 + 8 * ROUNDING) - value
+
+
+def _folded(
+    signature: Signature, terms: Sequence[Term], args: Sequence[Term], strict: bool
+) -> dict[Term, float]:
+    """The floats nearest to whatever does not depend on the arguments."""
+    constant = frontier(terms, set(args))
+    fixed = signature.fixed(constant)
+    values = precise_values(lower(constant, fixed), signature.point(fixed), None)
+    if strict:
+        constant += [
+            term for term in in_order(terms) if term.number and abs(term.number) < sys.float_info.min
+        ]
+        values += [term.number for term in constant[len(values) :]]
+        values = [math.nan if 0 < abs(value) < sys.float_info.min else value for value in values]
+    return dict(zip(constant, map(float, values), strict=True))
+
+
+def _accuracy_margins(terms: Sequence[Term], known: Mapping[Term, float], strict: bool) -> list[Term]:
+    order = in_order(terms, known)
+    estimated = any(term.op == "uncertain" and term not in known for term in order)
+    tolerance = (_ESTIMATED_TOLERANCE if estimated else _TOLERANCE) / ROUNDING
+    # A rate is watched on its own, so that its doubt need not be carried through every part of the model.
+    rates = [] if strict else [term for term in order if term in term.graph.parameters and term not in known]
+    doubtful = {rate: bound for rate, bound in zip(rates, doubts(rates, known), strict=True) if bound}
+    bounds = zip(terms, doubts(terms, {*known, *doubtful}, strict=strict), strict=True)
+    return [
+        term.graph.apply("abs", term) * tolerance + _UNDERFLOW_ALLOWANCE - bound
+        for term, bound in (*doubtful.items(), *bounds)
+        if bound
+    ]
