@@ -134,14 +134,18 @@ class Vocabulary:
             )
         while pending:
             ready = next(
-                (name for name in pending if not self._uses(pending[name][1], set(pending) - {name})), None
+                (name for name in pending if not self.uses(pending[name][1], set(pending) - {name})), None
             )
             self.define(*pending.pop(ready or next(iter(pending))))
         return formula
 
-    def _uses(self, span: Span, names: set[str]) -> bool:
+    def uses(self, span: Span, names: set[str]) -> bool:
+        """Whether the text mentions any of these names."""
+        argument = sp.Dummy()
         marks = {name: sp.Dummy(name) for name in names}
+        calls = {name for name in names if isinstance(self.values.get(name), sp.Lambda)}
         probe = Vocabulary({**self.values, **marks}, open_ended=True)
+        probe.add({name: sp.Lambda(argument, marks[name]) for name in calls})
         return bool(names) and probe.read(span).has(*marks.values())
 
     def define(self, left: Span, meaning: Span | sp.Expr) -> sp.Expr:

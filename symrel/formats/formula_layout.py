@@ -36,6 +36,13 @@ class Span:
     def text(self) -> str:
         return self.source[self.start : self.end]
 
+    @property
+    def line(self) -> int:
+        return self.source.count("\n", 0, self.start) + 1
+
+    def lines(self) -> list["Span"]:
+        return [line for part in self.split(r"\\\\|\n") if (line := part.trimmed()).text]
+
     def trimmed(self) -> "Span":
         """Without the spacing, dollar signs and environments around it, and without closing punctuation."""
         start, end = self.start, self.end

@@ -1,0 +1,258 @@
+"""Checking a claim about a model."""
+
+import math
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.algebra.exact import exact, t
+from symrel.checking.comparison import compare
+from symrel.checking.diagnosis import explain_formula, explain_number
+from symrel.checking.enclosure import Point
+from symrel.checking.equality import verdict_between
+from symrel.checking.printed import Printed, printed_value
+from symrel.checking.question import Question
+from symrel.checking.reading import as_printed, by_names, members, noted
+from symrel.checking.rounding import judge
+from symrel.checking.verdict import RANKING, Verdict, combined, point_text
+from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion
+from symrel.formats.formula import Vocabulary, pointed, whole_text
+from symrel.formats.formula_functions import substituted
+from symrel.formats.formula_layout import Span
+from symrel.formats.units import HOUR, Unit, time_unit_named
+from symrel.measures.base import find_measure
+from symrel.model.chain import state_name
+from symrel.model.inventory import by_name, checked_system
+from symrel.model.node import Node
+
+_PROVED_NUMBER_NODES = 300
+
+
+def check(
+    system: Node,
+    measure: str | Callable[..., Any],
+    claim: Any,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    notation: Mapping[Any, Any] | None = None,
+    time_unit: str | None = None,
+    **options: Any,
+) -> Verdict:
+    """Whether `claim` is this measure of the model, and if not, where and most likely why.
+
+    The claim is text, LaTeX, a SymPy expression or a printed number. A formula is judged for all valid values
+    of its symbols; a number is judged at `values`, to the digits it shows. `notation` gives the meaning of the
+    claim's own names, and `time_unit` is that of the model's values, for a number that has a unit.
+    """
+    checked_system(system)
+    found = find_measure(measure)
+    question = Question(system, found, found.options(options))
+    if found.name in ("cut_sets", "path_sets"):
+        from symrel.checking.sets import check_sets
+
+        return replace(check_sets(question, claim, values), subject=found.name)
+    if found.name == "kolmogorov":
+        from symrel.checking.equations import check_equations
+
+        return check_equations(claim, system, notation=notation)
+    given = by_name(values)
+    point = {
+        x: exact(given[name], f'the value of "{name}"')
+        for name, x in question.symbols.items()
+        if name in given
+    }
+    question.facts.check(point)
+    return replace(_Judge(point, notation, time_unit).verdict(question, claim), subject=found.name)
+
+
+def _distance(verdict: Verdict) -> float:
+    """By how many powers of e a number is off, to choose between two readings of a comma."""
+    return 0 if verdict else abs(math.log(abs(1 + (verdict.relative_error or 0)) or 1e-300))
+
+
+@dataclass(frozen=True)
+class _Judge:
+    values: Point
+    notation: Mapping[Any, Any] | None
+    time_unit: str | None
+
+    def verdict(self, question: Question, claim: Any) -> Verdict:
+        if isinstance(claim, Mapping | list | tuple | sp.MatrixBase):
+            return self._entries(question, claim)
+        vocabulary = Vocabulary(question.names, open_ended=False)
+        vocabulary.add_notation(self._notation(vocabulary))
+        if not isinstance(claim, str):
+            printed = printed_value(claim)
+            if printed is not None and self._counts_as_printed(question, printed):
+                return self._number(question, [printed])
+            return self._formula(question, by_names(claim, vocabulary))
+        *earlier, last = vocabulary.without_definitions(whole_text(claim)).statements() or [whole_text(claim)]
+        judge, verdicts = self, []
+        for statement in earlier:
+            judge = judge._after(statement, last, question, vocabulary, verdicts)
+        judge = judge._at_stated_time(question, last, vocabulary)
+        verdicts += [judge._text(question, span, vocabulary) for span in members(last, vocabulary)]
+        wrong = next((number for number, verdict in enumerate(verdicts, 1) if not verdict), None)
+        if len(verdicts) == 1 or wrong is None:
+            return max(reversed(verdicts), key=lambda verdict: RANKING.index(verdict.status))
+        return noted(
+            verdicts[wrong - 1], f"This is equality {wrong} of {len(verdicts)}, the first that is not right."
+        )
+
+    def _after(
+        self, statement: Span, last: Span, question: Question, vocabulary: Vocabulary, verdicts: list[Verdict]
+    ) -> "_Judge":
+        """Take in a line before the claim: the claim in an earlier form, a value, or a definition."""
+        left, *sides = statement.sides()
+        name = left.as_name()
+        if not sides or name is None or name == last.sides()[0].as_name():
+            verdicts += [self._text(question, span, vocabulary) for span in members(statement, vocabulary)]
+            return self
+        known = [question.symbols[x] for x in vocabulary.names.resembling(name[0]) if x in question.symbols]
+        if known:
+            number = as_printed(sides[-1], vocabulary)
+            value = number[0].in_units(self._time_unit).value if number else vocabulary.read(sides[-1])
+            if len(number) > 1 or value.free_symbols:
+                message = (
+                    f'"{known[0].name}" is a parameter of the model, and can only be given a plain number'
+                )
+                raise pointed(ParseError(message), left, left.start)
+            question.facts.check({**self.values, known[0]: value})
+            return replace(self, values={**self.values, known[0]: value})
+        meaning = vocabulary.define(left, sides[0])
+        for side in sides[1:]:
+            is_number = bool(as_printed(side, vocabulary)) or not vocabulary.read(side).free_symbols
+            truth = substituted(meaning, self.values) if is_number else meaning
+            verdicts.append(verdict_between(side, truth, vocabulary, rounds_whole=True))
+        return self
+
+    @property
+    def _time_unit(self) -> Unit:
+        return time_unit_named(self.time_unit) if self.time_unit else HOUR
+
+    def _notation(self, vocabulary: Vocabulary) -> Mapping[Any, Any] | None:
+        if not isinstance(self.notation, Mapping):
+            return self.notation
+        return {
+            key: by_names(x, vocabulary) if isinstance(x, Expr) else x for key, x in self.notation.items()
+        }
+
+    def _at_stated_time(self, question: Question, text: Span, vocabulary: Vocabulary) -> "_Judge":
+        """R(1000) = 0.9 says its own time."""
+        left, *others = text.sides()
+        argument = (left.as_name() or ("", None))[1] if others else None
+        stated = as_printed(whole_text(argument.split("=")[-1]).trimmed(), vocabulary) if argument else []
+        if not stated or question.options.get("at") not in (question.facts.time, t):
+            return self
+        time = stated[0].in_units(self._time_unit).value
+        return replace(self, values={**self.values, question.facts.time: time})
+
+    def _text(self, question: Question, span: Span, vocabulary: Vocabulary) -> Verdict:
+        readings = as_printed(span, vocabulary)
+        if readings and self._counts_as_printed(question, readings[0]):
+            return self._number(question, readings)
+        try:
+            claim = vocabulary.read(span)
+        except ParseError as error:
+            if error.element and "unknown name" in error.message and "did you mean" not in error.message:
+                error.message += f'; give its meaning in the notation, or after "where {error.element} ="'
+            raise
+        verdict, notes = self._formula(question, claim), list(vocabulary.notes)
+        if not verdict and any("a/bc" in note for note in notes):
+            with suppress(ParseError):
+                if self._formula(question, vocabulary.read(span, loose_slash=True), diagnose=False):
+                    hint = "It would be right if the product after / were read the other way; add brackets."
+                    verdict = replace(verdict, hint=hint, slip="brackets", status="different")
+        return noted(verdict, *notes)
+
+    def _counts_as_printed(self, question: Question, printed: Printed) -> bool:
+        """A whole number is a formula too, and is judged as one while values are missing."""
+        if question.is_structural or question.probabilities or not question.measure.is_numeric:
+            return False
+        needed = {x for name, x in question.symbols.items() if name != "t" or "at" in question.options}
+        return not printed.is_whole or (needed <= set(self.values) and len(printed.digits) > 1)
+
+    def _number(self, question: Question, readings: list[Printed]) -> Verdict:
+        unit = readings[0].unit
+        power = question.measure.time_power(question.system, **question.options)
+        if unit is not None and unit.power and power is not None and unit.power != power:
+            kinds = {0: "a pure number", 1: "a time", -1: "a rate"}
+            text = f'"{unit.label}" is the unit of {kinds.get(unit.power, "another quantity")}'
+            raise ModelError(f"{text}, but {question.measure.name} is {kinds.get(power, 'not')}")
+        readings = [printed.in_units(self._time_unit) for printed in readings]
+        try:
+            verdicts = [self._judged(question, printed) for printed in readings]
+        except TooLarge as error:
+            return Verdict(
+                "undecided", "numeric", readings[0].value, hint=f"No verdict was reached: {error.message}."
+            )
+        best, printed = min(zip(verdicts, readings, strict=True), key=lambda pair: _distance(pair[0]))
+        if best.status == "different":
+            best = replace(best, counterexample={x.name: value for x, value in self.values.items()})
+            best = explain_number(best, printed, question, self.values)
+        assumed = unit is not None and unit.power and self.time_unit is None
+        return noted(best, "The model's values are taken to be in hours." if assumed else "")
+
+    def _judged(self, question: Question, printed: Printed) -> Verdict:
+        def is_exactly(number: sp.Rational) -> bool:
+            if len(question.facts.nodes) > _PROVED_NUMBER_NODES:
+                return False
+            with suppress(SymrelError):
+                return bool(question.fixing(self.values).formula == number)
+            return False
+
+        return judge(printed, lambda digits: question.value(self.values, digits), is_exactly)
+
+    def _formula(self, question: Question, claim: Expr, *, diagnose: bool = True) -> Verdict:
+        """A claim that leaves out the counts, the time or all parameters is about the values given for them."""
+        mentioned, time = claim.free_symbols, question.facts.time
+        left_out = {x: value for x, value in self.values.items() if x not in mentioned}
+        timed = time in mentioned or question.options.get("at") is not None
+        if mentioned - {time} - question.facts.counts:
+            left_out = {x: value for x, value in left_out.items() if x in question.facts.counts}
+        fixed = {x: value for x, value in left_out.items() if x != time or timed}
+        question = question.fixing(fixed)
+        region = question.region(self.values)
+        verdict = compare(claim, question.truth, region)
+        if verdict.status == "different" and diagnose:
+            verdict = explain_formula(verdict, claim, question, region)
+        at = point_text({x.name: value for x, value in fixed.items()})
+        return noted(verdict, f"The claim is judged at {at}, which it does not mention." if fixed else "")
+
+    def _entries(self, question: Question, claims: Any) -> Verdict:
+        numeric = question.measure.is_numeric and set(question.symbols.values()) - {
+            question.facts.time
+        } <= set(self.values)
+        complete = numeric and (question.facts.time in self.values or "at" not in question.options)
+        result = question.numbers(self.values) if complete else question.result()
+        if isinstance(result, sp.MatrixBase) and not isinstance(claims, Mapping):
+            rows = claims.tolist() if isinstance(claims, sp.MatrixBase) else claims
+            if [len(row) if isinstance(row, list | tuple) else 0 for row in rows] != [
+                result.cols
+            ] * result.rows:
+                raise ModelError(
+                    f"the claim must be a matrix of {result.rows} rows and {result.cols} columns"
+                )
+            claims = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row)}
+            keys: list[Hashable] = list(claims)
+        elif isinstance(result, Mapping) and isinstance(claims, Mapping) and claims:
+            keys = list(result)
+        else:
+            shape = "a dict of claims" if isinstance(result, Mapping) else "one formula or number"
+            raise ModelError(f"{question.measure.name} takes {shape}")
+        named = {state_name(key): key for key in keys}
+        parts = {}
+        for written, claim in claims.items():
+            name = written.name if isinstance(written, Node) else state_name(written)
+            if name not in named:
+                raise ModelError(
+                    f'{question.measure.name} has no entry "{name}"{suggestion(str(name), named)}'
+                )
+            parts[named[name]] = replace(self.verdict(question.entry(named[name]), claim), subject=str(name))
+        unclaimed = [name for name, key in named.items() if key not in parts]
+        note = f"Nothing is claimed for {', '.join(unclaimed[:8])}{', ...' * (len(unclaimed) > 8)}."
+        return noted(combined(parts), note if unclaimed else "")

@@ -1,0 +1,295 @@
+"""Whether two formulas agree throughout a region: by normal form if possible, and otherwise by trials."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+
+import sympy as sp
+from sympy import Expr
+from sympy.core.function import AppliedUndef
+
+from symrel.algebra.trees import subexpressions
+from symrel.checking.enclosure import (
+    Ball,
+    Budget,
+    Enclosure,
+    Point,
+    as_decimal,
+    is_defined,
+    is_infinite,
+    working_digits,
+)
+from symrel.checking.normal_form import Reduction, carried_out, reduce_difference, rewritten, written_out
+from symrel.checking.region import ENUMERATED_BITS, Region, Sampler
+from symrel.checking.verdict import Verdict
+from symrel.errors import TooLarge, Unsupported
+
+Values = Callable[[Point, int], Ball]
+
+_DIGITS = 60
+# Quadrature and the model's own numbers are dear, so they get fewer digits and fewer points.
+_DEAR_DIGITS = 25
+_DEAR_POINTS = 6
+_MOST_DIGITS = 10_000
+_FEWEST_AGREEMENTS = 3
+# A difference in the third digit is plain to see.
+_VISIBLE = -3
+_UNSHOWABLE = -1_000_000
+_CANDIDATES = 5
+
+
+@dataclass(frozen=True)
+class Truth:
+    """What a claim is compared with: a formula, a way to get numbers without one, or both."""
+
+    formula: Expr | None
+    values: Values | None = None
+    symbols: frozenset[sp.Symbol] = frozenset()
+
+
+def compare(claim: Expr, truth: Truth, region: Region) -> Verdict:
+    """A verdict of "equal", "different" or "undecided", with no diagnosis."""
+    try:
+        verdict = _Comparison(claim, truth, region).verdict()
+    except (TooLarge, Unsupported) as error:
+        verdict = Verdict("undecided", "numeric", claim, hint=f"No verdict was reached: {error.message}.")
+    except RecursionError:
+        verdict = Verdict("undecided", "numeric", claim, hint="The formula is nested too deeply.")
+    return replace(verdict, parsed=claim, expected=truth.formula)
+
+
+def relative_error(claimed: Decimal | None, expected: Decimal | None) -> float | None:
+    if claimed is None or not expected or not (claimed.is_finite() and expected.is_finite()):
+        return None
+    if abs(claimed.adjusted() - expected.adjusted()) > 300 or abs(expected.adjusted()) > 10**5:
+        return None
+    return float((claimed - expected) / abs(expected))
+
+
+def _unknown_functions_as_symbols(expressions: list[Expr]) -> list[Expr]:
+    """R_1(t) and its derivative may have any values at one time, so each is one more parameter."""
+    calls = {node for node in subexpressions(expressions) if isinstance(node, AppliedUndef)}
+    if not calls:
+        return expressions
+    for node in subexpressions(expressions):
+        if isinstance(node, sp.Sum | sp.Product | sp.Integral) and node.function.has(*calls):
+            raise Unsupported("a sum or integral holds a function that has no definition")
+    slopes = {node for node in subexpressions(expressions) if isinstance(node, sp.Derivative | sp.Subs)}
+    symbols = {node: sp.Symbol(str(node), positive=True) for node in calls}
+    symbols |= {node: sp.Symbol(str(node), real=True) for node in slopes}
+    return [expression.xreplace(symbols) for expression in expressions]
+
+
+def _digits_in(expression: Expr, budget: Budget) -> int:
+    """How many digits the formula's own constants span, and so how small a difference it could hide."""
+    constant, span = {}, 0
+    for node in subexpressions([expression]):
+        known = not isinstance(node, AppliedUndef | sp.Integral | sp.Sum | sp.Product | sp.RootSum)
+        constant[node] = known and not node.is_Symbol and all(constant[x] for x in node.args)
+        if node.is_Rational:
+            span = max(span, math.ceil(math.log10(max(abs(node.p), node.q))))
+        elif constant[node] and isinstance(node, Expr) and node.args:
+            size = as_decimal(Enclosure(node, budget)({}, _DIGITS + span), 5)
+            span = max(span, abs(size.adjusted()) if size.is_finite() else 0)
+        elif isinstance(node, sp.exp) and (offset := node.exp.as_coeff_Add()[0]).is_Rational:
+            span = max(span, int(abs(offset)) // 2)
+    return span
+
+
+class _Comparison:
+    def __init__(self, claim: Expr, truth: Truth, region: Region) -> None:
+        self.truth, self.region, self.budget = truth, region, Budget()
+        self.claim = claim
+        self.formula = truth.formula
+        self.reduction = Reduction()
+
+    def verdict(self) -> Verdict:
+        if self.claim == self.formula:
+            return Verdict("equal", "proof", None)
+        self.claim = written_out(carried_out(self.claim))
+        if self.formula is not None:
+            self.formula = written_out(carried_out(self.formula))
+            difference = _one_spelling(self.claim) - _one_spelling(self.formula)
+            self.reduction = reduce_difference(difference, binary=self.region.binary)
+            if self.reduction.is_zero or self.claim == self.formula:
+                return Verdict("equal", "proof", None)
+        return self._by_trials()
+
+    def _by_trials(self) -> Verdict:
+        self._prepare()
+        failures: list[Verdict] = []
+        agreements = 0
+        lacking: Verdict | None = None
+        for number, point in enumerate(self._points()):
+            if failures and number >= _CANDIDATES:
+                break
+            outcome = self._trial(point)
+            if outcome is None:
+                continue
+            if outcome.status == "equal":
+                agreements += 1
+            elif outcome.claimed_value is not None and outcome.claimed_value.is_nan():
+                lacking = outcome if lacking is None else lacking
+            else:
+                failures.append(self._rounded(point, outcome))
+                if _visibility(failures[-1]) == _VISIBLE:
+                    break
+            if self.dear and agreements >= _DEAR_POINTS + 6 * len(self.sampler.whole) and not self.kinked:
+                break
+        if failures:
+            return replace(
+                max(failures, key=_visibility), method="proof" if self.reduction.nonzero else "numeric"
+            )
+        if lacking is not None and not agreements and not self.claim.has(sp.Integral, sp.Sum, sp.Product):
+            return replace(lacking, hint="The claim has no real value where the true formula has one.")
+        return self._agreement(agreements, lacking)
+
+    def _agreement(self, agreements: int, lacking: Verdict | None) -> Verdict:
+        varied = len(self.sampler.symbols)
+        if self.region.binary:
+            proved = varied <= ENUMERATED_BITS and agreements == 2**varied
+            hint = (
+                ""
+                if proved
+                else "No state that was tried tells the two apart, but there are too many to try."
+            )
+            return Verdict(
+                "equal" if proved else "undecided", "proof" if proved else "numeric", None, hint=hint
+            )
+        if self.reduction.nonzero and not self.sampler.whole:
+            hint = "The two differ as formulas, but no valid values were found at which they do."
+            return Verdict("undecided", "numeric", None, hint=hint)
+        if agreements < (_FEWEST_AGREEMENTS if varied > len(self.sampler.whole) else 1):
+            hint = f"Both sides could be evaluated to {self.needed} digits at only {agreements} points."
+            return Verdict("undecided", "numeric", None, hint=hint)
+        notes = [f"The two agree to {self.needed} digits at {agreements} point{'s' * (agreements > 1)}."]
+        notes += ["The claim has no value at some other valid points."] * (lacking is not None)
+        return Verdict("equal", "numeric", None, notes=tuple(notes))
+
+    def _prepare(self) -> None:
+        given = [self.claim, self.formula, self.reduction.residual]
+        present = iter(_unknown_functions_as_symbols([x for x in given if x is not None]))
+        self.claim, formula, residual = (None if x is None else next(present) for x in given)
+        by_model = self.truth.values is not None and (formula is None or formula.has(sp.Integral))
+        sides = [self.claim] if formula is None else [self.claim, formula]
+        self.dear = by_model or any(side.has(sp.Integral) for side in sides)
+        self.kinked = self.claim.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.ceiling, sp.Heaviside)
+        span = _digits_in(self.claim, self.budget)
+        self.needed = _DEAR_DIGITS + max(span - 5, 0) if self.dear else _DIGITS + span
+        if not self.dear and formula is not None:
+            self.needed = max(self.needed, _DIGITS + _digits_in(formula, self.budget))
+        self.claimed = Enclosure(self.claim, self.budget)
+        self.expected: Values = (
+            self.truth.values if by_model and self.truth.values else Enclosure(formula, self.budget)
+        )
+        self.residual = None if residual is None or self.dear else Enclosure(residual, self.budget)
+        self.shown = {x for side in sides for x in side.free_symbols} | (
+            self.truth.symbols if formula is None else set()
+        )
+        self.sampler = Sampler(
+            self.region, sides, self.shown | self.truth.symbols if by_model else self.shown
+        )
+
+    def _points(self) -> Iterable[Point]:
+        residual = self.reduction.residual
+        if self.region.binary and residual is not None and self.reduction.nonzero:
+            # A multilinear polynomial is not zero where just the variables of a shortest term are 1.
+            shortest = min(sp.Add.make_args(residual), key=lambda x: (len(x.free_symbols), str(x)))
+            return [{x: sp.Integer(x in shortest.free_symbols) for x in self.sampler.symbols}]
+        return self.sampler.points()
+
+    def _trial(self, point: Point) -> Verdict | None:
+        """None where the truth has no value, or where no precision within reach settles it."""
+        digits = min(self.needed + (3 if self.dear else 15), _MOST_DIGITS)
+        for _ in range(2 if self.dear else 4):
+            expected = self.expected(point, digits)
+            if self.dear and not is_defined(expected):
+                return None
+            claimed = self.claimed(point, digits)
+            with working_digits(digits):
+                if is_infinite(claimed) and is_infinite(expected):
+                    return Verdict("equal", "numeric", None) if claimed == expected else None
+                if is_defined(claimed) and is_defined(expected):
+                    gap = claimed - expected
+                    hidden = self.residual is not None and self._is_nonzero(self.residual(point, digits))
+                    if hidden or is_infinite(gap) or self._is_nonzero(gap):
+                        return self._failure(point, claimed, expected)
+                    scale = abs(expected).lower() if not expected.contains(0) or digits < 200 else 1
+                    if gap.rad() <= scale * type(gap)(10) ** -self.needed:
+                        return Verdict("equal", "numeric", None)
+            digits = min(digits * (2 if self.dear else 4), _MOST_DIGITS)
+        return (
+            self._failure(point, claimed, expected)
+            if is_defined(expected) and not is_defined(claimed)
+            else None
+        )
+
+    @staticmethod
+    def _is_nonzero(ball: Ball) -> bool:
+        return bool(ball.is_finite() and not ball.contains(0))
+
+    def _failure(self, point: Point, claimed: Ball, expected: Ball) -> Verdict:
+        values = as_decimal(claimed), as_decimal(expected)
+        named = {x.name: point[x] for x in sorted(self.shown | set(self.region.fixed), key=lambda x: x.name)}
+        return Verdict(
+            "different",
+            "numeric",
+            None,
+            counterexample=named,
+            claimed_value=values[0],
+            expected_value=values[1],
+            relative_error=relative_error(*values),
+        )
+
+    def _rounded(self, point: Point, failure: Verdict) -> Verdict:
+        """The failure at the roundest point nearby that still shows it."""
+        varied = {x for x in self.sampler.symbols if self.region.preferred.get(x) != point[x]}
+        for digits in (1, 2, 4):
+            short = {x: _to_digits(v, digits) if x in varied else v for x, v in point.items()}
+            if short == point:
+                break
+            outcome = self._trial(short) if self.sampler.holds(short) else None
+            if outcome is not None and outcome.status == "different" and _visibility(outcome) >= _UNSHOWABLE:
+                return outcome
+        return failure
+
+
+def _to_digits(value: Expr, digits: int) -> Expr:
+    if not value.is_Rational or value.is_Integer:
+        return value
+    return sp.Rational(f"{Decimal(value.p) / Decimal(value.q):.{digits - 1}e}")
+
+
+def _visibility(failure: Verdict) -> int:
+    """Ranks counterexamples: best are those whose values are of ordinary size and plainly apart."""
+    claimed, expected = failure.claimed_value, failure.expected_value
+    if claimed is None or expected is None or claimed.is_nan():
+        return _UNSHOWABLE - 1
+    if not (claimed.is_finite() and expected.is_finite()):
+        return _VISIBLE
+    if max(abs(x.adjusted()) for x in (claimed, expected)) > 30:
+        return _UNSHOWABLE
+    if claimed == expected:
+        return _UNSHOWABLE
+    return min((abs(claimed - expected) / max(abs(claimed), abs(expected))).adjusted(), _VISIBLE)
+
+
+def _one_spelling(expression: Expr) -> Expr:
+    """Sums and integrals with one class and one name for their variable, so that equal ones cancel."""
+    if not any(isinstance(node, sp.Sum | sp.Product | sp.Integral) for node in subexpressions([expression])):
+        return expression
+
+    def rule(node: Expr) -> Expr:
+        for kind in (sp.Sum, sp.Product, sp.Integral):
+            if isinstance(node, kind) and all(len(limit) == 3 for limit in node.limits):
+                body, depth = node.function, len(node.function.atoms(kind))
+                for index, (variable, first, last) in enumerate(node.limits, depth):
+                    fresh = sp.Dummy(
+                        "x", dummy_index=1000 + 3 * index + (kind is sp.Sum) + 2 * (kind is sp.Product)
+                    )
+                    body = kind(body.xreplace({variable: fresh}), (fresh, first, last))
+                return body
+        return node
+
+    return rewritten(expression, rule)

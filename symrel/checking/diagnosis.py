@@ -1,0 +1,150 @@
+"""Finding the slip that reproduces a wrong claim."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+import sympy as sp
+from flint import arb
+from sympy import Expr
+
+from symrel.algebra.trees import written_size
+from symrel.bounds import current_limits, limits
+from symrel.checking.comparison import Truth, compare, relative_error
+from symrel.checking.enclosure import FLOAT_DIGITS, Ball, Budget, Enclosure, Point, as_decimal, working_digits
+from symrel.checking.printed import Printed
+from symrel.checking.question import Question
+from symrel.checking.region import Region
+from symrel.checking.rounding import fit, with_misprint
+from symrel.checking.slips import Slip, usual_slips
+from symrel.checking.terms import with_differing_terms
+from symrel.checking.verdict import Verdict, percent_text
+from symrel.errors import SymrelError, SymrelWarning, Unsupported
+
+# The verdict is settled before the search begins, so a slow machine loses only a hint.
+_SECONDS = 10
+_TERMS = 600
+_STATES = 2_000
+_SMALL_MODEL = 40
+_LARGEST_FOR_FORMULAS = 300
+_SERIES_SIZE = 1_500
+_SCREENING_DIGITS = 30
+# A slip that matches only this many digits may be a coincidence.
+_TELLING_DIGITS = 3
+
+
+def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: Region) -> Verdict:
+    """The verdict with its most likely cause. `region.preferred` holds the values for the relative error."""
+    assert verdict.counterexample is not None
+    symbols = question.symbols.values()
+    point = {x: verdict.counterexample.get(x.name, region.preferred.get(x, sp.S.Half)) for x in symbols}
+    point |= {x: verdict.counterexample.get(x.name, sp.Integer(2)) for x in region.counts}
+    claimed = Enclosure(claim, Budget())(point, _SCREENING_DIGITS)
+
+    def reproduces(slip: Slip) -> bool:
+        asked = slip.question()
+        value = _value(slip, asked, point, _SCREENING_DIGITS)
+        if not (value.is_finite() and value.overlaps(claimed * arb(1, 1e-9))):
+            return False
+        return compare(claim, _truth(slip, asked), region).status == "equal"
+
+    slip = _first(usual_slips(question, set(symbols) - claim.free_symbols), reproduces)
+    known = {**region.preferred, **region.fixed}
+    given = (
+        _error_at(known, claim, question) if set(verdict.counterexample) <= {x.name for x in known} else None
+    )
+    verdict = replace(verdict, relative_error=given) if given else verdict
+    if slip is None:
+        return with_differing_terms(verdict, claim, question.formula)
+    if question.is_structural:
+        return _named(replace(verdict, relative_error=None), slip, "")
+    return _named(verdict, slip, "At the values given it" if given else "At the counterexample it")
+
+
+def explain_number(verdict: Verdict, printed: Printed, question: Question, point: Point) -> Verdict:
+    telling = len(printed.digits.lstrip("9") if printed.value < 1 else printed.digits.rstrip("0"))
+
+    def reproduces(slip: Slip) -> bool:
+        value = _value(
+            slip, slip.question(), point, max(FLOAT_DIGITS, len(printed.digits) + 3), formulas=False
+        )
+        with working_digits(len(printed.digits) + 30):
+            outcome = fit(printed, value)
+            exact = value.overlaps(arb(printed.value.p) / printed.value.q) and printed.number != 0
+        if exact or telling >= _TELLING_DIGITS:
+            return exact or outcome in ("rounded", "cut off")
+        return outcome == "rounded" and telling > 1 and (slip.is_approximation or slip.name == "complement")
+
+    slip = _first(usual_slips(question, set()), reproduces)
+    return with_misprint(printed, verdict) if slip is None else _named(verdict, slip, "It")
+
+
+def _named(verdict: Verdict, slip: Slip, subject: str) -> Verdict:
+    hint = f"The claim is {slip.what}."
+    if verdict.relative_error:
+        hint += f" {subject} is {percent_text(verdict.relative_error)}."
+    return replace(
+        verdict, status="approximate" if slip.is_approximation else "different", hint=hint, slip=slip.name
+    )
+
+
+def _error_at(point: Point, claim: Expr, question: Question) -> float | None:
+    with suppress(SymrelError):
+        formula = question.formula
+        plain = formula is not None and not formula.has(sp.Integral)
+        true = Enclosure(formula, Budget())(point, 100) if plain else question.value(point, FLOAT_DIGITS)
+        return relative_error(as_decimal(Enclosure(claim, Budget())(point, 100)), as_decimal(true))
+    return None
+
+
+@contextmanager
+def _small_jobs() -> Iterator[None]:
+    present = current_limits()
+    with (
+        warnings.catch_warnings(),
+        limits(terms=min(present.terms, _TERMS), states=min(present.states, _STATES)),
+    ):
+        warnings.simplefilter("ignore", SymrelWarning)
+        yield
+
+
+def _first(slips: Iterator[Slip], reproduces: Callable[[Slip], bool]) -> Slip | None:
+    deadline = time.process_time() + _SECONDS
+    with _small_jobs():
+        for slip in slips:
+            # A slip may well make a model that is invalid, or one that has no such measure.
+            with suppress(SymrelError, ZeroDivisionError):
+                if reproduces(slip):
+                    return slip
+            if time.process_time() > deadline:
+                break
+    return None
+
+
+def _formula(slip: Slip, asked: Question) -> Expr | None:
+    formula = asked.formula if len(asked.facts.nodes) <= _LARGEST_FOR_FORMULAS else None
+    if slip.on_formula and (
+        formula is None or written_size(formula) > _SERIES_SIZE or formula.has(sp.Integral)
+    ):
+        raise Unsupported("this slip needs a short formula")
+    return slip.change(formula) if slip.change and formula is not None else formula
+
+
+def _value(slip: Slip, asked: Question, point: Point, digits: int, *, formulas: bool = True) -> Ball:
+    only_formula = slip.on_formula or asked.probabilities or not asked.measure.is_numeric
+    if only_formula or (formulas and len(asked.facts.nodes) <= _SMALL_MODEL):
+        formula = _formula(slip, asked)
+        if formula is not None and not formula.has(sp.Integral, sp.RootSum):
+            return Enclosure(formula, Budget())(point, digits + 20)
+    value = asked.value(point, FLOAT_DIGITS if formulas else digits)
+    with working_digits(digits):
+        return slip.change(value) if slip.change else value
+
+
+def _truth(slip: Slip, asked: Question) -> Truth:
+    def values(point: Point, digits: int) -> Ball:
+        return _value(slip, asked, point, digits, formulas=False)
+
+    return Truth(_formula(slip, asked), values, frozenset(asked.symbols.values()))

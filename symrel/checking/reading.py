@@ -1,0 +1,82 @@
+"""Claims in any form, as expressions and printed numbers."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.algebra.exact import exact
+from symrel.algebra.trees import subexpressions
+from symrel.checking.printed import Printed, printed_readings
+from symrel.checking.verdict import Verdict
+from symrel.errors import ModelError, ParseError, suggestion
+from symrel.formats.formula import Vocabulary
+from symrel.formats.formula_layout import Span
+from symrel.formats.formula_names import canonical_name
+
+
+def members(span: Span, vocabulary: Vocabulary) -> list[Span]:
+    """The sides of "R(t) = a = b, where ..." that claim something: all but a name on the left."""
+    left, *others = vocabulary.without_definitions(span).sides()
+    return others if others and (not left.text or left.as_name()) else [left, *others]
+
+
+def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:
+    """The readings of a lone number. 2 h is a product, and no time, where a parameter is named h."""
+    readings = printed_readings(span.text)
+    if readings and readings[0].unit is not None and readings[0].unit.power:
+        if vocabulary.open_ended:
+            return readings if len(readings[0].unit.label.strip("/ ")) > 1 or " h" in span.text else []
+        try:
+            vocabulary.read(span)
+        except ParseError:
+            return readings
+        return []
+    return readings
+
+
+def symbols_of(expressions: Iterable[Any]) -> dict[str, sp.Symbol]:
+    """The free symbols of whichever items are SymPy's, by name. The first of a name stands for all."""
+    found: dict[str, sp.Symbol] = {}
+    for expression in expressions:
+        if isinstance(expression, sp.Basic):
+            for symbol in sorted(expression.free_symbols, key=sp.default_sort_key):
+                found.setdefault(symbol.name, symbol)
+    return found
+
+
+def functions_of(expressions: Iterable[Any]) -> dict[str, sp.Lambda]:
+    """The undefined functions of one variable that these items call, for text to call as well."""
+    calls = subexpressions(x for x in expressions if isinstance(x, sp.Basic))
+    return {
+        node.name: sp.Lambda(node.args[0], node)
+        for node in calls
+        if isinstance(node, sp.core.function.AppliedUndef) and len(node.args) == 1 and node.args[0].is_Symbol
+    }
+
+
+def by_names(claim: Any, vocabulary: Vocabulary) -> Expr:
+    """A SymPy claim with each symbol replaced by what its name means."""
+    expression = exact(claim.rhs if isinstance(claim, sp.Eq) else claim, "a claim")
+    meanings = {}
+    for symbol in expression.free_symbols:
+        matches = vocabulary.names.spelled(symbol.name) or vocabulary.names.resembling(symbol.name)
+        if len(matches) == 1:
+            meaning = vocabulary.values[matches[0]]
+            meanings[symbol] = meaning.expr if isinstance(meaning, sp.Lambda) else meaning
+        elif not vocabulary.open_ended:
+            advice = suggestion(canonical_name(symbol.name), vocabulary.values)
+            raise ModelError(f'the claim has the symbol "{symbol.name}", which the model does not{advice}')
+    return expression.xreplace(meanings)
+
+
+def noted(verdict: Verdict, *notes: str) -> Verdict:
+    return replace(verdict, notes=tuple(dict.fromkeys([*filter(None, notes), *verdict.notes])))
+
+
+def known_symbols(symbols: Mapping[str, Any] | Iterable[sp.Symbol] | None) -> dict[str, Any]:
+    if symbols is None or isinstance(symbols, Mapping):
+        return {name: exact(value) for name, value in (symbols or {}).items()}
+    return symbols_of(symbols)

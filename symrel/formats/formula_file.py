@@ -1,0 +1,58 @@
+"""A file of claims: a formula, a derivation, or a paper with marks on the formulas to check."""
+
+import re
+from dataclasses import dataclass
+
+from symrel.errors import ParseError
+
+_MARK = re.compile(r"^[ \t]*(?:%+|#+|<!--)[ \t]*symrel:[ \t]*(.*?)[ \t]*(?:-->)?[ \t]*$", re.MULTILINE)
+_ENVIRONMENTS = r"(?:equation|align|alignat|flalign|gather|multline|eqnarray|displaymath|IEEEeqnarray)\*?"
+_OPENING = re.compile(rf"\\begin\{{({_ENVIRONMENTS})\}}|\$\$?|(?<!\\)\\[\[(]|```(?:math|latex)?")
+_CLOSINGS = {"\\[": "\\]", "\\(": "\\)"}
+_COMMENT = re.compile(r"^[ \t]*(?:#|//).*|(?:^|(?<=[^\d\s\\])|(?<=[^\d\s])[ \t]+)%.*", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Passage:
+    """`mark` is what follows "symrel:" in the comment before it. `text` keeps its place on its first line."""
+
+    text: str
+    line: int
+    mark: str | None = None
+
+
+def passages(text: str) -> list[Passage]:
+    """The formula after each mark or, in a file with no marks, the whole text."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    marks = list(_MARK.finditer(text))
+    bare = _COMMENT.sub(lambda comment: " " * len(comment[0]), _MARK.sub(lambda x: " " * len(x[0]), text))
+    if not marks:
+        if "\\begin{document}" in text:
+            advice = 'put a comment such as "% symrel: mttf" before each formula to check'
+            raise ParseError(f"this is a whole document; {advice}", position=0)
+        return [_passage(bare, 0, len(bare), None)]
+    ends = [*(mark.start() for mark in marks[1:]), len(text)]
+    return [
+        _passage(bare, *_formula_in(bare, mark.end(), end), mark[1])
+        for mark, end in zip(marks, ends, strict=True)
+    ]
+
+
+def _formula_in(text: str, start: int, end: int) -> tuple[int, int]:
+    """The first piece of mathematics in the next paragraph, or else that paragraph itself."""
+    start = end - len(text[start:end].lstrip())
+    gap = re.compile(r"\n[ \t]*\n").search(text, start, end)
+    opening = _OPENING.search(text, start, gap.start() if gap else end)
+    if opening is None:
+        return start, gap.start() if gap else end
+    closing = f"\\end{{{opening[1]}}}" if opening[1] else _CLOSINGS.get(opening[0], opening[0][:3])
+    stop = text.find(closing, opening.end(), end)
+    if stop < 0:
+        raise ParseError(f'"{opening[0]}" is never closed', position=opening.start())
+    return (opening.end(), stop) if closing == "```" else (opening.start(), stop + len(closing))
+
+
+def _passage(text: str, start: int, end: int, mark: str | None) -> Passage:
+    start = end - len(text[start:end].lstrip())
+    indent = start - text.rfind("\n", 0, start) - 1
+    return Passage(" " * indent + text[start:end].rstrip(), text.count("\n", 0, start) + 1, mark)
