@@ -8,12 +8,12 @@ import sympy as sp
 from symrel.algebra.inequalities import plainly
 from symrel.algebra.trees import subexpressions
 from symrel.measures.base import find_measure
-from symrel.measures.formulas import restate
+from symrel.measures.formulas import RESTATED, restate
 from symrel.measures.rate_steps import RateSteps, mark_equivalent_rates
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import Inventory, checked_system
 from symrel.model.node import Node
-from symrel.model.requirements import Domain
+from symrel.model.requirements import Domain, Requirement
 from symrel.render.derivation import Derivation
 
 
@@ -22,16 +22,18 @@ def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> D
     found = find_measure(measure)
     options = found.options(options)
     facts = checked_system(system)
-    record = Recorder()
+    record = Recorder(kinds={node.name: node.kind for node in facts.nodes if node.name})
     record.reserve(facts.symbols)
     mark_equivalent_rates(system, record)
     rates = RateSteps(record)
     short = rates.abbreviated(system) if found.shows_named_rates else system
     result = found.exact(short, record, **options)
     if rates.values:
-        last, result = result, found.exact(system, silent(), **options)
+        result = found.exact(system, silent(), **options)
         if isinstance(result, sp.Expr) and record.steps:
-            restate(record, record.steps[-1].equation.lhs, last, result)
+            # The named rates are there to keep the steps short, so only the last one is written out.
+            record.steps[:] = [step for step in record.steps if step.reason != RESTATED]
+            restate(record, record.steps[-1].equation.lhs, record.steps[-1].equation.rhs, result)
     return Derivation(
         title=found.title,
         steps=tuple(record.steps),
@@ -66,7 +68,7 @@ def _conditions(facts: Inventory, record: Recorder, named_rates: set[sp.Symbol])
     stated = [
         plainly(relation)
         for requirement in facts.requirements
-        if not requirement.value.is_Symbol and requirement.domain is not Domain.PROBABILITY
+        if type(requirement) is Requirement and requirement.domain is not Domain.PROBABILITY
         for relation in requirement.conditions()
         if _can_be_negative(relation)
     ]

@@ -19,7 +19,8 @@ from symrel.measures.textbook import Textbook, TooLongToWrite, WrittenOut
 FORMULAS = Textbook()
 
 # A result longer than this is not repeated once its named steps have given it.
-_RESTATED_SIZE = 140
+_RESTATED_SIZE = 110
+RESTATED = "Substituting gives the result."
 _POLYNOMIAL_UNITS = 12
 
 UnitChance = Callable[[Unit], Chance[Expr]]
@@ -84,7 +85,7 @@ def derive_structure(
 def restate(record: Recorder, name: Expr, last: Expr, result: Expr) -> None:
     """End on the result itself, where it is short enough to be worth reading again."""
     if record.active and result != last and written_size(result) <= _RESTATED_SIZE:
-        record.step("Substituting gives the result in the model's parameters.", name, result)
+        record.step(RESTATED, name, result)
 
 
 def written_out(decomposition: Decomposition, unit_chance: UnitChance, arithmetic: Textbook) -> Chance[Expr]:

@@ -9,20 +9,17 @@ from sympy import Expr
 from symrel.algebra.exppoly import decay
 from symrel.algebra.trees import Extent, subexpressions
 from symrel.logic.decompose import Decomposition
-from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unit
+from symrel.logic.plan import Group, Pivot, Plan, Unit
 from symrel.logic.walk import Chance, step
 from symrel.measures.recorder import Recorder
+from symrel.measures.sentences import name_of, natural_order, part_reason, plan_reason
 from symrel.measures.textbook import Textbook
-from symrel.model.laws import Exponential
-from symrel.model.node import Node
-from symrel.model.parts import Component
 
 # Sizes are counted in nodes of the expression tree.
 _INLINE_SIZE = 22
 _REUSED_SIZE = 6
 _PIECE_SIZE = 90
 _LUMPED_RATES = 3
-_LISTED_PARTS = 5
 
 
 class _InPieces(Textbook):
@@ -62,6 +59,7 @@ class NamedSteps:
         self._arithmetic = _InPieces()
         self._piece_names: dict[Expr, Expr] = {}
         self._numbered = 0
+        self._labels: dict[Plan, str] = {}
 
     def write(self, decomposition: Decomposition, units: Mapping[Unit, Chance[Expr]]) -> None:
         parents: dict[Plan, list[Plan]] = defaultdict(list)
@@ -80,7 +78,7 @@ class NamedSteps:
             if plan is decomposition.root:
                 self.last = self._shown(chances[plan])
                 self.name = self.record.name(self.letter, self.subject, self.time)
-                subject = f'"{self.subject}"' if self.subject else "The system"
+                subject = f'The block behind "{self.subject}"' if self.subject else "The system"
                 self.record.step(self._reason(plan, subject), self.name, self.last)
             elif not isinstance(plan, Unit) and self._deserves_name(plan, chances[plan], parents[plan]):
                 label, subject = self._label(plan, parents[plan])
@@ -90,9 +88,12 @@ class NamedSteps:
         """The system's formula with every name put in, except those of summed rates."""
         return _substituted(self.last, self.definitions)
 
-    def rate_names(self) -> dict[Expr, Expr]:
-        """The name of each summed rate, by its value in the model's parameters."""
-        return {_substituted(value, self.rates): name for name, value in self.rates.items()}
+    def with_rate_names(self, rate: Expr) -> Expr:
+        """A rate in the model's parameters, with each named sum in it replaced by its name."""
+        for name, value in reversed(self.rates.items()):
+            shorter = rate.subs(_substituted(value, self.rates), name)
+            rate = shorter if self._size(shorter) < self._size(rate) else rate
+        return rate
 
     def _units(
         self, units: Mapping[Unit, Chance[Expr]], parents: Mapping[Plan, list[Plan]], root: Plan
@@ -102,21 +103,28 @@ class NamedSteps:
             if unit is not root and not self._reads_inline(chance, parents[unit]):
                 alike[chance].append(unit)
         shown = dict(units)
-        kinds = Counter(_kind(group[0].part) for group in alike.values())
-        for chance, group in sorted(alike.items(), key=_in_order_of_kind):
-            names = list(dict.fromkeys(unit.part.name or unit.part.label for unit in group))
-            everything = len(group) == len(units) and len(names) > 1 and self.letter in "RQ"
-            letter = ("p" if self.side == "works" else "q") if everything else self.letter
-            named = self._define(
-                _unit_reason(group[0].part, names, len(names) == 1 and kinds[_kind(group[0].part)] > 1),
-                None if everything else names[0],
-                chance,
-                letter,
-            )
+        groups = []
+        for chance, group in alike.items():
+            names = sorted({unit.part.name or unit.part.label for unit in group}, key=natural_order)
+            groups.append((part_reason(group[0].part, []), names, chance))
+        kinds = Counter(kind for kind, _, _ in groups)
+        for kind, names, chance in sorted(groups, key=lambda row: (row[0], natural_order(row[1][0]))):
+            group = alike[chance]
+            reason = kind if len(names) == 1 and kinds[kind] > 1 else part_reason(group[0].part, names)
+            if len(group) == len(units) and len(names) > 1 and self.letter in "RQ":
+                named = self._define(reason, None, chance, "p" if self.side == "works" else "q")
+            else:
+                named = self._define(reason, names[0], chance)
             shown.update(dict.fromkeys(group, named))
         return shown
 
     def _reads_inline(self, chance: Chance[Expr], parents: list[Plan]) -> bool:
+        if (
+            not any(symbol.name != "t" for symbol in chance.works.free_symbols)
+            and not chance.works.is_Integer
+        ):
+            # Numbers would merge into one, and leave nothing for a reader to follow.
+            return isinstance(chance.works, sp.core.function.AppliedUndef)
         if any(side.is_Atom or isinstance(side, sp.core.function.AppliedUndef) for side in chance):
             return True
         short = isinstance(chance.works, sp.exp) and self._size(chance.works) <= _INLINE_SIZE
@@ -140,13 +148,14 @@ class NamedSteps:
     def _label(self, plan: Plan, parents: list[Plan]) -> tuple[str, str]:
         """The subscript of a plan's name, and the subject of the sentence about it."""
         if plan.name:
-            return plan.name, f'"{plan.name}"'
+            return plan.name, f'{self.record.kinds.get(plan.name, "block").capitalize()} "{plan.name}"'
         parent = parents[0]
         is_branch = len(parents) == 1 and plan in parent.inputs[1:]
-        if is_branch and isinstance(parent, Pivot) and (pivot := _name_of(parent.pivot)):
+        if is_branch and isinstance(parent, Pivot) and (pivot := name_of(parent.pivot)):
             state = "working" if plan is parent.if_works else "failed"
             return f"{pivot} {state}", f'With "{pivot}" {state}, the rest'
         number = self._next_number()
+        self._labels[plan] = f"group {number}"
         return number, f"Group {number}"
 
     def _next_number(self) -> str:
@@ -187,7 +196,7 @@ class NamedSteps:
             if len(sp.Add.make_args(rate)) >= _LUMPED_RATES and not rate.has(self.time):
                 name = self.record.name("lambda", plan.name or self.subject or "series")
                 whose = f' in "{plan.name}"' if plan.name else ""
-                self.record.step(f"The constant rates of the parts in series{whose} add up.", name, rate)
+                self.record.step(f"The constant rates in series{whose} add up.", name, rate)
                 self.rates[name] = rate
                 factors[position] = decay(name, self.time)
                 works = sp.Mul(*factors)
@@ -195,20 +204,7 @@ class NamedSteps:
         return chance
 
     def _reason(self, plan: Plan, subject: str) -> str:
-        if isinstance(plan, Unit):
-            return _unit_reason(plan.part, [plan.part.name or plan.part.label])
-        if isinstance(plan, Group):
-            return f"{subject} {_group_reason(plan, self.side == 'works')}."
-        if isinstance(plan, Pivot):
-            pivot = _name_of(plan.pivot)
-            shared = f'"{pivot}"' if pivot else "its shared group"
-            return f"{subject} splits into two cases, with {shared} working and with it failed."
-        if isinstance(plan, Opposite):
-            return f"{subject} has failed exactly while its input works."
-        if isinstance(plan, Fixed):
-            return f"{subject} {'works' if plan.works else 'has failed'} whatever its parts do."
-        assert isinstance(plan, Diagram)
-        return f"{subject} has shared events, so it follows from its decision diagram."
+        return plan_reason(plan, subject, self.side == "works", self._labels)
 
 
 def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
@@ -218,61 +214,5 @@ def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
     return expression.xreplace(full)
 
 
-def _kind(part: Node) -> str:
-    return _unit_reason(part, [""], several=True)
-
-
-def _in_order_of_kind(item: tuple[Chance[Expr], list[Unit]]) -> tuple[str, str]:
-    part = item[1][0].part
-    return _kind(part), part.name or ""
-
-
 def _is_plain(plan: Plan) -> bool:
     return isinstance(plan, Group) and (plan.is_series or plan.is_parallel)
-
-
-def _name_of(plan: Plan) -> str | None:
-    return plan.part.name if isinstance(plan, Unit) else plan.name
-
-
-def _group_reason(group: Group, works: bool) -> str:
-    members = Counter(_name_of(member) for member, _ in group.members)
-    only = next(iter(members)) if len(group.members) == 1 else None
-    items = f'copies of "{only}"' if only else "copies" if len(group.members) == 1 else "inputs"
-    total = group.total
-    if total == 1:
-        return f'is "{only}"' if only else "is its one input"
-    every, either = ("both", "either") if total == 2 else (f"all {total}", f"any of its {total}")
-    if group.is_series or group.is_parallel:
-        of_all = f"{every} {items}" if total == 2 else f"all of its {total} {items}"
-        of_any = f"{either} of its {items}" if total == 2 else f"{either} {items}"
-        if works:
-            return f"works while {of_all} work" if group.is_series else f"works unless {of_all} have failed"
-        return f"fails with {of_any}" if group.is_series else f"fails when {of_all} have failed"
-    if works:
-        return f"works while at least {group.needed} of its {total} {items} work"
-    return f"fails when at least {total - group.needed + 1} of its {total} {items} have failed"
-
-
-def _unit_reason(part: Node, names: list[str], several: bool = False) -> str:
-    """With `several`, parts of one kind get the same sentence, and are then set under it together."""
-    quoted = [f'"{name}"' for name in names]
-    if len(names) > _LISTED_PARTS:
-        quoted = [*quoted[:3], f"{len(names) - 3} others"]
-    who = (
-        "Each part here"
-        if several
-        else f"Part {quoted[0]}"
-        if len(names) == 1
-        else f"Each of {', '.join(quoted[:-1])} and {quoted[-1]}"
-    )
-    if not isinstance(part, Component) or isinstance(part.law, Node):
-        return f"This holds for {quoted[0] if part.name else 'the ' + part.kind}, as found above."
-    if part.q is not None:
-        return f"{who} has a given probability of being failed."
-    if part.repairable:
-        return f"{who} fails and is repaired at constant rates."
-    if isinstance(part.lifetime, Exponential):
-        return f"{who} fails at a constant rate."
-    law = type(part.law).__name__
-    return f"{who} has a given hazard." if law == "Hazard" else f"{who} follows the {law} law."

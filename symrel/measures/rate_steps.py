@@ -1,5 +1,7 @@
 """The steps behind parts' rates: predicted factors, named formulas and equivalent rates."""
 
+from collections.abc import Mapping
+
 import sympy as sp
 from sympy import Expr
 
@@ -13,9 +15,9 @@ from symrel.model.parts import Component, Definition
 def mark_equivalent_rates(system: Node, record: Recorder) -> None:
     for part in inventory(system).parts.values():
         if isinstance(part, Component) and part.stands_for is not None:
-            mark_equivalent_rates(part.stands_for, record)
             record.approximation(
-                f'"{part.name}" is given the constant rate 1/MTTF of the block that it stands for.'
+                "A block is replaced by a part with the constant rate 1/MTTF of that block, "
+                "which keeps its mean life but not the shape of its reliability."
             )
 
 
@@ -63,15 +65,18 @@ class RateSteps:
         names: dict[sp.Symbol, sp.Symbol] = {}
         full: dict[sp.Symbol, Expr] = {}
         for definition in definitions:
-            with sp.evaluate(False):
-                right = definition.value.xreplace(names)
+            right = _renamed(definition.value, names)
             key = (definition.symbol, right)
             if key not in self._by_definition:
                 name = names.get(definition.symbol) or self._name(definition.symbol.name, right)
                 self._by_definition[key], self.values[name] = name, right
                 self.record.step(definition.reason, name, right)
             names[definition.symbol] = self._by_definition[key]
-            full[definition.symbol] = _evaluated(definition.value).xreplace(full)
+            worked = definition.worked
+            full[definition.symbol] = definition.value.xreplace(full) if worked is None else worked
+            for requirement in definition.requirements:
+                for condition in () if requirement.value.is_Symbol else requirement.conditions():
+                    self.record.condition(_renamed(condition, names))
         last = definitions[-1].symbol
         return names[last], full[last]
 
@@ -82,6 +87,9 @@ class RateSteps:
         return name
 
 
-def _evaluated(expression: Expr) -> Expr:
-    """A formula that was kept as its source prints it, in SymPy's own form."""
-    return expression.func(*map(_evaluated, expression.args)) if expression.args else expression
+def _renamed(formula: sp.Basic, names: Mapping[sp.Symbol, sp.Symbol]) -> sp.Basic:
+    """Other symbols in a formula, which stays as its source prints it."""
+    if formula in names or not formula.has(*names):
+        return names.get(formula, formula)
+    kept = isinstance(formula, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.core.relational.Relational)
+    return formula.func(*(_renamed(x, names) for x in formula.args), **({"evaluate": False} if kept else {}))

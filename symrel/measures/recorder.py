@@ -1,6 +1,6 @@
 """Where a computation writes down what it does."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -18,6 +18,8 @@ class Recorder:
     assumptions: list[str] = field(default_factory=list)
     conditions: list[sp.Basic] = field(default_factory=list)
     approximations: list[str] = field(default_factory=list)
+    # Whether each name in the model is a block's or a gate's, for the wording of reasons.
+    kinds: Mapping[str, str] = field(default_factory=dict)
     _names: set[str] = field(default_factory=set)
 
     def step(self, reason: str, left: sp.Expr, right: sp.Expr, *, detail: bool = False) -> None:

@@ -3,8 +3,8 @@
 The group's reliability is never multiplied out, so its size may be large or a symbol.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy import Expr
@@ -25,6 +25,8 @@ _ADDED_UP_STAGES = 300
 _MULTIPLIED_OUT_STAGES = 4
 _HIGHEST_ORDER = 8
 
+Show = Callable[[Expr], Expr]
+
 
 @dataclass(frozen=True)
 class VotingGroup:
@@ -34,10 +36,6 @@ class VotingGroup:
     count: Expr
     rate: Expr
     shape: Expr
-
-    def stage_sum(self) -> Expr:
-        i = summation_index(self.needed, self.count, self.rate)
-        return Sum(1 / i, (i, self.needed, self.count)) / self.rate
 
     def moment(self, order: Expr) -> Expr | None:
         k, n = self.needed, self.count
@@ -146,19 +144,22 @@ class Stages(WrittenOut):
         finally:
             self._in_mixed_vote = False
 
-    @property
-    def only_group(self) -> VotingGroup | None:
-        block = self.kept.get(self.survival)
-        return block if isinstance(block, VotingGroup) else None
+    def stage_sum(self, show: Show) -> Expr | None:
+        """The MTTF as a sum over stages, if the system is one group with a constant rate."""
+        group = self.kept.get(self.survival)
+        if not isinstance(group, VotingGroup) or group.shape != 1:
+            return None
+        i = summation_index(group.needed, group.count, group.rate)
+        return Sum(1 / i, (i, group.needed, group.count)) / show(group.rate)
 
-    def moment(self, order: Expr, rate_names: Mapping[Expr, Expr]) -> Expr | None:
-        """The moment, if reliability is linear in the placeholders. Named rates go by their names."""
+    def moment(self, order: Expr, show: Show = lambda rate: rate) -> Expr | None:
+        """The moment, if reliability is linear in the placeholders. `show` may put names into rates."""
         terms = ExpPoly.from_expr(self.survival, self.failure.time) if self.kept else None
         if terms is None:
             return None
         total = []
         for full_rate, k, coefficient in terms.items():
-            rate = rate_names.get(full_rate, full_rate)
+            rate = show(full_rate)
             alone = coefficient.xreplace(dict.fromkeys(self.kept, sp.S.Zero))
             shares = {x: tidy(sp.diff(coefficient, x)) for x in self.kept if coefficient.has(x)}
             linear = alone + sp.Add(*(x * share for x, share in shares.items()))
@@ -168,7 +169,7 @@ class Stages(WrittenOut):
                 alone != 0
             )
             for placeholder, share in shares.items():
-                part = _weighted_moment(named(self.kept[placeholder], rate_names), rate, k, order)
+                part = _weighted_moment(_shown(self.kept[placeholder], show), rate, k, order)
                 if part is None:
                     return None
                 parts.append(share * part)
@@ -176,10 +177,8 @@ class Stages(WrittenOut):
         return sp.Add(*total)
 
 
-def named(block: VotingGroup | GammaPart, rate_names: Mapping[Expr, Expr]) -> VotingGroup | GammaPart:
-    if isinstance(block, GammaPart):
-        return block
-    return VotingGroup(block.needed, block.count, rate_names.get(block.rate, block.rate), block.shape)
+def _shown(block: VotingGroup | GammaPart, show: Show) -> VotingGroup | GammaPart:
+    return replace(block, rate=show(block.rate))
 
 
 def _weighted_moment(block: VotingGroup | GammaPart, rate: Expr, k: int, order: Expr) -> Expr | None:

@@ -24,10 +24,13 @@ class Definition:
     value: sp.Expr
     # Ranges of validity, which still hold when a symbol gets its number later.
     requirements: tuple[Requirement, ...] = ()
+    # The value in the model's own parameters, where putting in the earlier steps would not give it exactly.
+    worked: sp.Expr | None = None
 
     def changed(self, change: Change) -> Definition:
         ranges = tuple(replace(each, value=change(each.value)) for each in self.requirements)
-        return replace(self, value=change(self.value), requirements=ranges)
+        worked = None if self.worked is None else change(self.worked)
+        return replace(self, value=change(self.value), requirements=ranges, worked=worked)
 
 
 class Component(Node):

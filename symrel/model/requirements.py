@@ -10,6 +10,9 @@ import sympy as sp
 from symrel.algebra.exact import exact, time_symbols
 from symrel.errors import ModelError
 
+_WORKING_DIGITS = 60
+_ROUNDING = sp.Float("1e-45")
+
 
 class Domain(Enum):
     REAL = "be a real number"
@@ -47,12 +50,30 @@ class Requirement:
 
     def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         """Raise `ModelError` if the value is provably outside its domain."""
-        value = self.value.xreplace(values) if values else self.value
+        value = self._at(values) if values else self.value
         if value in (sp.oo, -sp.oo):
             raise ModelError(f"{self.what} must be finite", element=self.element)
         if _outside(value, self.domain):
             shown = f"{self.value} = {_short(value)}" if value != self.value else _short(value)
             raise ModelError(f"{self.what} must {self.domain.value}, but is {shown}", element=self.element)
+
+    def _at(self, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+        value = self.value
+        if value.is_Atom:
+            return values.get(value, value)
+        if value.has(sp.Integral, sp.Sum, sp.Product, sp.RootSum):
+            return value  # A rate that was derived from a model; that model's own requirements hold it.
+        exponents = (power.exp for power in value.atoms(sp.Pow))
+        if not value.atoms(sp.Function) and all(exponent.is_Integer for exponent in exponents):
+            return value.xreplace(values)
+        # Exact powers can have millions of digits, and SymPy is slow to find the sign of nested functions.
+        close = value.xreplace(
+            {x: sp.Float(v, _WORKING_DIGITS) if v.is_Rational else v for x, v in values.items()}
+        )
+        if not close.is_number or (close := close.evalf(_WORKING_DIGITS)).is_real is not True:
+            return close
+        whole = sp.Integer(round(close)) if abs(close) < 1 / _ROUNDING else close
+        return whole if abs(close - whole) < _ROUNDING and whole != 0 or -_ROUNDING < close <= 0 else close
 
 
 def _short(value: sp.Expr) -> str:

@@ -22,8 +22,9 @@ from symrel.measures.formulas import Formula, restate, written_out
 from symrel.measures.integrals import moment_by_terms
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, probability_of
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.stages import Stages, VotingGroup, named
+from symrel.measures.stages import Stages
 from symrel.measures.textbook import WrittenOut
+from symrel.model.laws import Exponential
 from symrel.model.node import Node
 from symrel.model.requirements import constant
 
@@ -117,7 +118,8 @@ class _Integration:
         closed = None if law is None else law.moment(self.order)
         if closed is not None:
             self._state_integral()
-            self.record.step(f"For the {type(law).__name__} law, this integral is known.", self.name, closed)
+            name = "exponential" if isinstance(law, Exponential) else type(law).__name__
+            self.record.step(f"For the {name} law, this integral is known.", self.name, closed)
         else:
             closed = self._if_it_may_last()
         if closed is None and not self.formula.in_pieces:
@@ -168,23 +170,18 @@ class _Integration:
         if not self._has_wide_block():
             return None
         stages = Stages(self.failure)
-        result = stages.moment(self.order, {})
-        if result is None or self.formula.steps is None:
+        result, steps = stages.moment(self.order), self.formula.steps
+        if result is None or steps is None:
             return result
-        rate_names = self.formula.steps.rate_names()
         self._state_integral()
-        group = stages.only_group and named(stages.only_group, rate_names)
-        if isinstance(group, VotingGroup) and group.shape == 1 and self.order == 1:
-            reason = (
+        reason = "The life of a group is a run of stages between its failures, each with a known integral."
+        if self.order == 1 and (total := stages.stage_sum(steps.with_rate_names)) is not None:
+            stage = (
                 "While i copies work, the next failure takes 1/i of one copy's mean life; these times add up."
             )
-            self.record.step(reason, self.name, group.stage_sum())
-            reason = "The sum comes to:"
-        else:
-            reason = (
-                "The life of a group is a run of stages between its failures, each with a known integral."
-            )
-        shown = stages.moment(self.order, rate_names)
+            self.record.step(stage, self.name, total)
+            reason = "Such sums are harmonic numbers." if result.has(sp.harmonic) else "Adding up gives this."
+        shown = stages.moment(self.order, steps.with_rate_names)
         self.record.step(reason, self.name, shown)
         restate(self.record, self.name, shown, result)
         return result
@@ -209,16 +206,18 @@ class _Integration:
         if terms is not None and 1 < len(terms) <= _SHOWN_TERMS:
             expanded = terms.to_expr(self.time)
             if expanded != steps.last:
-                self.record.step("Multiplied out, it is a sum of exponentials.", steps.name, expanded)
+                self.record.step(
+                    "Multiplied out, reliability is a sum of exponentials.", steps.name, expanded, detail=True
+                )
         self._state_integral()
-        self.record.step(_term_reason(terms, self.order), self.name, shown)
+        self.record.step(_term_reason(terms, self.order, shown), self.name, shown)
         restate(self.record, self.name, shown, result)
         return result
 
 
-def _term_reason(terms: ExpPoly | None, order: Expr) -> str:
+def _term_reason(terms: ExpPoly | None, order: Expr, result: Expr) -> str:
     if terms is None:
-        return "Each term integrates to a gamma function or an error function."
+        return f"Each term integrates to {'an error' if result.has(sp.erfc) else 'a gamma'} function."
     if order == 1 and all(power == 0 for _, power, _ in terms.items()):
         return "Each exponential integrates to the reciprocal of its rate."
     return "Each term, a power of time times an exponential, integrates by parts."

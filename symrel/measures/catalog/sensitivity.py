@@ -143,7 +143,7 @@ def _record(
     if isinstance(result, Mapping):
         for key, slope in result.items():
             what = "elasticity" if relative else "derivative"
-            record.step(f'The {what} of the result for "{key}" is:', record.name("S", str(key)), slope)
+            record.step(f"Each result has its own {what}.", record.name("S", str(key)), slope)
         return
     measured = record.steps[-1].equation.lhs if record.steps else shown
     name = record.name("S")
@@ -154,5 +154,7 @@ def _record(
         record.step("The sensitivity is the partial derivative.", name, definition)
     through_rates = any(each.has(variable) for each in rates.values.values())
     record.step(
-        "By the chain rule through the rates:" if through_rates else "Differentiating gives:", name, result
+        "The chain rule, through the rates, gives this." if through_rates else "Differentiating gives this.",
+        name,
+        result,
     )

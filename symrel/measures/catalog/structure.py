@@ -44,7 +44,7 @@ class _StructureFunction(Measure):
         nested = structure_formula(_by_part(system), _states(lambda x: x), record, letters=("phi", "phi"))
         result = in_form(nested, form)
         if result != nested and record.steps:
-            record.step(f"In {form} form, this is:", record.steps[-1].equation.lhs, result)
+            record.step(f"This is its {form} form.", record.steps[-1].equation.lhs, result)
         return result
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:

@@ -72,7 +72,9 @@ class _Probability(Measure):
             result = _whole(self._in_probabilities(failure, options["variables"]), options["form"], record)
         shaped = in_form(result, options["form"])
         if options["form"] != "nested" and record.steps and record.steps[-1].equation.rhs != shaped:
-            reason = "Multiplied out, this is:" if options["form"] == "expanded" else "In factors, this is:"
+            reason = (
+                "Multiplying out gives this." if options["form"] == "expanded" else "Factoring gives this."
+            )
             record.step(reason, record.steps[-1].equation.lhs, shaped)
         return shaped
 
@@ -156,9 +158,9 @@ class _Rate(Measure):
         if steps is not None:
             name = record.name(self.letter, None, failure.time)
             record.step(self.reason, name, self.definition(steps.name, failure.time))
-            record.step("Differentiating gives:", name, formula)
+            record.step("Differentiating gives this.", name, formula)
             if at != time:
-                record.step("At the given time, this is:", name.func(at), result)
+                record.step("At the given time, it has this value.", name.func(at), result)
         return result
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
