@@ -16,6 +16,8 @@ from symrel.model.node import Node
 from symrel.model.requirements import Domain, Requirement
 from symrel.render.derivation import Derivation
 
+_SHORT_RESULT = 50
+
 
 def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> Derivation:
     """Derive a measure step by step. `options` are those of the measure's function."""
@@ -33,7 +35,9 @@ def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> D
         if isinstance(result, sp.Expr) and record.steps:
             # The named rates are there to keep the steps short, so only the last one is written out.
             record.steps[:] = [step for step in record.steps if step.reason != RESTATED]
-            restate(record, record.steps[-1].equation.lhs, record.steps[-1].equation.rhs, result)
+            restate(
+                record, record.steps[-1].equation.lhs, record.steps[-1].equation.rhs, result, _SHORT_RESULT
+            )
     return Derivation(
         title=found.title,
         steps=tuple(record.steps),

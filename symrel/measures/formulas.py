@@ -82,9 +82,9 @@ def derive_structure(
     return Formula(result, steps)
 
 
-def restate(record: Recorder, name: Expr, last: Expr, result: Expr) -> None:
+def restate(record: Recorder, name: Expr, last: Expr, result: Expr, longest: int = _RESTATED_SIZE) -> None:
     """End on the result itself, where it is short enough to be worth reading again."""
-    if record.active and result != last and written_size(result) <= _RESTATED_SIZE:
+    if record.active and result != last and written_size(result) <= longest:
         record.step(RESTATED, name, result)
 
 

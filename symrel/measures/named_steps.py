@@ -132,11 +132,19 @@ class NamedSteps:
 
     def _deserves_name(self, plan: Plan, chance: Chance[Expr], parents: list[Plan]) -> bool:
         size = min(map(self._size, chance))
-        if any(side.is_Atom and side not in self._arithmetic.pieces for side in chance) or size <= 2:
+        if any(side.is_Atom and side not in self._arithmetic.pieces for side in chance):
+            return False
+        if any(isinstance(side, sp.core.function.AppliedUndef) for side in chance):
             return False
         if isinstance(chance.works, sp.exp) and size <= _REUSED_SIZE + 2 and all(map(_is_plain, parents)):
             return False
-        if plan.name or not _is_plain(plan) or self._size(getattr(chance, self.side)) > _INLINE_SIZE:
+        is_branch = isinstance(parents[0], Pivot)
+        if (
+            plan.name
+            or is_branch
+            or not _is_plain(plan)
+            or self._size(getattr(chance, self.side)) > _INLINE_SIZE
+        ):
             return True
         return size > _REUSED_SIZE and (len(parents) > 1 or not _is_plain(parents[0]))
 

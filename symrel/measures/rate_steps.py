@@ -39,27 +39,26 @@ class RateSteps:
             return part
         if part.rate not in self._by_rate:
             self._by_rate[part.rate] = self._rate(part, part.rate)
-        return part.with_fields(rate=self._by_rate[part.rate], definitions=(), stands_for=None)
+        return part.with_fields(
+            rate=self._by_rate[part.rate], definitions=(), stands_for=None, share=sp.S.One
+        )
 
     def _rate(self, part: Component, rate: Expr) -> Expr:
         if part.stands_for is not None:
-            name, full = self._equivalent(part.name, part.stands_for)
-        else:
-            name, full = self._defined(part.definitions)
+            return part.share * self._equivalent(part.name, part.stands_for)
+        name, full = self._defined(part.definitions)
         # A common-cause group keeps the steps and scales the rate. In any other case they no longer apply.
         if full == 0 or rate == full:
             return name if rate == full else rate
         share = rate / full
         return share * name if share.is_number or share.free_symbols.isdisjoint(full.free_symbols) else rate
 
-    def _equivalent(self, subject: str, block: Node) -> tuple[Expr, Expr]:
-        from symrel.measures.equivalent import as_exponential
-
+    def _equivalent(self, subject: str, block: Node) -> Expr:
         mean = lifetime_moment(self.abbreviated(block), sp.S.One, self.record, subject)
         name = self._name(f"lambda_{subject}", 1 / mean)
         reason = f'As an approximation, "{subject}" gets the constant rate with the same mean life.'
         self.record.step(reason, name, 1 / self.record.steps[-1].equation.lhs)
-        return name, as_exponential(block, subject).rate
+        return name
 
     def _defined(self, definitions: tuple[Definition, ...]) -> tuple[Expr, Expr]:
         names: dict[sp.Symbol, sp.Symbol] = {}

@@ -48,7 +48,7 @@ def part_reason(part: Node, names: Sequence[str]) -> str:
 
 
 def plan_reason(plan: Plan, subject: str, works: bool, labels: Mapping[Plan, str]) -> str:
-    """Why `subject` works, or has failed. `labels` says how to refer to the unnamed plans that have a step."""
+    """Why `subject` works, or has failed. `labels` refers to the unnamed plans that have a step."""
     if isinstance(plan, Unit):
         return part_reason(plan.part, [plan.part.name or ""])
     if isinstance(plan, Group):
@@ -99,7 +99,8 @@ def _members(group: Group, works: bool, labels: Mapping[Plan, str], nested: bool
         "all {} copies of {}" if every else "any of the {} copies of {}" if any_one else "the {} copies of {}"
     )
     items = [
-        str(x) if count == 1 else copies.format(count, x) for x, count in zip(references, counts, strict=True)
+        str(x) if count == 1 else copies.format(count, x).replace("all 2 ", "both ", count == 2)
+        for x, count in zip(references, counts, strict=True)
     ]
     if every or any_one:
         both = "both " if every and total == 2 and len(items) == 2 and not nested else ""

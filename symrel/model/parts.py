@@ -11,7 +11,7 @@ import sympy as sp
 from symrel.algebra.exact import exact, time_symbols
 from symrel.errors import ModelError
 from symrel.model.laws import Exponential, Law
-from symrel.model.node import Change, Node, checked_name
+from symrel.model.node import Change, Node, bottom_up, checked_name
 from symrel.model.requirements import Domain, Requirement, constant, constant_rate
 
 
@@ -47,8 +47,9 @@ class Component(Node):
     q: sp.Expr | None
     # A rate object with `.definitions` brings its steps into derivations; the last one defines the rate.
     definitions: tuple[Definition, ...]
-    # Set by as_exponential: the block whose 1/MTTF this part's rate is.
+    # Set by as_exponential: the rate is `share` / MTTF of this block. Only common cause lowers the share.
     stands_for: Node | None
+    share: sp.Expr
 
     def __init__(
         self,
@@ -87,6 +88,7 @@ class Component(Node):
             q=None if q is None else exact(q, f"the probability q of {part}"),
             definitions=tuple(getattr(rate, "definitions", ())),
             stands_for=None,
+            share=sp.S.One,
         )
 
     @property
@@ -114,7 +116,10 @@ class Component(Node):
         return (self.rate, self.repair, self.law, self.q, self.stands_for)
 
     def requirements(self) -> Iterator[Requirement]:
-        if self.rate is not None:
+        if self.stands_for is not None:
+            yield from (each for node in bottom_up(self.stands_for) for each in node.requirements())
+            yield Requirement(self.share, Domain.NONNEGATIVE, f"the share of {self.label}", self.name)
+        elif self.rate is not None:
             yield Requirement(self.rate, Domain.NONNEGATIVE, f"the rate of {self.label}", self.name)
         if self.repair is not None:
             yield Requirement(self.repair, Domain.NONNEGATIVE, f"the repair rate of {self.label}", self.name)
@@ -143,6 +148,7 @@ class Component(Node):
             q=None if self.q is None else change(self.q),
             definitions=tuple(step.changed(change) for step in self.definitions),
             stands_for=self.stands_for and change_expressions(self.stands_for, change),
+            share=change(self.share),
         )
 
     def _arguments(self, inputs: list[str]) -> list[str]:

@@ -72,8 +72,8 @@ class Requirement:
         )
         if not close.is_number or (close := close.evalf(_WORKING_DIGITS)).is_real is not True:
             return close
-        whole = sp.Integer(round(close)) if abs(close) < 1 / _ROUNDING else close
-        return whole if abs(close - whole) < _ROUNDING and whole != 0 or -_ROUNDING < close <= 0 else close
+        # Rounding must not push a value that is 0 or 1 past that end of its domain.
+        return sp.S.Zero if -_ROUNDING < close < 0 else sp.S.One if 1 < close < 1 + _ROUNDING else close
 
 
 def _short(value: sp.Expr) -> str:

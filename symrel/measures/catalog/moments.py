@@ -16,7 +16,7 @@ from symrel.errors import ModelError, TooLarge
 from symrel.logic.plan import Group, Unit
 from symrel.logic.walk import Chance
 from symrel.measures.base import Measure
-from symrel.measures.dynamic import joint_moment, joint_moment_term
+from symrel.measures.dynamic import joint_moment
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import Formula, restate, written_out
 from symrel.measures.integrals import moment_by_terms
@@ -56,13 +56,9 @@ class _Moment(Measure):
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
         from symrel.measures.numbers import moment_term
 
-        order = _order(options)
         failure = FirstFailure(system, silent())
         failure.require_lifetime(self.name)
-        if order == 0:
-            return graph.one
-        joint = joint_moment_term(failure.model, graph, order)
-        return moment_term(failure.model, graph, order) if joint is None else joint
+        return moment_term(failure.model, graph, _order(options))
 
     def time_power(self, system: Node, /, **options: Any) -> Expr:
         return _order(options)
