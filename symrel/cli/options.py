@@ -88,7 +88,7 @@ def takes_model(*, several: bool = True, required: bool = True) -> Callable[[Com
                 click.option("--top", metavar="NAME", help="The block or gate to analyse."),
                 click.option("--encoding", metavar="NAME", help="The files' encoding, such as cp1251."),
                 *(
-                    click.option(f"--max-{name}", type=_Size(), help=f"The limit on {what}.")
+                    click.option(f"--max-{name}", type=_size, metavar="N", help=f"The limit on {what}.")
                     for name, what in _LIMITS.items()
                 ),
             ],
@@ -177,11 +177,8 @@ def takes_format(command: Command) -> Command:
     )
 
 
-class _Size(click.ParamType):
-    name = "N"
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
-        try:
-            return int(float(value))
-        except (ValueError, OverflowError):
-            self.fail(f'"{value}" is not a number such as 5000 or 2e7', param, ctx)
+def _size(text: str) -> int:
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise click.BadParameter(f'"{text}" is not a number such as 5000 or 2e7') from None

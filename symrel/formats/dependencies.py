@@ -51,7 +51,7 @@ def only_top(candidates: list[str], what: str, place: str) -> str:
         more = len(candidates) - _SHOWN_TOPS
         listed = ", ".join(candidates[:_SHOWN_TOPS]) + (f" and {more} more" if more > 0 else "")
         raise ModelError(
-            f"there are {len(candidates)} top {what}s: {listed}; choose one with --top NAME, or top= in Python",
+            f"there are {len(candidates)} top {what}s: {listed}; choose one with --top, or top= in Python",
             place=place,
         )
     return candidates[0]

@@ -1,6 +1,7 @@
 """Loading a model from files of either format."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,8 @@ def load(
 ) -> LoadedModel:
     """Read one model from TOML model files, or from Open-PSA XML files.
 
-    `top` names the block or gate to analyse. `values` replaces parameters, by numbers or by text such as "5 y".
-    `encoding` is needed only for a legacy code page.
+    `top` names the block or gate to analyse. `values` replaces parameters, by numbers or by text such as
+    "5 y". `encoding` is needed only for a legacy code page.
     """
     if not paths:
         raise ModelError("load needs at least one file")
@@ -31,7 +32,7 @@ def load(
     distinct: dict[str, str] = {}
     for path in paths:
         distinct.setdefault(os.path.abspath(path), os.fspath(path))
-    texts = {name: read_text(name, encoding) for name in distinct.values()}
+    texts = {name: _unfenced(read_text(name, encoding)) for name in distinct.values()}
     xml = [name for name, text in texts.items() if _is_xml(name, text)]
     if not xml:
         from symrel.formats.model_file import read_model_files
@@ -42,6 +43,13 @@ def load(
     from symrel.formats.openpsa.reader import read_openpsa
 
     return read_openpsa(texts, top, by_name(values), encoding)
+
+
+def _unfenced(text: str) -> str:
+    """A model that was copied from Markdown may still have its fences. Its line numbers stay."""
+    if not text.lstrip().startswith("```"):
+        return text
+    return re.sub(r"(?m)^```\w*[^\S\n]*$", "", text)
 
 
 def _is_xml(name: str, text: str) -> bool:

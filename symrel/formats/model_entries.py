@@ -77,7 +77,7 @@ class Entry:
             raise
 
     def table(self, keys: Collection[str], example: str) -> dict[str, Any]:
-        """The entry as a table with only these keys. Any table may have a description, which is for readers."""
+        """The entry as a table with only these keys. Any table may have a description, for readers."""
         if not isinstance(self.value, dict):
             raise ParseError(f"{self.label} must be a table, such as {example}", place=self.place())
         for key in self.value:

@@ -124,7 +124,8 @@ class FormulaReader:
             return False
         if self._new_name is not None and name not in ("h", "y") and len(name) == 1:
             raise ParseError(
-                f'"/{name}" may be a unit or a parameter; write "per {name}", or define {name} under [parameters]'
+                f'"/{name}" may be a unit or a parameter; write "per {name}", '
+                f"or define {name} under [parameters]"
             )
         return True
 
@@ -143,7 +144,7 @@ class FormulaReader:
     def _call(self, call: Syntax) -> Quantity:
         name = call.text.lower()
         if name == "sqrt":
-            return raised(*self._arguments(call, 1), literal(Fraction(1, 2)))
+            return raised(self._arguments(call, 1)[0], literal(Fraction(1, 2)))
         if name in _OF_ANY_DIMENSION:
             count, operation = _OF_ANY_DIMENSION[name]
             return alike(operation, self._arguments(call, count))

@@ -143,7 +143,7 @@ class EntryReader:
 
         entry = self.entry
         keys = ("file", "conditions", *_LIST_OPTIONS)
-        options = (
+        options: dict[str, Any] = (
             {"file": entry.value} if isinstance(entry.value, str) else entry.table(keys, '{ file = "a.csv" }')
         )
         for key, kind in {"file": str, "conditions": dict, **_LIST_OPTIONS}.items():
@@ -223,7 +223,7 @@ class EntryReader:
             raise ParseError(f"{what} is needed here, not a formula")
         call = self._call(syntax, role)
         bound, inputs = call.bind(syntax)
-        given = {}
+        given: dict[str, Any] = {}
         for key, argument in bound.items():
             if call.role(key) is Role.TRANSITIONS:
                 given[key] = self._transitions(argument, Role.NUMBER if "clock" in bound else Role.RATE)
@@ -257,7 +257,7 @@ class EntryReader:
                 cells = _cells(row, columns)
                 if len(cells) != 3:
                     raise ParseError(
-                        f'each of its {role.name.lower()} is [{", ".join(columns)}] or "from -> to" = {columns[2]}'
+                        f'write each row as [{", ".join(columns)}] or as "from -> to" = {columns[2]}'
                     )
                 ends = _label(cells[0]), _label(cells[1])
             yield *ends, cells[2]
@@ -265,8 +265,8 @@ class EntryReader:
 
 def _cells(row: Syntax, columns: tuple[str, ...]) -> list[Syntax]:
     if row.kind == "pair":
-        key, value = row.items
-        ends = key.items or [Syntax("text", end) for end in re.split(r"[-−–]+>|→", key.text)]
+        arrow, value = row.items
+        ends = arrow.items or [Syntax("text", end) for end in re.split(r"[-−–]+>|→", arrow.text)]
         return [*ends, value]
     if row.kind != "table":
         return list(row.items)

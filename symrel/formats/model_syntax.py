@@ -76,7 +76,7 @@ _BRACKET_OR_DIGITS = re.compile(r"(\w*\s*\()|([\[{])|([)\]}])|(?<![\w.])(\d[\d.]
 
 @dataclass(frozen=True, slots=True)
 class Syntax:
-    """One node of parsed text. `kind` is a rule of the grammar, or "text" for a TOML string not yet parsed."""
+    """One node of parsed text. `kind` is a rule of the grammar, or "text" for an unparsed TOML string."""
 
     kind: str
     text: str = ""

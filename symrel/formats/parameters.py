@@ -32,7 +32,7 @@ class _DefinedRate:
 
 
 class Parameters:
-    """A parameter given by a number is a symbol with a value. One given by a formula stands for that formula."""
+    """A parameter given by a number is a symbol with a value. One given by a formula stands for it."""
 
     def __init__(self, time_unit: Unit = HOUR) -> None:
         self.time_unit = time_unit

@@ -1,4 +1,4 @@
-"""Arithmetic on a file's formulas, which follows their dimension and refuses what would grow without bound."""
+"""Arithmetic on a file's formulas, which follows their dimension and refuses unbounded growth."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -149,7 +149,7 @@ def _mend(slip: re.Match[str]) -> str:
     if kind == "truth":
         return f"= {text.lower()}"
     if kind == "number":
-        return slip[0] if _is_value(text) else f'= "{text.strip()}"'
+        return f"= {text.strip()} " if _is_value(text.strip()) else f'= "{text.strip()}"'
     return f"'{text}'" if kind == "single" else f'"{text}"'
 
 

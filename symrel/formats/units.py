@@ -114,6 +114,7 @@ def read_number(text: str) -> Fraction:
         raise ParseError(f'"{text[:40]}" is not a number')
     if len(plain) > MAX_DIGITS or (match[2] and abs(int(match[2])) > MAX_EXPONENT):
         raise TooLarge(
-            f'the number "{text[:40]}" is past the limits of {MAX_DIGITS} digits and an exponent of {MAX_EXPONENT}'
+            f'the number "{text[:40]}" is past the limits of {MAX_DIGITS} digits '
+            f"and an exponent of {MAX_EXPONENT}"
         )
     return Fraction(*Decimal(plain).as_integer_ratio())

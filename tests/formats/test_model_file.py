@@ -31,18 +31,52 @@ def changed(old, new):
 @pytest.mark.parametrize(
     "rate",
     [
-        '"2e-4/h"', '"2E-4 1/h"', '"2e-4 h^-1"', '"2e-4 h-1"', '"2×10⁻⁴ h⁻¹"', '"2 x 10^-4 per hour"', '"2e−4 /hr"',
-        '"0,0002 /h"', '"2,0e-4 / h"', '"200 per 1e6 h"', '"200 /10^6 h"', '"200 failures per million hours"',
-        '"200 FPMH"', '"200 000 fit"', '"200\u202f000\u00a0FIT"', '"1.752 /y"', '"1,7520 per year"', '"1.752 f/yr"',
-        '"1 / 5000 h"', '"1/(5 kh)"', '"20 %/1000 h"', '"0.0048 /d"', '"2e-4 1/ч"', '"2·10**-4 /h"', '"400*lambda_v"',
-        "2e-4", "0.000_2", "0,0002", "2e−4", "2e-4 /h", "“2e-4 /h”", "‘2e-4 /h’", '{ value = 200, unit = "per 1e6 h" }',
-        '{ value = 0,0002, unit = "1/h" }', '{ value = 200, unit = "1e-6/h" }',
+        '"2e-4/h"',
+        '"2E-4 1/h"',
+        '"2e-4 h^-1"',
+        '"2e-4 h-1"',
+        '"2×10⁻⁴ h⁻¹"',
+        '"2 x 10^-4 per hour"',
+        '"2e−4 /hr"',
+        '"0,0002 /h"',
+        '"2,0e-4 / h"',
+        '"200 per 1e6 h"',
+        '"200 /10^6 h"',
+        '"200 failures per million hours"',
+        '"200 FPMH"',
+        '"200 000 fit"',
+        '"200\u202f000\u00a0FIT"',
+        '"1.752 /y"',
+        '"1,7520 per year"',
+        '"1.752 f/yr"',
+        '"1 / 5000 h"',
+        '"1/(5 kh)"',
+        '"20 %/1000 h"',
+        '"0.0048 /d"',
+        '"2e-4 1/ч"',
+        '"2·10**-4 /h"',
+        '"400*lambda_v"',
+        "2e-4",
+        "0.000_2",
+        "0,0002",
+        "2e−4",
+        "2e-4 /h",
+        "“2e-4 /h”",
+        "‘2e-4 /h’",
+        '{ value = 200, unit = "per 1e6 h" }',
+        '{ value = 0,0002, unit = "1/h" }',
+        '{ value = 200, unit = "1e-6/h" }',
     ],
-)  # fmt: skip
+)
 def test_spellings_of_one_rate(load, rate):
     model = load(changed('"2e-4 /h"', rate))
     pump = next(node for node in bottom_up(model.system) if node.name == "pump")
     assert pump.rate.xreplace({model.symbols[name]: x for name, x in model.values.items()}) == Q(1, 5000)
+
+
+def test_text_pasted_from_a_web_page(load):
+    pasted = "```toml\n" + LOOP.replace(" = ", " =\u00a0") + "```\n"
+    assert load(pasted).values == load(LOOP).values
 
 
 def test_another_time_unit(load):

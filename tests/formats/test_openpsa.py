@@ -88,7 +88,7 @@ EXPRESSIONS = {
     "GLM": tag("GLM", 0.02, 1e-4, 2e-4, TIME),
     "Weibull": tag("Weibull", 2e4, 1.7, 0, TIME),
     "shifted Weibull": tag("Weibull", 2e4, 0.7, 1000, TIME),
-    "before the shift": tag("add", 0.1, tag("Weibull", 2e4, 0.7, 9000, TIME)),
+    "before the shift": tag("Weibull", 2e4, 0.7, 9000, TIME),
     "periodic": tag("periodic-test", 1e-4, 720, 100, TIME),
     "at a test": tag("periodic-test", 1e-4, 730, 0, TIME),
     "before the first test": tag("periodic-test", 1e-5, 720, 9000, TIME),
@@ -127,7 +127,10 @@ EXPRESSIONS = {
 @needs("scram")
 @pytest.mark.parametrize("name", EXPRESSIONS)
 def test_expressions_agree_with_scram(tmp_path, name):
-    path = write_tree(tmp_path, gate("g", uses("a")), event("a", EXPRESSIONS[name]), parameter("x", 2.5))
+    # SCRAM bounds trigonometric functions loosely, and would refuse their mean as a probability.
+    expression = tag("min", 1, tag("max", 0, EXPRESSIONS[name])) if name == "functions" else EXPRESSIONS[name]
+    definitions = event("a", expression), event("b", 1e-3), parameter("x", 2.5)
+    path = write_tree(tmp_path, gate("g", tag("or", uses("a", "b"))), *definitions)
     assert probability(path) == pytest.approx(scram_probability(path), rel=1e-5)
 
 

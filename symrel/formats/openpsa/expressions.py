@@ -45,7 +45,7 @@ _TAGS = [*_NUMBERS, "bool", "parameter", "system-mission-time", *_DEVIATES, *BUI
 
 
 class Expressions:
-    """Reads every parameter when made. A bare number or a deviate in a basic event becomes a parameter too."""
+    """Reads every parameter when made. A number or a deviate in a basic event becomes one too."""
 
     def __init__(self, definitions: Definitions, settings: Mapping[str, Any]) -> None:
         self.definitions = definitions

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -58,6 +58,10 @@ def _identifier(name: str) -> str:
     return plain if plain[0].isalpha() or plain[0] == "_" else f"_{plain}"
 
 
+def _mention(reference: Reference) -> Element:
+    return tag(reference[0], name=reference[1])
+
+
 def _label(text: str | None) -> list[Element]:
     label = tag("label")
     label.text = _NOT_IN_XML.sub(" ", text or "").strip()
@@ -99,9 +103,10 @@ class _TreeWriter:
         # Parts come first, so that a block with a part's name is the one that is renamed.
         for node in sorted(facts.nodes, key=lambda node: not node.is_part):
             written[node] = self._node(node, [written[child] for child in node.inputs])
-        if system.is_part:
-            self._gate(None, tag(written[system][0], name=written[system][1]))
-        self._drop_unused_gates(self.gates[-1].get("name"))
+        top = written[system]
+        if top[0] != "gate" or (system.name and top[1] != _identifier(system.name)):
+            top = self._gate(None if system.is_part else system.name, _mention(top))
+        self._drop_unused_gates(top[1])
         if self._expressions.uses_time and self._clock is not None:
             self.data.append(self._clock)
         if any(isinstance(part, Component) and part.repairable for part in facts.parts.values()):
@@ -141,8 +146,10 @@ class _TreeWriter:
             return self._event("house-event", node.name, tag("constant", value=str(node.failed).lower()))
         if isinstance(node, Vote):
             return self._vote(node.name, len(inputs) - int(node.needed) + 1, inputs)
+        if isinstance(node, Xor) and inputs[0] == inputs[1]:
+            return self._constant(False)
         if isinstance(node, Not | Xor):
-            return self._gate(node.name, tag(type(node).__name__.lower(), *self._distinct(inputs)))
+            return self._gate(node.name, tag(type(node).__name__.lower(), *map(_mention, inputs)))
         if isinstance(node, Network):
             return self._network(node, inputs)
         raise Unsupported(
@@ -169,31 +176,33 @@ class _TreeWriter:
             self._constants[value] = self._event("house-event", f"always {text}", tag("constant", value=text))
         return self._constants[value]
 
-    def _distinct(self, inputs: Sequence[Reference]) -> list[Element]:
-        """SCRAM refuses the same input twice, so a repeat passes through a gate of its own."""
-        seen: set[Reference] = set()
-        elements = []
-        for reference in inputs:
-            kind, name = (
-                self._gate(None, tag(reference[0], name=reference[1])) if reference in seen else reference
-            )
-            seen.add(reference)
-            elements.append(tag(kind, name=name))
-        return elements
-
     def _vote(self, name: str | None, failures: int, inputs: list[Reference]) -> Reference:
-        """A gate that is true once this many inputs are."""
+        """An event that is true once this many inputs are."""
+        weights = Counter(inputs)
         if not 1 <= failures <= len(inputs):
-            failures, inputs = 1, [self._constant(failures < 1)]
-        if 1 < failures < len(inputs):
-            return self._gate(name, tag("atleast", *self._distinct(inputs), min=str(failures)))
-        elements = self._distinct(list(dict.fromkeys(inputs)))
-        return self._gate(
-            name, elements[0] if len(elements) == 1 else tag("or" if failures == 1 else "and", *elements)
-        )
+            return self._constant(failures < 1)
+        if len(weights) == 1:
+            return inputs[0]
+        if failures in (1, len(inputs)):
+            return self._gate(name, tag("or" if failures == 1 else "and", *map(_mention, weights)))
+        if len(weights) == len(inputs):
+            return self._gate(name, tag("atleast", *map(_mention, inputs), min=str(failures)))
+        return self._weighted_vote(name, failures, weights)
+
+    def _weighted_vote(self, name: str | None, failures: int, weights: Counter[Reference]) -> Reference:
+        """SCRAM refuses a repeated input, and miscounts one behind a gate, so each is conditioned on."""
+        single = [event for event, weight in weights.items() if weight == 1]
+        repeated = [event for event, weight in weights.items() if weight > 1]
+        at_least = [self._vote(None, count, single) for count in range(failures + 1)]
+        for event in repeated:
+            for count in range(failures, 0, -1):
+                with_it = self._vote(None, 2, [event, at_least[max(count - weights[event], 0)]])
+                is_whole = event == repeated[-1] and count == failures
+                at_least[count] = self._vote(name if is_whole else None, 1, [with_it, at_least[count]])
+        return at_least[failures]
 
     def _network(self, network: Network, edges: list[Reference]) -> Reference:
-        """A node is cut off within n steps if each edge into it is failed or starts at one cut off within n - 1."""
+        """A node is out of reach in n steps if each edge into it is failed or out of reach in n - 1."""
         into: dict[Hashable, list[tuple[Hashable, Reference]]] = defaultdict(list)
         for (a, b), edge in zip(network.ends, edges, strict=True):
             for start, end in [(a, b), *([] if network.directed else [(b, a)])]:

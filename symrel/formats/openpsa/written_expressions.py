@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sympy as sp
 from lxml import etree
 
-from symrel.algebra.exact import t
+from symrel.algebra.exact import t, time_symbols
 from symrel.errors import Unsupported
 from symrel.formats.openpsa.documents import Element
 from symrel.model.laws import Law, Weibull
@@ -14,8 +14,8 @@ from symrel.model.parts import Component
 _SAME_NAME = ("exp", "log", "floor", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 _TAGS = {
     **{getattr(sp, name): name for name in _SAME_NAME},
-    sp.Add: "add", sp.Mul: "mul", sp.Pow: "pow", sp.Abs: "abs", sp.ceiling: "ceil", sp.Min: "min", sp.Max: "max",
-    sp.And: "and", sp.Or: "or", sp.Not: "not",
+    sp.Add: "add", sp.Mul: "mul", sp.Pow: "pow", sp.Abs: "abs", sp.ceiling: "ceil",
+    sp.Min: "min", sp.Max: "max", sp.And: "and", sp.Or: "or", sp.Not: "not",
     sp.Eq: "eq", sp.Ne: "df", sp.Lt: "lt", sp.Gt: "gt", sp.Le: "leq", sp.Ge: "geq",
 }  # fmt: skip
 
@@ -27,7 +27,7 @@ def tag(kind: str, /, *children: Element, **attributes: str) -> Element:
 
 
 class ExpressionWriter:
-    """`clock` names the parameter that holds the mission time in hours, and `hours` is the model's time unit."""
+    """`clock` names the parameter that holds the mission time, and `hours` is the model's time unit."""
 
     def __init__(self, parameters: Mapping[sp.Symbol, str], clock: str | None, hours: sp.Expr) -> None:
         self._parameters = parameters
@@ -47,7 +47,7 @@ class ExpressionWriter:
         if any(symbol.name != "t" and symbol not in self._parameters for symbol in used):
             return None
         if part.q is not None:
-            return self._written(part.q, part)
+            return self._within_bounds(part.q, part)
         if part.rate is not None and part.repairable:
             return self._applied("GLM", part, sp.S.Zero, part.rate, part.repair, t)
         if part.rate is not None:
@@ -55,8 +55,15 @@ class ExpressionWriter:
         if isinstance(part.law, Weibull):
             return self._applied("Weibull", part, part.law.scale, part.law.shape, sp.S.Zero, t)
         if isinstance(part.law, Law):
-            return self._written(part.law.failure(t), part)
+            return self._within_bounds(part.law.failure(t), part)
         raise _inexpressible(part, "a Markov chain")
+
+    def _within_bounds(self, probability: sp.Expr, part: Component) -> Element:
+        """SCRAM refuses a function of time unless its interval arithmetic keeps it between 0 and 1."""
+        written = self._written(probability, part)
+        if not time_symbols(probability):
+            return written
+        return tag("min", self.number(sp.S.One), tag("max", self.number(sp.S.Zero), written))
 
     def _applied(self, name: str, part: Component, *arguments: sp.Basic) -> Element:
         return tag(name, *(self._written(argument, part) for argument in arguments))
