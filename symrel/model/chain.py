@@ -123,7 +123,7 @@ class MarkovChain(Node):
             raise ModelError("the rule must be a function that yields (next_state, rate)", element=name)
         chances = _distribution(initial, checked_name(name, optional=True))
         index = {state: position for position, state in enumerate(chances)}
-        arrows = Arrows.of(_search(index, rule, name))
+        arrows = Arrows.of(search(index, rule, name))
         start = list(enumerate(chances.values()))
         return cls.numbered(tuple(index), arrows, start, _failed(failed, index, name), clock, name)
 
@@ -329,7 +329,7 @@ def _too_many_states(limit: int, cause: str = "") -> TooLarge:
     )
 
 
-def _search(index: dict[Hashable, int], rule: Rule, name: str | None) -> Iterator[tuple[int, int, sp.Expr]]:
+def search(index: dict[Hashable, int], rule: Rule, name: str | None) -> Iterator[tuple[int, int, sp.Expr]]:
     """Breadth first. `index` gains each state as it is found."""
     limit = current_limits().states
     states, read = list(index), _rate_reader(name)

@@ -16,7 +16,7 @@ from symrel.model.requirements import Domain, Requirement, constant
 from symrel.model.structure import Copies, checked_inputs, multiplicity
 
 # Stands for the number of failed copies in a load factor, while the number of copies is a symbol.
-FAILED = sp.Dummy("i", integer=True, nonnegative=True, dummy_index=2)
+FAILED = sp.Dummy("i", integer=True, nonnegative=True, dummy_index=0)
 
 
 class Dynamic(Node):

@@ -1,0 +1,96 @@
+"""A sum over the roots of a polynomial that gives right numbers."""
+
+from typing import Any
+
+import flint
+import mpmath
+import sympy as sp
+from sympy import Expr
+
+_MOST_BITS = 20_000
+
+
+class RootSum(sp.RootSum):
+    """SymPy's own in all but `subs` and `evalf`.
+
+    SymPy finds the roots at the precision asked for, and so loses every digit on a stiff chain, or divides by
+    zero where the values make two roots meet. The summand must have the polynomial's derivative as its only
+    source of poles, as residues do.
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, expr: Any, func: sp.Lambda, x: Any = None, **_: Any) -> Any:
+        (variable,) = func.variables
+        polynomial = expr.as_expr(variable) if isinstance(expr, sp.Poly) else expr
+        if x is not None:
+            polynomial = polynomial.xreplace({x: variable})
+        return cls._new(sp.PurePoly(polynomial, variable, domain="EX"), func, False)
+
+    @property
+    def args(self) -> tuple[Any, ...]:
+        return (self.expr, self.fun, self.poly.gen)
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return (self.expr.free_symbols | self.fun.free_symbols) - {self.poly.gen}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (self.expr, self.fun)
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.args
+
+    def doit(self, **hints: Any) -> Expr:
+        return self
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> Expr:
+        root, summand, polynomial = self.poly.gen, self.fun.expr, self.expr
+        moved = -sp.diff(polynomial, symbol) / sp.diff(polynomial, root)
+        slope = sp.diff(summand, symbol) + (sp.diff(summand, root) * moved if moved != 0 else 0)
+        return sp.S.Zero if slope == 0 else RootSum(polynomial, sp.Lambda(root, slope))
+
+    def _eval_evalf(self, prec: int) -> Expr | None:
+        if self.free_symbols:
+            return None
+        value = self.value(prec)
+        return None if value is None else sp.Float(value, precision=prec)
+
+    def value(self, bits: int) -> Any | None:
+        """The sum as an mpmath number, from ever more digits until two tries agree."""
+        working, earlier = bits + 60, None
+        while working < _MOST_BITS:
+            with mpmath.workprec(working):
+                value, size = self._sum(working)
+                if earlier is not None and abs(value - earlier) <= mpmath.ldexp(abs(value), -bits - 2):
+                    return value
+                if working > 8 * bits + 2_000 and abs(value) <= mpmath.ldexp(size, -working // 2):
+                    return mpmath.mpf(0)
+            working, earlier = 2 * working, value
+        return None
+
+    def _sum(self, bits: int) -> tuple[Any, Any]:
+        digits = bits // 3 + 10
+        coefficients = [x if x.is_Rational else sp.Rational(x.evalf(digits)) for x in self.poly.all_coeffs()]
+        polynomial = flint.fmpq_poly([flint.fmpq(int(x.p), int(x.q)) for x in reversed(coefficients)])
+        if polynomial.gcd(polynomial.derivative()).degree() > 0:
+            # This splits repeated roots and leaves the derivative as it is, so the sum tends to its limit.
+            polynomial += flint.fmpq(1, 2 ** (bits // 2)) * min(abs(x) for x in polynomial.coeffs() if x)
+        with flint.ctx.workprec(bits):
+            roots = [root for root, _ in polynomial.complex_roots()]
+            points = [mpmath.mpc(mpmath.mpf(x.real.mid()), mpmath.mpf(x.imag.mid())) for x in roots]
+        terms = [_at(self.fun.expr, self.poly.gen, point, digits) for point in points]
+        return mpmath.fsum(terms).real, max(map(abs, terms))
+
+
+def _at(expression: Expr, variable: sp.Symbol, point: Any, digits: int) -> Any:
+    if not expression.has(variable):
+        return mpmath.mpmathify(expression.evalf(digits))
+    if expression == variable:
+        return point
+    operands = [_at(argument, variable, point, digits) for argument in expression.args]
+    if expression.is_Pow:
+        return operands[0] ** (int(expression.exp) if expression.exp.is_Integer else operands[1])
+    return {sp.Add: mpmath.fsum, sp.Mul: mpmath.fprod, sp.exp: lambda x: mpmath.exp(*x)}[expression.func](
+        operands
+    )

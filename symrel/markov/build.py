@@ -1,0 +1,303 @@
+"""From a system of parts to its Markov chain."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from itertools import groupby
+from math import prod
+from typing import Any
+
+import sympy as sp
+
+from symrel.algebra.exact import exact
+from symrel.bounds import Limits, current_limits
+from symrel.errors import ModelError, TooLarge, Unsupported
+from symrel.markov.assembly import Assembly, State, is_bank
+from symrel.markov.elimination import accumulate
+from symrel.markov.slots import Bank, Move, clock_of, own_chain, times
+from symrel.model.chain import Arrows, MarkovChain, search
+from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby, innermost, recovers
+from symrel.model.inventory import checked_system, inventory
+from symrel.model.laws import Law
+from symrel.model.node import Node, bottom_up, transform
+from symrel.model.parts import Component, HouseEvent
+from symrel.model.structure import Copies, Negating, Or, Series, Vote, leaf_names, multiplicity
+from symrel.model.unroll import unroll
+
+_FAILED = "failed"
+# Each state costs a pass over the model, so a large model may have fewer states.
+_NODES_PER_STATE = 60
+# With fewer leaves, lumping finds the same symmetry, and the states keep every part's name.
+_COUNTED_FROM = 7
+
+_ORDERS = {
+    "priority": "Parts are repaired in the order written, and a part takes the crew from a later one.",
+    "arrival": "Parts are repaired in the order in which they failed.",
+}
+
+
+def to_markov(system: Node, crews: int | None = None, *, order: str = "priority") -> MarkovChain:
+    """The Markov chain of a system of constant-rate parts. A state is named after what has failed in it.
+
+    `crews` limits the repairs that go on at once. With `order="priority"` the crews serve the failed parts
+    that come first in the model, and break off other work for them; copies of a part share their crews
+    evenly. With `order="arrival"` they serve parts in the order of failure.
+    """
+    checked_system(system)
+    if not isinstance(order, str) or order not in _ORDERS:
+        raise ModelError(f'order must be "priority" or "arrival", not {order!r}')
+    if crews is not None:
+        count = exact(crews, "crews")
+        if not (count.is_Integer and count >= 0):
+            raise ModelError(f"crews must be a whole number, 0 or more, or None for no limit, not {crews}")
+        if any(recovers(leaf) and own_chain(leaf) for leaf in bottom_up(system)):
+            raise Unsupported("crews cannot limit the repairs inside a MarkovChain; give the parts repair=")
+        crews = int(count)
+    if isinstance(system, MarkovChain):
+        return system
+    return _Builder(named_chains(system), crews, order, absorbing=False).chain()
+
+
+def chain_of(block: Node, *, absorbing: bool) -> MarkovChain:
+    """The chain of any leaf or block. With `absorbing`, it may stop at the first failure."""
+    return own_chain(block) or _built(block, absorbing, current_limits())
+
+
+@lru_cache(maxsize=8)
+def _built(block: Node, absorbing: bool, limits: Limits) -> MarkovChain:
+    return _Builder(_counted(named_chains(block)), None, "priority", absorbing).chain()
+
+
+def named_chains(system: Node) -> Node:
+    """Chains inside blocks need names, because a name is what makes a leaf one physical item."""
+    facts = inventory(system)
+    unnamed = [node for node in facts.nodes[:-1] if isinstance(node, MarkovChain) and not node.name]
+    names = (f"chain {n}" for n in range(1, len(facts.nodes) + 1) if f"chain {n}" not in facts.parts)
+    renamed: dict[Node, Node] = {chain: chain.renamed(next(names)) for chain in unnamed}
+    return transform(system, lambda node: renamed.get(node, node)) if renamed else system
+
+
+def common_clock(block: Node) -> Law | None:
+    """The ageing law that all timed parts share, None for constant rates, and otherwise `Unsupported`."""
+    nodes = bottom_up(block)
+    timed = [
+        x for x in nodes if x.is_part and not isinstance(x, HouseEvent) and getattr(x, "q", None) is None
+    ]
+    clocks = {clock_of(leaf): leaf for leaf in reversed(timed)}
+    ageing = [leaf for clock, leaf in clocks.items() if clock is not None]
+    if ageing and (len(clocks) > 1 or any(isinstance(x, Standby) and x.dormant != 1 for x in nodes)):
+        raise Unsupported(
+            f"{ageing[0].label} has no constant rate, but repair, standby, a shared load or an order of failure "
+            "ties it to other parts, and that needs a Markov chain; give it a constant rate or an Erlang law, "
+            "or replace it with as_exponential",
+            element=ageing[0].name,
+        )
+    return next(iter(clocks), None)
+
+
+def _counted(block: Node) -> Node:
+    """Inputs of one node that differ only in their names become copies, so that they are counted."""
+    nodes = bottom_up(block)
+    if sum(x.is_part for x in nodes) < _COUNTED_FROM or any(
+        isinstance(x, Copies) and x.shared for x in nodes
+    ):
+        return block
+    mentions = Counter(child for node in nodes for child in node.inputs)
+    numbers: dict[Hashable, int] = {}
+    shapes: dict[Node, int] = {}
+    new: dict[Node, Node] = {}
+    for node in nodes:
+        own = (type(node), node.settings(), *(shapes[child] for child in node.inputs))
+        shapes[node] = numbers.setdefault(node if mentions[node] > 1 else own, len(numbers))
+        if isinstance(node, Vote | LoadSharing):
+            inputs = sorted(node.inputs, key=shapes.__getitem__)
+        else:
+            inputs = list(node.inputs)
+        merged: list[Node] = []
+        for _, run in groupby(inputs, shapes.__getitem__):
+            alike = list(run)
+            private = len(alike) > 1 and all(mentions[x] == 1 for x in bottom_up(alike[0]))
+            if private and isinstance(node, Vote | LoadSharing | Standby):
+                merged.append(Copies(new[alike[0]], len(alike)))
+            else:
+                merged.extend(new[child] for child in alike)
+        if isinstance(node, Series | Or) and node is not block:
+            merged = _with_summed_rates(merged, {new[x] for x in inputs if mentions[x] == 1})
+        new[node] = node.rebuilt(merged) if merged else node
+    return new[block]
+
+
+def _with_summed_rates(inputs: list[Node], private: set[Node]) -> list[Node]:
+    """Parts in series that are never repaired need one state between them."""
+    rates: dict[Node, sp.Expr] = {}
+    for node in inputs:
+        part = innermost(node)
+        if isinstance(part, Component) and part.rate is not None and not part.repairable:
+            if (node in private or part in private) and multiplicity(node).is_Integer:
+                rates[node] = multiplicity(node) * part.rate
+    if len(rates) < 2:
+        return inputs
+    first, *_, last = (innermost(node).name for node in rates)
+    return [Component(f"{first} to {last}", sp.Add(*rates.values())), *(x for x in inputs if x not in rates)]
+
+
+def _uncountable(system: Node, queued: bool) -> set[Node]:
+    """The Copies whose members must be told apart."""
+    found: set[Node] = set()
+    for node in bottom_up(system):
+        if isinstance(node, Standby):
+            timed = (x for x in node.inputs if is_bank(x) and getattr(x.inputs[0], "q", None) is None)
+            found.update(set(node.inputs).difference(x for x in timed if multiplicity(x) > 0))
+        elif isinstance(node, PriorityAnd):
+            found.update(node.inputs)
+        if isinstance(node, Copies) and not is_bank(node):
+            inner = (
+                (x for x in bottom_up(node.block) if isinstance(x, Dynamic | Copies)) if node.shared else ()
+            )
+            if queued or any(isinstance(x, Dynamic) or leaf_names(x) & node.shared for x in inner):
+                found.add(node)
+    # Copies of copies come out together.
+    for node in reversed(bottom_up(system)):
+        if isinstance(node, Copies) and node in found:
+            found.add(node.block)
+    return found
+
+
+def _check_inputs(system: Node) -> None:
+    counts = sorted(map(str, inventory(system).counts))
+    if counts:
+        raise Unsupported(
+            f"this result needs a Markov chain, so the count {counts[0]} cannot stay a symbol; give it a "
+            "value, as in system.subs({...})",
+            element=counts[0],
+        )
+    for node in bottom_up(system):
+        if isinstance(node, Dynamic) and any(isinstance(x, Negating) for x in bottom_up(node)):
+            raise Unsupported(
+                f"{node.label} has an input with Not or Xor, whose failure can clear; write it as a MarkovChain",
+                element=node.name,
+            )
+
+
+class _Builder:
+    """A state is that of the assembly, with the queue for repair where the order of arrival counts."""
+
+    def __init__(self, system: Node, crews: int | None, order: str, absorbing: bool) -> None:
+        _check_inputs(system)
+        self.name, self.clock = system.name, common_clock(system)
+        self.crews, self.order, self.absorbing = crews, order, absorbing
+        self.queued = crews is not None and order == "arrival"
+        self.system = unroll(system, _uncountable(system, self.queued).__contains__)
+        self.assembly = Assembly(self.system)
+        self.rank = {name: position for position, name in enumerate(inventory(self.system).parts)}
+        self.nodes = bottom_up(self.system)
+        self.final = absorbing or not any(recovers(x) or isinstance(x, Negating) for x in self.nodes)
+        self.work_left = max(current_limits().states, 10_000) * _NODES_PER_STATE
+        self._down: dict[State, bool] = {}
+
+    def chain(self) -> MarkovChain:
+        self._predict()
+        start: dict[Hashable, sp.Expr] = {}
+        for state, chance in self.assembly.start().items():
+            accumulate(start, self._key(state, ()), chance)
+        index = {key: position for position, key in enumerate(start)}
+        arrows = Arrows.of(search(index, self._rule, self.name))
+        keys: list[Any] = list(index)
+        down = [position for position, key in enumerate(keys) if key == _FAILED or self._is_down(key[0])]
+        chances = enumerate(start.values()) if len(start) > 1 else [(0, sp.S.One)]
+        return MarkovChain.numbered(
+            self._names(keys), arrows, chances, down, self.clock, self.name, self._notes()
+        )
+
+    def _predict(self) -> None:
+        banks = [slot for slot in self.assembly.slots if isinstance(slot, Bank) and slot.rate != 0]
+        free = not self.final and not any(isinstance(node, Dynamic) for node in self.nodes)
+        if free and prod(bank.size + 1 for bank in banks) > current_limits().states:
+            raise self._too_large()
+
+    def _too_large(self) -> TooLarge:
+        return TooLarge(
+            f"the Markov chain of {self.system.label} is past the limit of {current_limits().states:,} states; "
+            "use Copies for equal parts, raise limits(states=...), or ask for point_unavailability or "
+            "failure_frequency, which need no chain for parts that are repaired independently",
+            element=self.name,
+        )
+
+    def _is_down(self, state: State) -> bool:
+        if state not in self._down:
+            self.work_left -= len(self.nodes)
+            if self.work_left < 0:
+                raise self._too_large()
+            self._down[state] = bool(self.assembly.status(state)[-1])
+        return self._down[state]
+
+    def _key(self, state: State, queue: tuple[str, ...]) -> Hashable:
+        return _FAILED if self._is_down(state) and self.absorbing else (state, queue)
+
+    def _rule(self, key: Any) -> Iterator[tuple[Hashable, sp.Expr]]:
+        if key == _FAILED or (self.final and self._is_down(key[0])):
+            return
+        rates: dict[Hashable, list[sp.Expr]] = {}
+        for move, count, queue in self._served(list(self.assembly.moves(key[0])), key[1]):
+            if count:
+                rate = move.rate if count == 1 else times(count, move.rate)
+                rates.setdefault(self._key(move.state, queue), []).append(rate)
+        for following, terms in rates.items():
+            yield following, terms[0] if len(terms) == 1 else sp.Add(*terms)
+
+    def _served(
+        self, moves: Sequence[Move], queue: tuple[str, ...]
+    ) -> Iterator[tuple[Move, int | Fraction, tuple[str, ...]]]:
+        """Each move with the number of items that the crews let make it, and the queue after it."""
+        if self.crews is None:
+            yield from ((move, move.count, queue) for move in moves)
+        elif self.queued:
+            for move in moves:
+                if not move.repairs:
+                    yield move, move.count, (*queue, move.part) if move.part else queue
+                    continue
+                for place in (i for i, name in enumerate(queue[: self.crews]) if name == move.part):
+                    rest = (*queue[:place], *queue[place + 1 :])
+                    yield move, 1, (*sorted(rest[: self.crews]), *rest[self.crews :])
+        else:
+            shares = self._shares(moves, self.crews)
+            yield from ((x, x.count * shares[x.part] if x.repairs else x.count, queue) for x in moves)
+
+    def _shares(self, moves: Sequence[Move], crews: int) -> dict[Any, Fraction]:
+        waiting: dict[Any, int] = {}
+        for move in moves:
+            if move.repairs:
+                accumulate(waiting, move.part, move.count)
+        shares = {}
+        for name in sorted(waiting, key=self.rank.__getitem__):
+            shares[name] = Fraction(min(crews, waiting[name]), waiting[name])
+            crews -= min(crews, waiting[name])
+        return shares
+
+    def _names(self, keys: Sequence[Any]) -> list[str]:
+        names, seen = [], Counter[str]()
+        for key in keys:
+            name = _FAILED if key == _FAILED else ", ".join(self.assembly.words(key[0])) or "ok"
+            if key != _FAILED and len(set(key[1])) > 1:
+                name += f"; queue {', '.join(key[1])}"
+            seen[name] += 1
+            names.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+        return names
+
+    def _notes(self) -> list[str]:
+        notes = ["A state of the Markov chain is named after what has failed in it."]
+        if any(isinstance(node, Component) and node.repairable for node in self.nodes):
+            if self.crews is None:
+                notes.append("Each repairable part has a repair crew of its own.")
+            else:
+                notes.append(
+                    f"There {'is 1 repair crew' if self.crews == 1 else f'are {self.crews} repair crews'}."
+                )
+                notes.append(_ORDERS[self.order])
+        for node in self.nodes:
+            if isinstance(node, Standby):
+                notes.append("Spares are used in the order given, and a failed switch-over fails the node.")
+                if any(map(recovers, bottom_up(node))):
+                    notes.append("A repaired unit becomes a spare, and restarts a standby node that is down.")
+        return list(dict.fromkeys(notes))

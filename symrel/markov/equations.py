@@ -1,0 +1,63 @@
+"""The generator of a chain, and its forward equations."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.bounds import current_limits
+from symrel.errors import ModelError, TooLarge
+from symrel.model.chain import MarkovChain, state_name
+
+
+def check_size(chain: MarkovChain) -> None:
+    if len(chain.states) > current_limits().terms:
+        raise TooLarge(
+            f"a chain of {len(chain.states):,} states is too large for a formula; use evaluate() or compile() "
+            "for numbers, or raise limits(terms=...)"
+        )
+
+
+def state_names(chain: MarkovChain) -> list[str]:
+    names = [state_name(state) for state in chain.states]
+    if len(set(names)) < len(names):
+        name = Counter(names).most_common(1)[0][0]
+        raise ModelError(
+            f"two states of the chain would both be written P_{name}; rename one", element=chain.name
+        )
+    return names
+
+
+def pace(chain: MarkovChain, time: Expr) -> Expr:
+    """What multiplies every rate at this time."""
+    return sp.S.One if chain.clock is None else chain.clock.hazard(time)
+
+
+def exit_rates(chain: MarkovChain) -> list[Expr]:
+    rates: list[list[Expr]] = [[] for _ in chain.states]
+    for source, _, rate in chain.arrows:
+        rates[source].append(rate)
+    return [sp.Add(*each) for each in rates]
+
+
+def generator_matrix(chain: MarkovChain, factor: Expr = sp.S.One) -> sp.Matrix:
+    matrix = sp.zeros(len(chain.states))
+    for source, target, rate in chain.arrows:
+        matrix[source, target] = rate * factor
+        matrix[source, source] -= rate * factor
+    return matrix
+
+
+def net_flows(chain: MarkovChain, amounts: Sequence[Expr]) -> list[Expr]:
+    """For each state, what flows in less what flows out, when the states hold these amounts."""
+    flows = [[sp.Mul(-1, rate, amount)] for rate, amount in zip(exit_rates(chain), amounts, strict=True)]
+    for source, target, rate in chain.arrows:
+        flows[target].append(rate * amounts[source])
+    return [sp.Add(*each) for each in flows]
+
+
+def forward_equations(chain: MarkovChain, probabilities: Sequence[Expr], time: sp.Symbol) -> list[sp.Eq]:
+    factor = pace(chain, time)
+    flows = zip(probabilities, net_flows(chain, probabilities), strict=True)
+    return [sp.Eq(sp.Derivative(chance, time), factor * flow, evaluate=False) for chance, flow in flows]

@@ -1,0 +1,1 @@
+"""Chains in numbers, by methods that never subtract, so that tiny probabilities keep their digits."""

@@ -1,0 +1,158 @@
+"""A chain's probabilities and moments, as formulas with their steps and as numeric terms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from sympy import Expr
+
+from symrel.errors import Unsupported
+from symrel.logic.walk import Chance
+from symrel.markov import exact
+from symrel.markov.slots import own_chain
+from symrel.measures.chain_steps import ChainSteps, record_conditions
+from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
+from symrel.measures.lifetimes import survival_at
+from symrel.measures.recorder import Recorder, silent
+from symrel.model.chain import MarkovChain
+from symrel.model.inventory import inventory
+from symrel.model.laws import Hazard, Law
+from symrel.model.parts import Component
+
+if TYPE_CHECKING:
+    from symrel.algebra.numeric.graph import Graph, Term
+
+_SAMPLED_RATES = 40
+
+
+class ChainSolution:
+    """With `each_state`, results come for every state, and otherwise for the working and the failed ones."""
+
+    def __init__(self, chain: MarkovChain, *, each_state: bool = False) -> None:
+        self.chain = own_chain(chain) or chain
+        self.each_state = each_state
+        states = range(len(chain.states))
+        split = [[x for x in states if x not in chain.down], sorted(chain.down)]
+        self.groups = [[state] for state in states] if each_state else split
+
+    def _age(self, at: Expr, record: Recorder) -> Expr:
+        """The time in which the rates are constant."""
+        clock = self.chain.clock
+        if clock is None or at == 0:
+            return at
+        if at is not sp.oo:
+            return clock.cumulative_hazard(at)
+        survival = survival_at(Component("clock", law=clock), record, inventory(self.chain).time, at)
+        return sp.oo if survival == 0 else sp.expand_log(-sp.log(survival), force=True)
+
+    def probabilities(self, record: Recorder, at: Expr, groups: exact.Groups | None = None) -> list[Expr]:
+        chain, groups, age = self.chain, groups or self.groups, self._age(at, record)
+        steps = ChainSteps(chain, record, at)
+        if age == 0:
+            steps.equations()
+            return [sp.Add(*(chance for state, chance in chain.start if state in group)) for group in groups]
+        if age is sp.oo:
+            values = exact.long_run(chain, groups)
+            steps.balanced(solve=not self.each_state)
+        else:
+            solution = exact.Transient(chain, groups, age)
+            values = solution.values
+            steps.transformed()
+            steps.inverted(solution, age, each_state=at.is_Symbol and not self.each_state)
+        record_conditions(record, values)
+        return values
+
+    def chance(self, record: Recorder, at: Expr) -> Chance[Expr]:
+        return Chance(*self.probabilities(record, at))
+
+    def require_constant_rates(self, what: str) -> None:
+        if self.chain.clock is not None:
+            raise Unsupported(
+                f"{what} needs constant rates, but this chain has a clock; take the chain without it, whose "
+                "results are in terms of the clock's cumulative hazard"
+            )
+
+    def frequency(self) -> Expr:
+        self.require_constant_rates("the frequency of failure")
+        return exact.long_run_frequency(self.chain)
+
+    def call(self, graph: Graph, kind: str, *last: Term, order: int = 0) -> tuple[Term, ...]:
+        kernel = _kernel(self.chain, kind, order or self.each_state)
+        return graph.call(kernel, [*map(graph.of, kernel.layout.inputs), *last])
+
+    def terms(self, graph: Graph, time: Term | None) -> tuple[Term, ...]:
+        """The probabilities, and unless they are for each state also the flow into the failed states."""
+        clock = self.chain.clock
+        if time is None or time is graph.of(sp.oo):
+            age = self._age(sp.oo, silent())
+            return self.call(graph, "Limit") if age is sp.oo else self.call(graph, "Transient", graph.of(age))
+        if clock is None:
+            return self.call(graph, "Transient", time)
+        age_term, hazard = _clock_terms(clock, graph, time)
+        outputs = self.call(graph, "Transient", age_term)
+        return outputs if self.each_state else (*outputs[:2], outputs[2] * hazard())
+
+    def time_scales(self, graph: Graph) -> list[Term]:
+        clock, rates = self.chain.clock, self.chain.arrows.rates
+        if clock is not None:
+            return [graph.of(clock.time_scale())]
+        return [1 / graph.of(rate) for rate in rates[:: len(rates) // _SAMPLED_RATES + 1]]
+
+
+def _clock_terms(clock: Law, graph: Graph, time: Term) -> tuple[Term, Callable[[], Term]]:
+    """The cumulative hazard, and the hazard on demand."""
+    from symrel.measures.numbers_units import law_life
+
+    (works, fails), density, hazard = law_life(clock, graph, time)
+    if hazard is not None or isinstance(clock, Hazard):
+        age = sp.Dummy("age", positive=True)
+        cumulative = graph.of(clock.cumulative_hazard(age), {age: time})
+    else:
+        early = graph.apply("lt", fails, 0.5)
+        cumulative = -graph.either(early, graph.apply("log1p", -fails), graph.apply("log", works))
+    return graph.nonnegative(cumulative), hazard or (lambda: density() / works)
+
+
+@lru_cache(maxsize=8)
+def _kernel(chain: MarkovChain, kind: str, setting: int) -> Any:
+    from symrel.markov.numeric import kernels
+    from symrel.markov.numeric.layout import Layout
+
+    return getattr(kernels, kind)(Layout(chain), setting)
+
+
+class ChainLifetime(DynamicLifetime):
+    """The time until a chain reaches its failed state, which has no way out."""
+
+    def __init__(self, chain: MarkovChain) -> None:
+        self.solution = ChainSolution(chain)
+        self.chain = self.solution.chain
+
+    def survival(self, record: Recorder, time: Expr) -> Expr:
+        if not self.chain.down:
+            record.assume("No failed state can be reached.")
+            return sp.S.One
+        return self.solution.probabilities(record, time, self.solution.groups[:1])[0]
+
+    def moment(self, order: Expr, record: Recorder) -> Expr | None:
+        if self.chain.clock is not None or not order.is_Integer:
+            return None
+        result = exact.moment(self.chain, int(order))
+        ChainSteps(self.chain, record).moment(moment_name(record, order), int(order), result)
+        record_conditions(record, [result])
+        return result
+
+    def terms(self, graph: Graph, time: Term) -> tuple[Term, ...]:
+        return self.solution.terms(graph, time)
+
+    def moment_term(self, graph: Graph, order: Expr) -> Term | None:
+        if self.chain.clock is not None or not order.is_Integer:
+            return None
+        return self.solution.call(graph, "Moment", order=int(order))[0]
+
+    def time_scales(self, graph: Graph) -> list[Term]:
+        mean = self.moment_term(graph, sp.S.One)
+        return [*self.solution.time_scales(graph), *([] if mean is None else [mean])]
