@@ -57,7 +57,7 @@ class Composer:
         self.small = False
         self._shorten = shorten
         self._bound: dict[sp.Symbol, Box] = {}
-        self._symbols: dict[sp.Symbol, Box] = {}
+        self._boxes: dict[tuple[sp.Basic, bool], Box] = {}
         parts = distinct_parts(formulas)
         self.names = {part.name for part in parts if part.is_Symbol or isinstance(part, AppliedUndef)}
         self._parameters = {part.name for part in parts if part.is_Symbol and not part.is_Dummy}
@@ -65,6 +65,14 @@ class Composer:
         self._has_decimals = notation.numbers == "decimal" or any(map(_shows_typed_decimal, parts))
 
     def box(self, expression: Any) -> Box:
+        if self._bound:
+            return self._new_box(expression)
+        key = (expression, self.small)
+        if key not in self._boxes:
+            self._boxes[key] = self._new_box(expression)
+        return self._boxes[key]
+
+    def _new_box(self, expression: Any) -> Box:
         if expression.is_Symbol:
             return self._symbol(expression)
         if expression.is_Add:
@@ -110,11 +118,8 @@ class Composer:
     def _symbol(self, symbol: sp.Symbol) -> Box:
         if symbol in self._bound:
             return self._bound[symbol]
-        if symbol not in self._symbols:
-            box = self.name(_stable_name(symbol), is_result=symbol.is_Dummy)
-            clashes = symbol.is_Dummy and symbol.name in self._parameters
-            self._symbols[symbol] = _primed(box) if clashes else box
-        return self._symbols[symbol]
+        box = self.name(_stable_name(symbol), is_result=symbol.is_Dummy)
+        return _primed(box) if symbol.is_Dummy and symbol.name in self._parameters else box
 
     @contextmanager
     def binding(self, variables: Sequence[sp.Symbol]) -> Iterator[None]:

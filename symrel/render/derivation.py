@@ -19,7 +19,7 @@ from symrel.render.table import sets_table
 from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
 
 # Past this many symbols, the result with every name substituted says less than the steps do.
-_LONGEST_RESTATED = 300
+_LONGEST_RESTATED = 40
 
 
 @dataclass(frozen=True, repr=False)

@@ -31,7 +31,6 @@ _ESCAPES = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
-    '"': "''",
     "…": r"\ldots{}",
     "“": "``",
     "”": "''",
@@ -60,20 +59,26 @@ def printable(text: str) -> str:
     )
 
 
+def curly_quotes(text: str) -> str:
+    return re.sub(r'(?<![^\s(\[])"(?=\S)', "“", text).replace('"', "”") if '"' in text else text
+
+
 def latex_text(text: str, *, breakable: bool = False) -> str:
     """LaTeX for use outside mathematics. With `breakable`, a line may break inside a very long word."""
-    text = re.sub(r'(?<![^\s(\[])"(?=\S)', "“", printable(text))
+    text = curly_quotes(printable(text))
     return " ".join(_word(word, breakable and len(word) > _LONGEST_WORD) for word in text.split(" "))
 
 
 def _word(word: str, breakable: bool) -> str:
+    # Lone Greek letters come from mathematics, but a Greek word with an accent needs a text font throughout.
+    is_greek = not word.isascii() and any("Ά" <= x <= "ώ" and x not in _ESCAPES for x in word)
     pieces = []
     for index, sign in enumerate(word):
         if breakable and index % _PIECE == 0 and _PIECE <= index <= len(word) - 3:
             pieces.append(r"\allowbreak{}")
         elif index and word[index - 1] == sign and sign in "-,'":
             pieces.append("{}")  # No ligature.
-        pieces.append(_ESCAPES.get(sign, sign))
+        pieces.append(sign if is_greek and "Ά" <= sign <= "ώ" else _ESCAPES.get(sign, sign))
     return "".join(pieces)
 
 

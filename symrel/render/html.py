@@ -7,7 +7,7 @@ from itertools import count
 
 from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
 from symrel.render.breaking import Display
-from symrel.render.escape import printable
+from symrel.render.escape import curly_quotes, printable
 from symrel.render.mathml import math_element
 
 _STYLE = """\
@@ -54,7 +54,9 @@ def _text(text: str) -> str:
 
 
 def _inline(content: Inline) -> str:
-    return "".join(_text(part) if isinstance(part, str) else math_element(part) for part in content)
+    return "".join(
+        _text(curly_quotes(part)) if isinstance(part, str) else math_element(part) for part in content
+    )
 
 
 def _block(block: Block, numbers: Iterator[int] | None) -> str:

@@ -12,7 +12,7 @@ from symrel.render.values import formulas_in, value_box
 from symrel.render.widths import has_limits
 
 _NAMESPACE = "http://www.w3.org/1998/Math/MathML"
-_BRACKET_HEIGHTS = ("", "1.2em", "1.8em", "2.4em", "3em")
+_BRACKET_HEIGHTS = ("", "", "1.8em", "2.4em", "3em")
 _BIG = {"Σ": "∑", "Π": "∏"}
 _THIN = '<mspace width="0.167em"></mspace>'
 _KEPT_ATTRIBUTES = ("accent", "fence", "form", "linethickness", "mathvariant", "stretchy", "width")
@@ -47,7 +47,9 @@ def _element(box: Box) -> str:
             return f"<{tag}>{''.join(_element(x) for x in (base, sub, sup) if x is not None)}</{tag}>"
         case Bracket(sign, size, opens):
             height = _BRACKET_HEIGHTS[size]
-            stretch = f'stretchy="true" minsize="{height}" maxsize="{height}"' if size else 'stretchy="false"'
+            stretch = (
+                f'stretchy="true" minsize="{height}" maxsize="{height}"' if height else 'stretchy="false"'
+            )
             return f'<mo form="{"prefix" if opens else "postfix"}" {stretch}>{sign}</mo>'
         case Fence(left, body, right):
             return f"<mrow>{_element(left)}{_element(body)}{_element(right)}</mrow>"
@@ -69,7 +71,7 @@ def _atom(atom: Atom) -> str:
         case "letter" | "word":
             return f'<mi mathvariant="normal">{text}</mi>'
         case "text":
-            return f"<mtext>{text}</mtext>"
+            return f"<mtext>{text}</mtext>" + _THIN * 2 * text.endswith(" ")
         case "number":
             return f"<mn>{text}</mn>"
         case "times" | "space":

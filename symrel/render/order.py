@@ -1,5 +1,6 @@
 """The customary order of terms and factors: 1 - exp(-λt), 3λ + μ, n - k + 1, and time last."""
 
+import math
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -217,9 +218,10 @@ class Order:
             if sum(not term.factors for term in terms) > 1:
                 continue  # Arithmetic that a step shows on purpose.
             if abs(power) == 1 and all(term.coefficient.denominator == 1 for term in terms):
-                content, rest = base.primitive()
-                if content != 1 and content.is_Integer:
-                    coefficient, base = coefficient * fraction(content) ** int(power), rest
+                content = math.gcd(*(term.coefficient.numerator for term in terms))
+                if content > 1:
+                    content, base = base.primitive()
+                    coefficient *= fraction(content) ** int(power)
             if all(term.coefficient < 0 for term in terms):
                 coefficient, base = coefficient * (-1 if power.p % 2 else 1), -base
             elif terms[0].coefficient < 0 and not power.p % 2:

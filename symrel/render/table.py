@@ -11,14 +11,16 @@ import sympy as sp
 
 from symrel.errors import ModelError, suggestion
 from symrel.render.blocks import Inline, Paragraph, Tabular
+from symrel.render.boxes import Atom, row
 from symrel.render.digits import integer_digits
 from symrel.render.document import Document
 from symrel.render.names import natural_key
 from symrel.render.page import Page
-from symrel.render.text import text
+from symrel.render.text import plain, text
 from symrel.render.values import as_formula, first_sets, formulas_in
 
 _NOTEBOOK_ROWS = 200
+_LONGEST_ORIGIN = 50
 # A spreadsheet would run text that starts with one of these.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -109,7 +111,12 @@ class Table(Document):
             return (page.inline(page.composer.box(as_formula(cell))),)
         if not _is_number(cell):
             return (_text_of(cell),)
-        return (page.inline(page.quantity(cell, "", self.digits)),)
+        number = page.quantity(cell, "", self.digits)
+        if isinstance(cell, sp.Basic) and not cell.is_Number:
+            with_origin = row(page.composer.script(cell), Atom("relation", "≈"), number)
+            if page.fits_inline(with_origin) and len(plain(with_origin)) < _LONGEST_ORIGIN:
+                return (with_origin,)
+        return (page.inline(number),)
 
 
 def sets_table(family: Any, title: str) -> Table:
@@ -123,7 +130,7 @@ def sets_table(family: Any, title: str) -> Table:
 
 def _is_number(cell: Any) -> bool:
     if isinstance(cell, sp.Basic):
-        return bool(cell.is_Number)
+        return isinstance(cell, sp.Expr) and bool(cell.is_Number or (cell.is_number and cell.is_real))
     return not isinstance(cell, bool) and (isinstance(cell, numbers.Real | Decimal) or hasattr(cell, "_mpf_"))
 
 

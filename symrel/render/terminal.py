@@ -9,7 +9,7 @@ from symrel.render.escape import printable
 from symrel.render.text import columns_taken, plain
 
 _INDENT = "    "
-_BEFORE_OPERATOR = re.compile(r"(?= [-+] )|(?<=[)\]])(?= [(\[])")
+_BREAKS_AND_BRACKETS = re.compile(r"[()\[\]{}]| (?=[-+] )|(?<=[)\]²³]) (?=[(\[]|exp\()")
 
 
 def terminal_text(blocks: list[Block], line_length: int) -> str:
@@ -62,10 +62,25 @@ def _equation(formula: Box, line_length: int) -> list[str]:
         cells = [[plain(cell) for cell in each] for each in last.rows]
         matrix = [f"{_INDENT}[ {line} ]" for line in _columns(cells, (True,) * len(cells[0]))]
         return [_INDENT + plain(row(*left)).rstrip()] * bool(left) + matrix
-    lines = [_INDENT]
-    for piece in _BEFORE_OPERATOR.split(plain(formula)):
-        if len(lines[-1]) + len(piece) > line_length and len(lines[-1]) > len(_INDENT):
-            lines.append(2 * _INDENT + ("×" if piece[1] in "([" else "") + piece[piece[1] not in "([" :])
-        else:
-            lines[-1] += piece
-    return lines
+    return _broken(plain(formula), line_length)
+
+
+def _broken(formula: str, line_length: int) -> list[str]:
+    """Lines that end at the outermost place in their later part: before a term, or else before a factor."""
+    lines: list[str] = []
+    places: list[tuple[float, int]] = []
+    start = depth = 0
+    indent = _INDENT
+    for found in _BREAKS_AND_BRACKETS.finditer(formula + " + "):
+        depth += (found[0] in "([{") - (found[0] in ")]}")
+        if not found[0].isspace():
+            continue
+        room = line_length - len(indent)
+        while places and found.start() - start > room:
+            late = [place for place in places if place[1] - start >= room / 3] or places
+            _, end = min(late, key=lambda place: (place[0], -place[1]))
+            lines.append(indent + formula[start:end])
+            indent = 2 * _INDENT + ("" if formula[end + 1] in "+-" else "× ")
+            start, places = end + 1, [place for place in places if place[1] > end]
+        places.append((depth + 0.5 * (formula[found.end() : found.end() + 1] not in "+-"), found.start()))
+    return [*lines, indent + formula[start:]]

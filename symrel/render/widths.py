@@ -3,6 +3,7 @@
 import re
 import string
 import unicodedata
+from functools import lru_cache
 
 from symrel.render.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack
 from symrel.render.names import GREEK
@@ -44,6 +45,7 @@ _FRACTION_SPACE = 2.4
 COLUMN_GAP = 10.0
 
 
+@lru_cache(maxsize=4096)
 def text_width(text: str) -> float:
     return sum(_UPRIGHT.get(sign) or _guess(sign) for sign in text)
 

@@ -1,0 +1,94 @@
+"""Leading terms, against published forms and against the exact formula at small values."""
+
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import symrel as sr
+from tests.support.systems import random_system
+
+lam, mu, a, b, T, eta, beta = sr.symbols("lambda mu a b T eta beta")
+n, k = sr.symbols("n k", integer=True)
+t, exp = sr.t, sp.exp
+q = 1 - exp(-lam * t)
+unit = sr.Component("unit", rate=lam)
+
+
+@pytest.mark.parametrize(
+    ("formula", "small", "expected"),
+    [
+        ((3 * lam + mu) / (2 * lam**2), [lam], mu / (2 * lam**2)),
+        ((146 * lam**2 + 14 * lam * mu + mu**2) / (336 * lam**3), "lambda", mu**2 / (336 * lam**3)),
+        (1 - (3 - 4 * exp(-lam * T) + exp(-2 * lam * T)) / (2 * lam * T), [lam], (lam * T) ** 2 / 3),
+        (sp.Integral(q**2, (t, 0, T)) / T, [T], (lam * T) ** 2 / 3),
+        (q**n, lam, (lam * t) ** n),
+        (1 - exp(-((t / eta) ** beta)), [t], (t / eta) ** beta),
+        (1 - (a * exp(-b * t) - b * exp(-a * t)) / (a - b), [a, b], a * b * t**2 / 2),
+        (1 / a + 1 / b - 1 / (a + b), [a], 1 / a),
+        (sp.sqrt(1 + lam) - 1, [lam], lam / 2),
+        (lam * sp.log(lam) + lam**2, [lam], lam * sp.log(lam)),
+        (sp.lowergamma(beta, lam), [lam], lam**beta / beta),
+        (sp.erf(lam), [lam], 2 * lam / sp.sqrt(sp.pi)),
+        (exp(lam - a - b) - exp(-a) * exp(-b), [lam], lam * exp(-a - b)),
+        ((lam + 1) ** 2 - lam**2 - 2 * lam - 1, [lam], 0),
+        (mu, [lam], mu),
+    ],
+)
+def test_leading_terms(formula, small, expected):
+    assert sp.simplify(sr.approximate(formula, small) - expected) == 0
+
+
+def test_voting_groups():
+    large = sr.unreliability(sr.KOutOfN(42, sr.Copies(unit, 48)))
+    assert sr.approximate(large, [lam]) == sp.binomial(48, 7) * (lam * t) ** 7
+    general = sr.approximate(sr.unreliability(sr.KOutOfN(k, sr.Copies(unit, n))), [lam])
+    assert general.subs({n: 48, k: 42}) == sp.binomial(48, 7) * (lam * t) ** 7
+
+
+def test_more_terms_and_the_remainder():
+    shown = sr.approximate(lam / (lam + mu), [lam], terms=2, remainder=True)
+    assert shown.removeO() == lam / mu - lam**2 / mu**2
+    assert shown.getO() == sp.Order(lam**3)
+    assert sr.latex(shown) == r"\frac{\lambda}{\mu} - \frac{\lambda^{2}}{\mu^{2}} + O(\lambda^{3})"
+    assert sr.approximate(sp.sin(lam), [lam], remainder=True).getO() == sp.Order(lam**3)
+    assert sr.approximate(1 + lam, [lam], terms=5, remainder=True) == 1 + lam
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(1, 3))
+def test_each_term_gains_an_order_of_accuracy(seed, terms):
+    parts = [sr.Component(name) for name in "ABCD"]
+    exact = sr.unreliability(random_system(seed, parts, depth=2))
+    point = {part.rate: sp.Rational(3 + i, 10**9) for i, part in enumerate(parts)} | {t: 1}
+    truth = exact.subs(point).evalf(100)
+    error = abs(sr.approximate(exact, list(point)[:-1], terms).subs(point) / truth - 1)
+    assert error < 1e-7**terms
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        (exp(-1 / lam), "no power series"),
+        (lam + lam**beta, "depends on beta"),
+        (sp.erfc(sp.log(lam)), "no power series"),
+        (sp.Integral(exp(-lam * t - t**3), (t, 0, sp.oo)), "no power series"),
+    ],
+)
+def test_what_has_no_leading_term_is_refused(formula, message):
+    with pytest.raises(sr.Unsupported, match=message):
+        sr.approximate(formula, [lam])
+
+
+def test_endless_cancellation_ends():
+    with pytest.raises(sr.TooLarge, match="may be zero"):
+        sr.approximate(sp.sin(lam) ** 2 + sp.cos(lam) ** 2 - 1, [lam])
+
+
+def test_bad_arguments():
+    with pytest.raises(sr.ModelError, match='did you mean "lambda"'):
+        sr.approximate(q, ["lamda"])
+    with pytest.raises(sr.ModelError, match="symbols or their names"):
+        sr.approximate(q, [lam * t])
+    with pytest.raises(sr.ModelError, match="terms"):
+        sr.approximate(q, [lam], terms=0)
