@@ -48,7 +48,7 @@ def constant_rate(leaf: Node, graph: Graph) -> Term | None:
 
     if leaf not in graph.translated:
         mean = moment_term(first_failure_model(leaf.stands_for), graph, 1)
-        graph.translated[leaf] = graph.parameter(graph.of(getattr(leaf, "share", 1)) / mean)
+        graph.translated[leaf] = graph.parameter(graph.of(leaf.share) / mean)
     return graph.translated[leaf]
 
 

@@ -24,7 +24,6 @@ from symrel.model.requirements import Domain, Requirement
 _TIMES = {"at": "the time", "interval": "the interval"}
 _LARGEST_FORMULA = 20_000
 _MOST_TERMS = 300
-_PARTS_OF_A_SMALL_MODEL = 8
 
 
 @dataclass(frozen=True)
@@ -57,9 +56,12 @@ class Job:
         return set()
 
     @property
-    def is_small(self) -> bool:
-        """Whether `formula` is sure to be quick."""
-        return False
+    def title(self) -> str:
+        return self.name.capitalize()
+
+    @property
+    def parts(self) -> int:
+        return 0
 
     def with_counts(self, values: Mapping[str, sp.Expr]) -> Job:
         return self
@@ -110,8 +112,21 @@ class MeasureJob(Job):
         return {symbol.name for symbol in inventory(self.system).counts}
 
     @property
-    def is_small(self) -> bool:
-        return len(inventory(self.system).parts) <= _PARTS_OF_A_SMALL_MODEL
+    def title(self) -> str:
+        approximations = sorted(
+            name for name, part in inventory(self.system).parts.items() if getattr(part, "stands_for", None)
+        )
+        notes = [f"with the equivalent-rate approximation for {', '.join(approximations)}"] * bool(
+            approximations
+        )
+        if (method := self.options.get("method", "exact")) != "exact":
+            notes.append(f"by the {method} approximation")
+        subject = f" of {self.system.label}" if self.system.name else ""
+        return ", ".join([find_measure(self.name).title + subject, *notes])
+
+    @property
+    def parts(self) -> int:
+        return len(inventory(self.system).parts)
 
     def with_counts(self, values: Mapping[str, sp.Expr]) -> Job:
         # A count that an option names stays a symbol, so that the measure can answer for it.

@@ -13,8 +13,10 @@ from symrel.algebra.numeric.arrays import constant_value
 from symrel.algebra.numeric.program import Program
 from symrel.errors import Unsupported
 
-_SUM, _PRODUCT, _SIGN, _ATOM = range(4)
+_COMPARISON, _SUM, _PRODUCT, _SIGN, _ATOM = range(5)
 _LEVELS = {"add": _SUM, "sub": _SUM, "complement": _SUM, "mul": _PRODUCT, "div": _PRODUCT, "neg": _SIGN}
+_COMPARISONS = {"lt": "{0} < {1}", "le": "{0} <= {1}", "eq": "{0} == {1}"}
+_LEVELS |= dict.fromkeys(_COMPARISONS, _COMPARISON)
 _ARITHMETIC = {"add": "{0} + {1}", "sub": "{0} - {1}", "mul": "{0} * {1}", "div": "{0} / {1}", "neg": "-{0}"}
 _ARITHMETIC |= {"complement": "1.0 - {0}", "uncertain": "({0})"}
 _LONGEST_NAME = 40
@@ -66,16 +68,28 @@ def _spelt(character: str) -> str:
 
 
 def assignments(
-    program: Program, dialect: Dialect, inputs: Sequence[str], names: Names, *, labelled: bool = True
+    program: Program,
+    dialect: Dialect,
+    inputs: Sequence[str],
+    names: Names,
+    *,
+    labelled: bool = True,
+    conditions: int = 0,
 ) -> tuple[list[tuple[str, str]], list[str]]:
-    """The names and expressions to assign in turn, and then the name or number that holds each output."""
-    templates = {**_ARITHMETIC, **dialect.templates}
-    uses = Counter(program.outputs * 2)
+    """The names and expressions to assign in turn, and then the name or number that holds each output.
+
+    The last `conditions` outputs are comparisons, and may come as expressions.
+    """
+    templates = {**_ARITHMETIC, **_COMPARISONS, **dialect.templates}
+    uses = Counter(program.outputs[: len(program.outputs) - conditions] * 2)
+    counted = set(uses)
     for op, args, _ in program.steps:
         template = templates.get(op, "")
         for position, arg in enumerate(args):
             uses[arg] += max(1, template.count(f"{{{position}}}"))
+        counted.update(args[1:] if op == "where" else args)
     texts = [(name, _ATOM) for name in inputs]
+    last_result = max(program.outputs[: len(program.outputs) - conditions], default=0)
     lines: list[tuple[str, str]] = []
     for position, (op, args, data) in enumerate(program.steps[program.inputs :], program.inputs):
         value = constant_value(op, data)
@@ -86,10 +100,16 @@ def assignments(
             raise Unsupported(f"{dialect.name} has no function for {op}; export to Python instead")
         level = _LEVELS.get(op, _ATOM)
         operands = [texts[arg] for arg in args]
+        if op == "mul" and program.steps[args[1]][0] in ("const", "neg"):
+            operands.reverse()
         text = _expression(templates[op], level, operands, data if op == "pick" else position)
+        if level == _COMPARISON and position in counted:
+            text, level = f"1.0 * ({text})", _PRODUCT
         label = program.labels.get(position) if labelled else None
-        if label or uses[position] > 1 or len(text) > dialect.inlined:
-            lines.append((names.new(label or f"x{len(lines) + 1}"), text))
+        if label or uses[position] > 1 or (len(text) > dialect.inlined and level != _COMPARISON):
+            lines.append(
+                (names.new(label or f"{'error' if position > last_result else 'x'}{len(lines) + 1}"), text)
+            )
             text, level = lines[-1][0], _ATOM
         texts.append((text, level))
     return lines, [texts[output][0] for output in program.outputs]

@@ -21,6 +21,9 @@ from symrel.model.inventory import missing_values
 from symrel.model.requirements import Domain
 from symrel.numerics.job import Job, Shape, needed_inputs, unused_names
 
+# With up to this many parts, a closed formula is quickly found.
+SMALL_MODEL = 8
+
 _TOLERANCE = 4e-13
 # Integrals and difference quotients come with cautious estimates of their error.
 _ESTIMATED_TOLERANCE = 3e-11
@@ -52,8 +55,12 @@ class Signature:
         with suppress(Unsupported):
             self.fixed(self.job.terms(Graph())[1])
 
-    def point(self, fixed: Sequence[Term], digits: int | None = None) -> list[Any]:
-        return [exact_number(self.values[term.data], digits) for term in fixed]
+    def values_of(self, terms: Sequence[Term]) -> list[Any]:
+        """The values of terms that depend on no argument."""
+        fixed = self.fixed(terms)
+        return precise_values(
+            lower(terms, fixed), [exact_number(self.values[x.data], None) for x in fixed], None
+        )
 
     def formula_terms(self, graph: Graph) -> list[Term] | None:
         """The terms of the exact formula, if there is one that needs no numerical routine."""
@@ -104,7 +111,7 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
     moving = graph.dependents(args)
     by_quadrature = any(term.op == "call" and term.data.slow and term in moving for term in in_order(terms))
     # A closed formula is far faster than quadrature. The structure still answers where the formula cancels.
-    formula = signature.formula_terms(graph) if by_quadrature and job.is_small else None
+    formula = signature.formula_terms(graph) if by_quadrature and job.parts <= SMALL_MODEL else None
     quick = formula or terms
     if gradient:
         terms, quick = (
@@ -120,15 +127,20 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
     return Routine(signature, shape, exact, tuple(term.data for term in fixed), fast, len(domain))
 
 
-def _domain_margins(signature: Signature, graph: Graph) -> Iterator[Term]:
+def domain_bounds(signature: Signature, graph: Graph) -> Iterator[tuple[Term, Domain]]:
+    """The terms whose domains depend on the arguments."""
     available, args = {*signature.args, *signature.values}, set(signature.args)
     for requirement in signature.job.requirements:
         names = set(map(input_name, requirement.value.free_symbols))
         if requirement.domain is Domain.REAL or names.isdisjoint(args) or not names <= available:
             continue
-        value = graph.of(requirement.value)
-        yield value - math.ulp(0) if requirement.domain is Domain.POSITIVE else value
-        if requirement.domain is Domain.PROBABILITY:
+        yield graph.of(requirement.value), requirement.domain
+
+
+def _domain_margins(signature: Signature, graph: Graph) -> Iterator[Term]:
+    for value, domain in domain_bounds(signature, graph):
+        yield value - math.ulp(0) if domain is Domain.POSITIVE else value
+        if domain is Domain.PROBABILITY:
             yield (1 if value.op == "input" else 1 + 8 * ROUNDING) - value
 
 
@@ -137,8 +149,7 @@ def _folded(
 ) -> dict[Term, float]:
     """The floats nearest to whatever does not depend on the arguments."""
     constant = frontier(terms, set(args))
-    fixed = signature.fixed(constant)
-    values = precise_values(lower(constant, fixed), signature.point(fixed), None)
+    values = signature.values_of(constant)
     if strict:
         constant += [
             term for term in in_order(terms) if term.number and abs(term.number) < sys.float_info.min

@@ -314,8 +314,11 @@ class Graph:
         return found
 
     def substitute(self, term: Term, replacements: Mapping[Term, Term]) -> Term:
+        return self.substitute_all([term], replacements)[0]
+
+    def substitute_all(self, terms: Sequence[Term], replacements: Mapping[Term, Term]) -> list[Term]:
         new = dict(replacements)
-        for old in in_order([term], replacements):
+        for old in in_order(terms, replacements):
             if old in new or new.keys().isdisjoint(old.args):
                 continue
             args = tuple(new.get(arg, arg) for arg in old.args)
@@ -325,7 +328,9 @@ class Graph:
                 new[old] = self.apply(old.op, *args)
             else:
                 new[old] = args[0] if old.op == "alias" else self.node(old.op, args, old.data)
-        return new.get(term, term)
+            if old in self.known_nonnegative:
+                self.nonnegative(new[old])
+        return [new.get(term, term) for term in terms]
 
 
 def in_order(roots: Iterable[Term], leaves: Container[Term] = ()) -> list[Term]:
