@@ -38,7 +38,7 @@ from symrel.render.functions import function_box
 from symrel.render.names import GREEK, name_box, split_name, subscript_box
 from symrel.render.notation import Notation
 from symrel.render.order import Factor, Order, Product, fraction
-from symrel.render.regroup import regrouped
+from symrel.render.regroup import over_one_denominator, regrouped
 from symrel.render.size import distinct_parts
 
 # Counting gives denominators up to this size, as in 49/(20λ). Larger ones come from typed decimals.
@@ -76,7 +76,9 @@ class Composer:
         if expression.is_Symbol:
             return self._symbol(expression)
         if expression.is_Add:
-            return self._sum(self.order.terms(expression))
+            terms = self.order.terms(expression)
+            drawn_out = over_one_denominator(terms)
+            return self._sum(terms if drawn_out is None else [self.order.product(drawn_out)])
         if expression.is_Rational or expression.is_Mul or expression.is_Pow or isinstance(expression, sp.exp):
             return self._sum([self.order.product(expression)])
         if expression.is_Float:
@@ -140,6 +142,11 @@ class Composer:
     def _sum(self, terms: list[Product]) -> Box:
         # Beside a third, a fifth is a fraction too.
         among_fractions = any(exact_decimal(term.coefficient) is None for term in terms)
+        if len(terms) == 1 and not terms[0].factors and not self.small:
+            # A number on its own is a value, such as the probability 0.5.
+            decimal = self._as_decimal(terms[0], among_fractions, is_value=True)
+            if decimal is not None:
+                return row(*[NEGATIVE] * (terms[0].coefficient < 0), self.decimal(decimal))
         boxes: list[Box] = []
         for term in terms:
             if term.coefficient < 0:
@@ -149,7 +156,7 @@ class Composer:
             boxes.append(self._unsigned(term, among_fractions))
         return row(*boxes)
 
-    def _as_decimal(self, term: Product, among_fractions: bool) -> Decimal | None:
+    def _as_decimal(self, term: Product, among_fractions: bool, *, is_value: bool = False) -> Decimal | None:
         """The coefficient as a decimal, if it was most likely typed as one. The algebra keeps no record."""
         size = abs(term.coefficient)
         decimal = exact_decimal(size)
@@ -168,7 +175,7 @@ class Composer:
         )
         if among_fractions or _is_series_term(term) or (of_functions and size == Fraction(1, 2)):
             return None
-        return decimal if tenths or self._has_decimals or (not term.factors and not self.small) else None
+        return decimal if tenths or self._has_decimals or is_value else None
 
     def _unsigned(self, term: Product, among_fractions: bool) -> Box:
         term = regrouped(term)

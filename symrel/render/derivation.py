@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -9,9 +10,11 @@ from typing import Any
 import sympy as sp
 
 from symrel.render.blocks import Paragraph
-from symrel.render.boxes import Box
+from symrel.render.boxes import Atom, Box, row
+from symrel.render.digits import shown_number
 from symrel.render.document import Document
 from symrel.render.functions import LEGENDS
+from symrel.render.order import fraction
 from symrel.render.page import Page
 from symrel.render.size import distinct_parts, require_printable, size_of
 from symrel.render.steps import Step
@@ -20,6 +23,9 @@ from symrel.render.values import as_formula, formulas_in, is_set_family, value_b
 
 # Past this many symbols, the result with every name substituted says less than the steps do.
 _LONGEST_RESTATED = 40
+_LONG_FRACTION_BITS = 24
+_ROUNDED_DIGITS = 6
+_LONGEST_ROUNDED = 500
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,29 +99,33 @@ class Derivation(Document):
             )
 
     def _write_steps(self, page: Page, steps: tuple[Step, ...]) -> None:
-        is_final = self._ends_with_result and as_formula(self.result) is not None
-        final = steps[-1:] if is_final else ()
+        groups = [list(group) for _, group in groupby(steps, key=lambda step: step.reason)]
+        final: list[Step] = []
+        if groups and (self._ends_with_result or self._result_is_too_long):
+            is_one_formula = as_formula(self.result) is not None and len(groups[-1]) > 1
+            final = [groups[-1].pop()] if is_one_formula else groups.pop()
         repeats = _Repeats(page)
-        for reason, group in groupby(steps[: len(steps) - len(final)], key=lambda step: step.reason):
+        for group in groups:
             equations = [step.equation for step in group if not repeats.is_stated(step.equation)]
             if equations:
                 repeats.refer_back()
-                _write_equations(page, reason, equations)
-        for step in final:
-            repeats.refer_back()
-            repeats.note(step.equation)
-            _write_equations(page, step.reason, [step.equation], lead="Result.")
+                _write_equations(page, group[0].reason, equations)
         repeats.refer_back()
+        for step in final:
+            repeats.note(step.equation)
+        if final:
+            _write_equations(page, final[0].reason, [step.equation for step in final], lead="Result.")
 
     def _write_result(self, page: Page) -> None:
         result = self.result
         if self._result_is_too_long:
             size = size_of(as_formula(result))
-            sentence = "The last equation, with the definitions before it, is the result in modular form."
-            excess = [] if size.printable else [f"Written out, with {size}, it is too large to print."]
-            page.paragraph(*_spaced([sentence, *excess]), lead="Result.")
+            if not size.printable:
+                page.paragraph(
+                    f"This is the modular form. Written out, with {size}, it is too large to print."
+                )
         elif is_set_family(result):
-            sets_table(result, page.word("Result"))._write(page, 0)
+            sets_table(result, self.title, counts=not self.steps)._write(page, 0)
         elif isinstance(result, Mapping):
             page.paragraph(lead="Result.")
             for key, value in result.items():
@@ -182,9 +192,31 @@ class _Repeats:
             self._skipped = None
 
 
+def _rounded(formula: sp.Basic, is_result: bool) -> sp.Expr | None:
+    """A short decimal form of a long fraction such as 401663981/(2577017520λ), or of an irrational result."""
+    if not isinstance(formula, sp.Expr) or formula.is_Matrix or size_of(formula).signs > _LONGEST_ROUNDED:
+        return None
+    if not formula.is_Rational and formula.is_number:
+        is_cheap = not formula.has(sp.Sum, sp.Integral, sp.RootSum, sp.Product)
+        value = formula.evalf(_ROUNDED_DIGITS) if is_result and is_cheap else None
+        return value if isinstance(value, sp.Float) else None
+    number, *rest = sp.Mul.make_args(formula)
+    if not number.is_Rational or len(rest) > 1 or min(abs(number.p), number.q) == 1:
+        return None
+    if (abs(number.p) * number.q).bit_length() < _LONG_FRACTION_BITS or any(x.count_ops() > 2 for x in rest):
+        return None
+    short = shown_number(number, _ROUNDED_DIGITS)
+    return None if Fraction(short) == fraction(number) else sp.Mul(sp.Float(str(short)), *rest)
+
+
+def _with_decimal(page: Page, equation: sp.Eq, is_result: bool) -> Box:
+    box, short = page.composer.box(equation), _rounded(equation.rhs, is_result)
+    return box if short is None else row(box, Atom("relation", "≈"), page.composer.box(short))
+
+
 def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:
     page.paragraph(reason, lead=lead)
-    page.equations(map(page.composer.box, equations))
+    page.equations(_with_decimal(page, equation, bool(lead)) for equation in equations)
     kinds = {type(part) for part in distinct_parts(equations)}
     for kind, legend in LEGENDS.items():
         if kind in kinds and page.is_new(kind):

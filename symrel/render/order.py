@@ -1,12 +1,14 @@
 """The customary order of terms and factors: 1 - exp(-λt), 3λ + μ, n - k + 1, and time last."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symrel.render.digits import exact_decimal
 from symrel.render.names import GREEK_NAMES, natural_key, split_name
 
 # The places of factors in a product, from left to right.
@@ -20,15 +22,18 @@ from symrel.render.names import GREEK_NAMES, natural_key, split_name
     OTHER_SYMBOL,
     FUNCTION,
     BRACKET,
+    NAMED,
+    NAMED_BRACKET,
     TIME,
     EXPONENTIAL,
     TIMED_FUNCTION,
     TIMED_BRACKET,
     OPERATOR,
-) = range(14)
+) = range(16)
 
 _AFTER_ALL = ((OPERATOR + 1,),)
 Key = tuple[Any, ...]
+Test = Callable[[sp.Basic], bool]
 
 
 class Factor(NamedTuple):
@@ -61,30 +66,28 @@ class Order:
 
     def __init__(self) -> None:
         self._keys: dict[sp.Basic, Key] = {}
-        self._timed: dict[sp.Basic, bool] = {}
-        self._exponential: dict[sp.Basic, bool] = {}
+        self._found: dict[tuple[sp.Basic, Test], bool] = {}
         self._terms: dict[sp.Expr, list[Product]] = {}
         self._products: dict[sp.Expr, Product] = {}
 
-    def is_timed(self, expression: sp.Basic) -> bool:
-        if expression not in self._timed:
-            is_time = expression.is_Symbol and expression.name == "t"
-            self._timed[expression] = is_time or any(self.is_timed(x) for x in expression.args)
-        return self._timed[expression]
+    def _holds(self, expression: sp.Basic, test: Test) -> bool:
+        if (expression, test) not in self._found:
+            inside = test(expression) or any(self._holds(x, test) for x in expression.args)
+            self._found[expression, test] = inside
+        return self._found[expression, test]
 
-    def has_exponential(self, expression: sp.Basic) -> bool:
-        if expression not in self._exponential:
-            inside = any(self.has_exponential(x) for x in expression.args)
-            self._exponential[expression] = inside or isinstance(expression, sp.exp)
-        return self._exponential[expression]
+    def is_timed(self, expression: sp.Basic) -> bool:
+        return self._holds(expression, _is_time)
 
     def place(self, base: sp.Basic) -> int:
         if base.is_Symbol:
             letter = split_name(base.name)[0]
-            if base.name in ("t", "s"):
+            if _is_time(base):
                 return TIME
             if base.is_integer:
                 return COUNT
+            if base.is_Dummy:
+                return NAMED
             if letter in GREEK_NAMES:
                 return GREEK_LETTER
             return SMALL_LETTER if len(letter) == 1 and letter.islower() else OTHER_SYMBOL
@@ -97,7 +100,9 @@ class Order:
         if isinstance(base, sp.Sum | sp.Product | sp.Integral | sp.RootSum | sp.Limit | sp.Derivative):
             return OPERATOR
         if base.is_Add or base.is_Mul or base.is_Pow:
-            return TIMED_BRACKET if self.is_timed(base) else BRACKET
+            if self.is_timed(base):
+                return TIMED_BRACKET
+            return NAMED_BRACKET if self._holds(base, _is_named) else BRACKET
         return TIMED_FUNCTION if self.is_timed(base) else FUNCTION
 
     def key(self, expression: sp.Basic) -> Key:
@@ -110,7 +115,7 @@ class Order:
             if expression.is_Symbol or isinstance(expression, AppliedUndef):
                 name = "_".join(split_name(expression.name))
                 # p(t) comes before R(t), as p does before R.
-                name = name if expression.is_Symbol else name[0].swapcase() + name[1:]
+                name = name[0].swapcase() + name[1:] if _is_named(expression) else name
             value = abs(fraction(expression)) if expression.is_Rational else 0
             name = "" if expression.is_Rational else name
             self._keys[expression] = (self.place(expression), natural_key(name), value, len(inner), inner)
@@ -133,7 +138,7 @@ class Order:
                 trails = not term.factors and (counting or (linear and abs(term.coefficient) != 1))
                 return (trails, *self._term_key(term))
 
-            self._terms[expression] = sorted(terms, key=rank)
+            self._terms[expression] = terms if _is_worked(expression) else sorted(terms, key=rank)
         return self._terms[expression]
 
     def _term_key(self, term: Product) -> Key:
@@ -154,7 +159,7 @@ class Order:
             elif base.is_Symbol and base.name == "t":
                 time += int(size)
             elif not base.is_Number:
-                nested = nested or (base.is_Add and self.has_exponential(base))
+                nested = nested or (base.is_Add and self._holds(base, _is_exponential))
                 degree += size * (len(base.args) if base.is_Add else 1)
             spelling.append((self.key(base), size if is_ratio else -abs(size), self.key(power)))
         negative = term.coefficient < 0 and not is_ratio
@@ -186,18 +191,21 @@ class Order:
         return self._products[expression]
 
     def _product(self, expression: sp.Expr) -> Product:
+        parts = _flattened(expression, sp.Mul)
+        if _is_worked_arithmetic(parts):
+            return _as_given(parts)
         coefficient = Fraction(1)
         factors: list[Factor] = []
         exponents: list[sp.Expr] = []
-        for part in _flattened(expression, sp.Mul):
+        for part in parts:
             if part.is_Number and part.is_extended_negative:
                 coefficient, part = -coefficient, -part
-            if part.is_Rational and (abs(coefficient) == 1 or part == 1):
+            if part.is_Rational:
                 coefficient *= fraction(part)
-            elif isinstance(part, sp.exp):
+            elif isinstance(part, sp.exp) and not self._holds(part, _is_worked):
                 exponents.append(part.exp)
             else:
-                factors.append(Factor(*part.args) if part.is_Pow else Factor(part, sp.S.One))
+                factors.append(_factor(part))
         if exponents:
             factors.append(Factor(sp.E, _with_common_factor(sp.Add(*exponents))))
         coefficient, factors = self._with_plain_brackets(coefficient, factors)
@@ -212,11 +220,9 @@ class Order:
         """Move signs and whole common factors out of brackets: -1/(2c - 2) becomes 1/(2(1 - c))."""
         turned: list[int] = []
         for index, (base, power) in enumerate(factors):
-            if not (base.is_Add and power.is_Integer):
+            if not (base.is_Add and power.is_Integer) or self._holds(base, _is_worked):
                 continue
             terms = self._natural_terms(base)
-            if sum(not term.factors for term in terms) > 1:
-                continue  # Arithmetic that a step shows on purpose.
             if abs(power) == 1 and all(term.coefficient.denominator == 1 for term in terms):
                 content = math.gcd(*(term.coefficient.numerator for term in terms))
                 if content > 1:
@@ -237,10 +243,57 @@ class Order:
         return coefficient, factors
 
 
+def _is_worked(part: sp.Basic) -> bool:
+    """Whether this is arithmetic that a step shows on purpose, and that SymPy would carry out if it could."""
+    if part.is_Pow:
+        base = part.base
+        is_scaled = base.is_Mul and any(x.is_Rational and x > 0 for x in base.args)
+        return bool((base.is_Rational and part.exp.is_Integer) or (is_scaled and part.exp.is_Rational))
+    if part.is_Add:
+        return sum(x.is_Number for x in _flattened(part, sp.Add)) > 1
+    return bool(part.is_Mul) and _is_worked_arithmetic(_flattened(part, sp.Mul))
+
+
+def _is_worked_arithmetic(factors: list[sp.Expr]) -> bool:
+    numbers = [x for x in factors if x.is_Number or (x.is_Pow and x.base.is_Rational and x.exp.is_Integer)]
+    return sum(x is not sp.S.NegativeOne for x in numbers) > 1
+
+
+def _factor(part: sp.Expr) -> Factor:
+    if isinstance(part, sp.exp):
+        return Factor(sp.E, part.exp)
+    return Factor(*part.args) if part.is_Pow else Factor(part, sp.S.One)
+
+
+def _as_given(parts: list[sp.Expr]) -> Product:
+    sign, factors = 1, []
+    for part in parts:
+        if part.is_Number and part.is_extended_negative:
+            sign, part = -sign, -part
+        if part.is_Rational and exact_decimal(fraction(part)) is None:
+            factors += [_factor(sp.Integer(part.p)), Factor(sp.Integer(part.q), sp.S.NegativeOne)]
+        else:
+            factors.append(_factor(part))
+    return Product(Fraction(sign), tuple(x for x in factors if x.base != 1))
+
+
+def _is_time(part: sp.Basic) -> bool:
+    """Time, or the s of its Laplace transform."""
+    return bool(part.is_Symbol and part.name in ("t", "s"))
+
+
+def _is_named(part: sp.Basic) -> bool:
+    """Whether this is the name of an intermediate result."""
+    return bool(part.is_Dummy and not part.is_integer) or isinstance(part, AppliedUndef)
+
+
+def _is_exponential(part: sp.Basic) -> bool:
+    return isinstance(part, sp.exp)
+
+
 def _weighs_a_case(named: Factor, chance: Factor) -> bool:
     """Whether a product is (1 - p) R_failed, which is written in that order to match p R_working."""
-    is_named = named.base.is_Dummy or isinstance(named.base, AppliedUndef)
-    if not (is_named and chance.base.is_Add and named.power == chance.power == 1):
+    if not (_is_named(named.base) and chance.base.is_Add and named.power == chance.power == 1):
         return False
     return len(chance.base.args) == 2 and sp.S.One in chance.base.args and -named.base not in chance.base.args
 

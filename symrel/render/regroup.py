@@ -11,7 +11,30 @@ _LONGEST_SHAPE = 1000
 
 
 def regrouped(term: Product) -> Product:
-    return _with_roots_below(_with_joint_power(_with_scale(term)))
+    return _with_one_root(_with_roots_below(_with_joint_power(_with_scale(term))))
+
+
+def over_one_denominator(terms: list[Product]) -> sp.Expr | None:
+    """A sum with its common factors drawn out, if every term is divided by the same bracket."""
+    common = [x for x in terms[0].factors if all(x in term.factors for term in terms[1:])]
+    if not any(base.is_Add and power.is_negative for base, power in common):
+        return None
+    rests = [
+        sp.Mul(sp.Rational(term.coefficient), *(x.base**x.power for x in term.factors if x not in common))
+        for term in terms
+    ]
+    return sp.Mul(*(base**power for base, power in common), sp.Add(*rests), evaluate=False)
+
+
+def _with_one_root(term: Product) -> Product:
+    """√λ √(λ + μ) as √(λ(λ + μ))."""
+    roots = [x for x in term.factors if x.power == sp.S.Half and not x.base.is_Number and x.base is not sp.E]
+    if len(roots) < 2:
+        return term
+    joint = Factor(sp.Mul(*(x.base for x in roots)), sp.S.Half)
+    return Product(
+        term.coefficient, tuple(joint if x == roots[-1] else x for x in term.factors if x not in roots[:-1])
+    )
 
 
 def _is_time(base: sp.Expr) -> bool:

@@ -119,13 +119,15 @@ class Table(Document):
         return (page.inline(number),)
 
 
-def sets_table(family: Any, title: str) -> Table:
-    """The first of a collection of cut sets or path sets, with the count of each order."""
+def sets_table(family: Any, title: str, *, counts: bool = True) -> Table:
+    """The first of a collection of cut sets or path sets, with the `counts` of each order."""
     sets, total = first_sets(family), family.count()
-    orders = ", ".join(f"{count:,} of order {order}" for order, count in sorted(family.by_order().items()))
-    note = f"The first {len(sets)} of {total:,} sets" if total > len(sets) else "In all"
+    notes = [f"The first {len(sets)} of {total:,} sets."] * (total > len(sets))
+    if counts or not total:
+        orders = [f"{count:,} of order {order}" for order, count in sorted(family.by_order().items())]
+        notes.append(f"In all: {', '.join(orders) or 'none'}.")
     rows = [(len(members), ", ".join(members) or "(the empty set)") for members in sets]
-    return Table(("Order", "Parts"), rows, title, note=f"{note}: {orders or 'none'}.")
+    return Table(("Order", "Parts"), rows, title, note=" ".join(notes))
 
 
 def _is_number(cell: Any) -> bool:

@@ -13,7 +13,8 @@ def journal_article(fragments, columns):
         {x for line in re.findall(r"^% Needs \\usepackage\{(.*?)\}", body, re.M) for x in line.split(",")}
     )
     cyrillic = r"\usepackage[10pt]{type1ec}\usepackage[T1,T2A]{fontenc}" * ("T2A" in body)
-    opening = rf"\documentclass[{'twocolumn' if columns == 2 else ''}]{{article}}\usepackage{{{','.join(packages)}}}"
+    options = "twocolumn" if columns == 2 else ""
+    opening = rf"\documentclass[{options}]{{article}}\usepackage{{{','.join(packages)}}}"
     return f"{opening}{cyrillic}\n\\begin{{document}}\n{body}\n\\end{{document}}\n"
 
 
