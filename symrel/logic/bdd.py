@@ -1,6 +1,6 @@
 """The binary decision diagram of a module's core.
 
-Several variable orders are tried in turn with little room, then with more, and the most promising gets it all.
+Several variable orders are tried with little room, then with more, and the most promising gets it all.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

@@ -102,9 +102,9 @@ class Circuit:
             return self.all(kept, name)
         if needed == 1:
             return self.any(kept, name)
-        if self._is_nonnegative(-needed):
+        if self.is_nonnegative(-needed):
             return WORKS
-        if self._is_nonnegative(-spare - 1):
+        if self.is_nonnegative(-spare - 1):
             return FAILS
         return self._add((needed, *sorted(kept)), Gate(Kind.VOTE, tuple(kept), needed, name))
 
@@ -177,7 +177,7 @@ class Circuit:
         gates = self.gates
         return any(gates[m >> 1].copies and gates[m >> 1].members[0] <= FAILS for m in members)
 
-    def _is_nonnegative(self, count: Count) -> bool:
+    def is_nonnegative(self, count: Count) -> bool:
         if isinstance(count, int):
             return count >= 0
         return any(

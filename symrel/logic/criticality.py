@@ -19,7 +19,6 @@ from symrel.logic.walk import (
     counts_failures,
     opposites,
     step,
-    symbolic_first,
 )
 
 _MOST_PAIRS = 50_000
@@ -104,7 +103,9 @@ class Slopes(Generic[N]):
         arithmetic = self.arithmetic
         if len(members) == 1 or not working.is_Integer:
             return [
-                self._exactly(working, [(c, n - 1 if i == index else n) for i, (c, n) in enumerate(members)])
+                arithmetic.exactly_among(
+                    working, [(c, n - 1 if i == index else n) for i, (c, n) in enumerate(members)]
+                )
                 for index in range(len(members))
             ]
         size = int(working) + 1
@@ -124,13 +125,6 @@ class Slopes(Generic[N]):
             each.append(arithmetic.sum([left[j] * right[size - 1 - j] for j in ways]))
             before = arithmetic.spread(before, (chance, count), size) if after else []
         return each
-
-    def _exactly(self, working: sp.Expr, members: Members[N]) -> N:
-        (chance, count), *others = symbolic_first(members)
-        others = [member for member in others if member[1] != 0]
-        return self.arithmetic.over_working(
-            others, lambda j: self.arithmetic.exactly(working - j, count, chance)
-        )
 
     def _pivot(self, plan: Pivot) -> N:
         if_works, if_failed = self.chances[plan.if_works], self.chances[plan.if_failed]

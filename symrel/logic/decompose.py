@@ -8,7 +8,7 @@ from threading import Lock
 
 from symrel.bounds import Limits, current_limits
 from symrel.errors import TooLarge, Unsupported
-from symrel.logic.circuit import FAILS
+from symrel.logic.circuit import FAILS, Count
 from symrel.logic.plan import Diagram, Opposite, Pivot, Plan, Unit, inputs_first
 from symrel.logic.planner import NeedsCopiesWrittenOut, Planner
 from symrel.logic.translate import translate
@@ -50,6 +50,10 @@ class Decomposition:
         except (TooLarge, Unsupported):
             return False
         return _is_monotone(plain.order)
+
+    def is_nonnegative(self, count: Count) -> bool:
+        """Whether this is certain, given that no k of the model is negative or above its n."""
+        return self._planner.circuit.is_nonnegative(count)
 
     def turning(self, pivot: Pivot, mends: bool) -> Plan | None:
         """The event that the pivot's repair mends its module, or else breaks it, if that has a plan."""

@@ -6,13 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from symrel.algebra.numeric.graph import Graph, Term
 from symrel.algebra.numeric.kernel import Array, Kernel
-from symrel.logic.plan import Diagram
+from symrel.logic.plan import Diagram, Plan
 from symrel.logic.table import Table
-from symrel.logic.walk import Arithmetic, Chance
+from symrel.logic.walk import Chance, Plain
 
 _TERMS_ONCE = 150
 _TERMS_REPEATED = 3_000
@@ -20,6 +19,11 @@ _TERMS_EXPORTED = 20_000
 _CELLS_AT_ONCE = 1 << 21
 _WORST_CANCELLATION = 1e3
 _EXTRA_BITS = (96, 400, 1600)
+
+
+def is_large(plan: Plan) -> bool:
+    """Whether evaluating this plan once for each part would be slow."""
+    return isinstance(plan, Diagram) and len(plan.table) > _TERMS_REPEATED
 
 
 def large_diagram_chance(graph: Graph, plan: Diagram, inputs: Sequence[Chance[Term]]) -> Chance[Term] | None:
@@ -32,7 +36,7 @@ def large_diagram_chance(graph: Graph, plan: Diagram, inputs: Sequence[Chance[Te
 def large_diagram_slopes(
     graph: Graph, plan: Diagram, inputs: Sequence[Chance[Term]]
 ) -> Sequence[Term] | None:
-    if len(plan.table) <= _TERMS_REPEATED:
+    if not is_large(plan):
         return None
     return graph.call(_Slopes(plan.table), _flat(inputs))
 
@@ -83,7 +87,7 @@ class _Chances(_TableKernel):
         if len(self.table) > _TERMS_EXPORTED:
             return None
         chances = [Chance(*pair) for pair in zip(inputs[::2], inputs[1::2], strict=True)]
-        return _PlainTerms(graph).diagram_nodes(self.table, chances)[self.table.root]
+        return Plain(graph.of).diagram_nodes(self.table, chances)[self.table.root]
 
     def _top(self, inputs: Any) -> Any:
         return np.array(
@@ -124,14 +128,6 @@ class _Slopes(_TableKernel):
             np.add.at(reach, high, here * p[level])
             np.add.at(reach, low, here * q[level])
         return gains, losses
-
-
-class _PlainTerms(Arithmetic[Term]):
-    def __init__(self, graph: Graph) -> None:
-        self.graph = graph
-
-    def constant(self, value: sp.Expr) -> Term:
-        return self.graph.of(value)
 
 
 def node_chances(table: Table, p: Any, q: Any, end: int) -> Any:

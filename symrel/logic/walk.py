@@ -123,6 +123,16 @@ class Arithmetic(Generic[N]):
             return self._counting_working(total - needed + 1, opposites(members)).opposite
         return self._counting_working(needed, members)
 
+    def group(self, needed: sp.Expr, members: Members[N], total: sp.Expr | None = None) -> Chance[N]:
+        """At least `needed` work, by the simplest method that applies."""
+        if needed == (sp.Add(*(count for _, count in members)) if total is None else total):
+            return self.series(members)
+        if needed == 1:
+            return self.parallel(members)
+        if len(members) == 1:
+            return self.binomial(needed, members[0][1], members[0][0])
+        return self.vote(needed, members)
+
     def pivot(self, pivot: Chance[N], if_works: Chance[N], if_failed: Chance[N]) -> Chance[N]:
         return Chance(
             pivot.works * if_works.works + pivot.fails * if_failed.works,
@@ -198,16 +208,33 @@ class Arithmetic(Generic[N]):
         (chance, count), *others = symbolic_first(members)
 
         def side(index: int) -> N:
-            return self.over_working(others, lambda j: self.at_least(needed - j, count, chance)[index])
+            return self._over_working(others, lambda j: self.at_least(needed - j, count, chance)[index])
 
         return Chance(side(0), side(1))
 
-    def over_working(self, members: Members[N], term: Callable[[sp.Expr], N]) -> N:
+    def exactly_among(self, working: sp.Expr, members: Members[N]) -> N:
+        """Exactly `working` of the members work."""
+        total = sp.Add(*(count for _, count in members))
+        if counts_failures(working + 1, total):
+            working, members = total - working, opposites(members)
+        (chance, count), *others = symbolic_first(members)
+        if not working.is_Integer or not others:
+            others = [member for member in others if member[1] != 0]
+            return self._over_working(others, lambda j: self.exactly(working - j, count, chance))
+        if working < 0:
+            return self.sum([])
+        check_voting_size(int(working) + 1, members)
+        known: list[N] = []
+        for member in others:
+            known = self.spread(known, member, int(working) + 1)
+        return self.sum([x * self.exactly(working - j, count, chance) for j, x in enumerate(known)])
+
+    def _over_working(self, members: Members[N], term: Callable[[sp.Expr], N]) -> N:
         """The mean of `term(j)`, where j is how many of the members work. Counts may be symbols."""
         if not all(count.is_Integer for _, count in members):
             (chance, count), *others = symbolic_first(members)
             return self.summation(
-                lambda i: self.exactly(i, count, chance) * self.over_working(others, lambda j: term(i + j)),
+                lambda i: self.exactly(i, count, chance) * self._over_working(others, lambda j: term(i + j)),
                 sp.S.Zero,
                 count,
             )
@@ -215,6 +242,16 @@ class Arithmetic(Generic[N]):
         for member in members:
             known = self.spread(known, member, max(len(known), 1) + int(member[1]))
         return self.sum([x * term(sp.Integer(j)) for j, x in enumerate(known)]) if known else term(sp.S.Zero)
+
+
+class Plain(Arithmetic[N]):
+    """Arithmetic that does not assume the two sides of a chance to add up to 1."""
+
+    def __init__(self, number: Callable[[sp.Expr], N]) -> None:
+        self.number = number
+
+    def constant(self, value: sp.Expr) -> N:
+        return self.number(value)
 
 
 def opposites(members: Members[N]) -> Members[N]:
@@ -253,13 +290,7 @@ def step(plan: Plan, input_chances: Sequence[Chance[N]], arithmetic: Arithmetic[
     """The chance of any plan but a Unit, from the chances of its inputs."""
     if isinstance(plan, Group):
         members = [(chance, count) for chance, (_, count) in zip(input_chances, plan.members, strict=True)]
-        if plan.is_series:
-            return arithmetic.series(members)
-        if plan.is_parallel:
-            return arithmetic.parallel(members)
-        if len(members) == 1:
-            return arithmetic.binomial(plan.needed, members[0][1], members[0][0])
-        return arithmetic.vote(plan.needed, members)
+        return arithmetic.group(plan.needed, members, plan.total)
     if isinstance(plan, Pivot):
         return arithmetic.pivot(*input_chances)
     if isinstance(plan, Opposite):

@@ -133,7 +133,8 @@ def _warn_unless_whole(factors: list[sp.Expr]) -> None:
 def _scaled(part: Component, share: sp.Expr, name: str) -> Component:
     if part.q is not None:
         return part.with_fields(name=name, q=share * part.q)
-    return part.with_fields(name=name, rate=share * part.rate)
+    of_block = part.share if part.stands_for is None else share * part.share
+    return part.with_fields(name=name, rate=share * part.rate, share=of_block)
 
 
 def _require_alike(members: Sequence[Component]) -> None:

@@ -1,0 +1,114 @@
+"""Minimal solutions of a decision diagram as a zero-suppressed diagram, and the way back."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from oxidd.bcdd import BCDDManager
+from oxidd.util import DDMemoryError
+from oxidd.zbdd import ZBDDManager
+
+from symrel.bounds import current_limits
+from symrel.logic.engine import (
+    Function,
+    Manager,
+    checkpoint,
+    extract,
+    in_own_thread,
+    new_manager,
+    past_node_limit,
+)
+from symrel.logic.table import Table
+from symrel.progress import track
+
+Result = TypeVar("Result")
+
+_FIRST_ROOM = 20_000
+_GROWTH = 12
+
+
+def minimal_sets(
+    table: Table, usual: Sequence[bool], target: bool, monotone: bool
+) -> tuple[list[int], Table]:
+    """The smallest sets of variables whose leaving their `usual` values makes the diagram equal `target`.
+
+    In the result, the high branch holds the sets with the variable, and node 1 is the empty set alone.
+    """
+    rows = [(level, low, high) if usual[level] else (level, high, low) for level, high, low in table.rows()]
+
+    def hull(manager: Manager) -> tuple[list[int], Table]:
+        """The least monotone function above ours, which has the same minimal solutions."""
+        variables = [manager.var(level) for level in range(len(usual))]
+        functions = [manager.false(), manager.true()][:: 1 if target else -1]
+        for level, moved, unmoved in track(rows, "monotone hull"):
+            checkpoint()
+            functions.append(variables[level] & functions[moved] | functions[unmoved])
+        return extract(functions[table.root], manager.false(), manager.true())
+
+    levels, root, is_hull = list(range(len(usual))), table.root, not monotone
+    if is_hull:
+        levels, above = _with_room(BCDDManager, len(usual), len(table), hull)
+        rows, root = list(above.rows()), above.root
+
+    def minimal(manager: Manager) -> tuple[list[int], Table]:
+        variables = [manager.singleton(level) for level in range(len(levels))]
+        sets = [manager.empty(), manager.base()][:: 1 if target or is_hull else -1]
+        for level, moved, unmoved in track(rows, "minimal sets"):
+            checkpoint()
+            # Of a monotone function, a minimal set that can do without the variable is in both branches.
+            needing_it = sets[unmoved].imp_strict(sets[moved])
+            sets.append(variables[level].make_node(needing_it, sets[unmoved]))
+        return extract(sets[root], manager.empty(), manager.base())
+
+    used, family = _with_room(ZBDDManager, len(levels), len(rows), minimal)
+    return [levels[level] for level in used], family
+
+
+def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple[int, bool]], Table]:
+    """The decision diagram of "some set of the family is all true, and one of its variables is marked".
+
+    Its variables are (level, False) for the family's own, and (level, True) for the marks. A single marked
+    variable is taken as true and marked.
+    """
+    size, with_marks = int(family.level[0]), set(marked) if len(marked) > 1 else set()
+    keys = [
+        (level, is_mark) for level in range(size) for is_mark in (False, True)[: 1 + (level in with_marks)]
+    ]
+    highest, deepest, levels = min(marked), max(marked), set(marked)
+
+    def build(manager: Manager) -> tuple[list[int], Table]:
+        never, always = manager.false(), manager.true()
+        variables = {key: manager.var(position) for position, key in enumerate(keys)}
+        some: list[Function] = [never, always]
+        found: list[Function] = [never, never]
+        for level, high, low in family.rows():
+            checkpoint()
+            true = variables[level, False]
+            some.append(true & some[high] | some[low] if level > highest else never)
+            if level > deepest:
+                found.append(never)
+            elif level not in levels:
+                found.append(true & found[high] | found[low])
+            elif with_marks:
+                found.append(true & (variables[level, True] & some[high] | found[high]) | found[low])
+            else:
+                found.append(some[high])
+        return extract(found[family.root], never, always)
+
+    used, table = _with_room(BCDDManager, len(keys), len(family), build)
+    return [keys[position] for position in used], table
+
+
+def _with_room(
+    kind: Callable[[int, int, int], Manager], levels: int, size: int, work: Callable[[Manager], Result]
+) -> Result:
+    """Start with room in proportion to the job, so that a small one reserves little."""
+    limit, room = current_limits().nodes, _FIRST_ROOM + _GROWTH * size
+    while True:
+        room = min(room, limit)
+        try:
+            # A zero-suppressed manager keeps a node of its own for each level.
+            return in_own_thread(lambda: work(new_manager(kind, room + 2 * levels, levels)), levels)  # noqa: B023
+        except DDMemoryError:
+            if room == limit:
+                raise past_node_limit("the diagram of minimal sets", "analyse one gate at a time") from None
+            room *= _GROWTH
