@@ -112,7 +112,11 @@ def _formula(option: str, text: str, model: LoadedModel) -> sp.Expr:
     try:
         return model.quantity(text, _FORMULAS[option])
     except SymrelError as error:
-        if error.element == text and text.isidentifier() and not nearest(text, model.symbols):
+        if (
+            error.element == text
+            and text.isidentifier()
+            and (len(text) == 1 or not nearest(text, model.symbols))
+        ):
             return sp.Symbol(text, positive=True)
         error.message, error.element = f"--{option}: {error.message}", None
         raise

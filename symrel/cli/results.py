@@ -88,7 +88,7 @@ def _when(model: LoadedModel, options: Mapping[str, Any]) -> str:
     at = options["at"].xreplace({x: model.values.get(x.name, x) for x in options["at"].free_symbols})
     if not at.is_number:
         return ""
-    return "steady state" if at is sp.oo else f"t = {float(at):.10g} {model.unit(1)}".strip()
+    return "t = inf" if at is sp.oo else f"t = {float(at):.10g} {model.unit(1)}".strip()
 
 
 def _method_notes(model: LoadedModel, request: Request, value: Any) -> list[str]:

@@ -93,7 +93,7 @@ def _top(nodes: Nodes, readers: dict[str, EntryReader], wanted: str | None) -> s
 def _check_values(system: Node, entries: Entries, file_parameters: FileParameters) -> None:
     """Blame the line of the parameter where one value is at fault, and else that of the part or block."""
     facts = checked_system(system)
-    values = file_parameters.parameters.by_symbol()
+    values = facts.bind(file_parameters.parameters.values)
     for requirement in facts.requirements:
         try:
             requirement.check(values)

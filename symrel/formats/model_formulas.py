@@ -187,3 +187,10 @@ def read_setting(parameters: Parameters, name: str, value: Any, power: Any = Non
         raise ModelError(f"{what} must be a number, not {value}")
     quantity.require_power(power, what)
     return quantity
+
+
+def read_switch(name: str, value: Any) -> bool:
+    """A state that the user gives a house event in place of the file's."""
+    if str(value).lower() not in ("true", "false", "1", "0"):
+        raise ModelError(f'house event "{name}" must be set to true or false, not {value}')
+    return str(value).lower() in ("true", "1")

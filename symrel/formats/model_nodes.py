@@ -114,7 +114,7 @@ class EntryReader:
             if entry.section == "house_events":
                 if not isinstance(entry.value, bool):
                     raise ParseError(f"{entry.label} must be true or false")
-                return HouseEvent(entry.name, entry.value)
+                return HouseEvent(entry.name, self.file_parameters.switch(entry.name, entry.value))
             if entry.section == "parts_lists":
                 return self._parts_list()
             node = self._node(self._opened(*self._roots[""]), Role.BLOCK, entry.name)

@@ -7,12 +7,12 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, ParseError, suggestion
+from symrel.errors import ModelError, ParseError
 from symrel.formats.dependencies import in_order_of_use
 from symrel.formats.formula_names import canonical_name
 from symrel.formats.model_calls import DISTRIBUTIONS, Role, find_call
 from symrel.formats.model_entries import Entries, Entry
-from symrel.formats.model_formulas import FormulaReader, read_setting
+from symrel.formats.model_formulas import FormulaReader, read_setting, read_switch
 from symrel.formats.model_syntax import Syntax
 from symrel.formats.parameters import Parameters
 from symrel.formats.quantities import Quantity, product
@@ -93,7 +93,7 @@ class FileParameters:
     def _setting(self, name: str, written: Quantity | None) -> Quantity | None:
         if name not in self.given:
             return written
-        self._unused_settings.pop(name)
+        self._unused_settings.pop(name, None)
         power = written.power if written is not None and written.stated else None
         return read_setting(self.parameters, name, self.given[name], power)
 
@@ -147,9 +147,7 @@ class FileParameters:
                 if sign and power is None and value.stated and value.power is not None:
                     power = sign * value.power
                 value.require_power(sign and power and sign * power, f"{key} of {call.name}")
-            numbers = [
-                self.parameters.expand(x.formula).xreplace(self.parameters.by_symbol()) for x in values
-            ]
+            numbers = [self.parameters.with_values(value.formula) for value in values]
             arguments[key] = numbers if is_list else numbers[0]
         if (
             call.name == "lognormal"
@@ -166,8 +164,11 @@ class FileParameters:
         mean = exact(distribution.mean)
         return written or Quantity(mean, sp.Float(mean), power, power is not None)
 
+    def switch(self, name: str, written: bool) -> bool:
+        """The state of a house event, which a setting may replace."""
+        key = self.reader.resolve(name) or canonical_name(name)
+        return written if self._unused_settings.pop(key, None) is None else read_switch(name, self.given[key])
+
     def require_settings_used(self) -> None:
         for typed in self._unused_settings.values():
-            names = self.parameters.names()
-            advice = suggestion(typed, names) or f"; its parameters are {', '.join(names[:20])}"
-            raise ModelError(f'the model has no parameter "{typed}"{advice}')
+            raise self.parameters.unknown(typed)

@@ -47,6 +47,7 @@ PERCENT: "%"
 %ignore /\s+/
 """
 
+_NUMBER_AND_WORD = re.compile(rf"({_NUMBER}) ([A-Za-z]+)")
 _QUOTED = re.compile("""('[^']*'|"[^"]*"|`[^`]*`|[‘’‚][^‘’]*[‘’]|[“”„«][^“”»]*[“”»])""")
 _BARE_ARGUMENT = re.compile(r"(?:^|(?<=[(,\[=]))([^(),\[\]=]+)(?=[,)\]]|$)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
@@ -71,7 +72,9 @@ _SPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] =
     (re.compile(r"(?<=[^\W\d])\.\s*$"), ""),
 ]
 _OF_ONE_ARGUMENT = ("ln", "exp", "sqrt", "log10", "exponential", "hazard")
-_BRACKET_OR_DIGITS = re.compile(r"(\w*\s*\()|([\[{])|([)\]}])|(?<![\w.])(\d[\d.]*,\d[\d.,]*(?<=\d))([eE]?)")
+_BRACKET_OR_DIGITS = re.compile(
+    r"(\b\w+\s*\(|\()|([\[{])|([)\]}])|(?<![\w.])(\d[\d.]*,\d[\d.,]*(?<=\d))([eE]?)"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +107,8 @@ def parse_text(text: str, odd_names: Container[str] = ()) -> Syntax:
         return Syntax("quoted", text)
     if text.isascii() and (text.isidentifier() or re.fullmatch(_NUMBER, text)):
         return Syntax("name" if text.isidentifier() else "number", text)
+    if (measured := _NUMBER_AND_WORD.fullmatch(text)) and find_unit(measured[2]):
+        return _node("measured", [Syntax("number", measured[1]), Syntax("word", measured[2])])
     from lark.exceptions import UnexpectedInput
 
     plain = _plain(text, odd_names)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +9,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import t
-from symrel.errors import ModelError
+from symrel.errors import ModelError, suggestion
 from symrel.formats.dependencies import in_order_of_use
 from symrel.formats.quantities import Quantity
 from symrel.formats.units import HOUR, Unit
@@ -81,7 +80,7 @@ class Parameters:
             self._define_time(quantity)
             return
         if quantity.formula.is_number:
-            _require_finite(name, quantity)
+            _require_real(name, quantity)
             symbol = self.add(name, quantity.formula, whole=whole, signed=signed)
             quantity = replace(quantity, size=1, depth=1)
         else:
@@ -95,15 +94,25 @@ class Parameters:
 
     def _define_time(self, quantity: Quantity) -> None:
         quantity.require_power(1, "t")
-        value = self.expand(quantity.formula).xreplace(self.by_symbol())
+        value = self.with_values(quantity.formula)
         if not value.is_number:
             raise ModelError(f"t must have a value, but depends on {min(map(str, value.free_symbols))}")
         if value.is_negative:
             raise ModelError(f"time must not be negative, but t is {float(value):g}")
         self.add("t", value)
 
-    def by_symbol(self) -> dict[sp.Symbol, Expr]:
-        return {self.symbols[name]: value for name, value in self.values.items()}
+    def with_values(self, formula: Expr) -> Expr:
+        """The formula with every known value put in."""
+        expanded = self.expand(formula)
+        return expanded.xreplace({x: self.values.get(x.name, x) for x in expanded.free_symbols})
+
+    def unknown(self, name: str) -> ModelError:
+        """The error for a value that was given for no parameter."""
+        names = self.names()
+        of_a_part = [known for known in (f"q_{name}", f"lambda_{name}") if known in self]
+        advice = suggestion(of_a_part[0] if of_a_part else name, of_a_part or names[:20_000])
+        listed = f"; its parameters are {', '.join(names[:20])}{', ...' * (len(names) > 20)}"
+        return ModelError(f'the model has no parameter "{name}"{advice or listed}')
 
     def expand(self, formula: Expr) -> Expr:
         """The formula in the parameters that stay symbols."""
@@ -139,7 +148,6 @@ class Parameters:
         return sorted((x for x in formula.free_symbols if x in self._written), key=lambda x: x.name)
 
 
-def _require_finite(name: str, quantity: Quantity) -> None:
-    estimate = quantity.estimate
-    if estimate is None and not quantity.formula.is_Rational and quantity.formula not in (sp.oo, math.inf):
+def _require_real(name: str, quantity: Quantity) -> None:
+    if quantity.estimate is None and quantity.formula is not sp.oo:
         raise ModelError(f'the value of "{name}" is not a real number', element=name)

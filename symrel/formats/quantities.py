@@ -1,9 +1,11 @@
 """Arithmetic on a file's formulas, which follows their dimension and refuses unbounded growth."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
+import mpmath
 import sympy as sp
 from sympy import Expr
 
@@ -13,7 +15,7 @@ from symrel.formats.units import MAX_EXPONENT
 MAX_FORMULA_DEPTH = 100
 MAX_FORMULA_SIZE = 100_000
 _MAX_BITS = 1_000_000
-_LARGEST = sp.Float(10) ** (MAX_EXPONENT + 1)
+_LARGEST_BITS = (MAX_EXPONENT + 1) * math.log2(10)
 _BITS_OF_AN_UNKNOWN = 16
 
 # Functions of one pure number, by their name in both file formats.
@@ -59,8 +61,12 @@ def dimension(power: Expr | int) -> str:
     )
 
 
+def rational(value: Fraction | int) -> Expr:
+    return sp.Rational.from_coprime_ints(value.numerator, value.denominator)
+
+
 def literal(value: Fraction | int, power: int = 0, stated: bool = False) -> Quantity:
-    number = sp.Rational(value.numerator, value.denominator)
+    number = rational(value)
     bits = value.numerator.bit_length() + value.denominator.bit_length()
     return Quantity(number, sp.Float(number, 20), sp.Integer(power), stated, bits)
 
@@ -104,12 +110,13 @@ def _estimate(operation: Callable[..., Expr], operands: Sequence[Quantity]) -> E
     if any(operand.estimate is None for operand in operands):
         return None
     try:
-        value = operation(*(operand.estimate for operand in operands)).evalf(20)
+        value = operation(*(operand.estimate for operand in operands))
+        value = value if value.is_Float else value.evalf(20)
     except (ArithmeticError, TypeError, ValueError):
         return None
     if not (value.is_Float or value.is_Rational):
         return None
-    if abs(value) > _LARGEST:
+    if value.is_Float and mpmath.mag(value.num) > _LARGEST_BITS:
         raise TooLarge(f"the value of this formula is past the limit of 1e{MAX_EXPONENT}")
     return value
 
@@ -132,7 +139,12 @@ def alike(operation: Callable[..., Expr], operands: Sequence[Quantity]) -> Quant
 
 def product(factors: Sequence[Quantity]) -> Quantity:
     powers = [factor.power for factor in factors]
-    return combine(sp.Mul, factors, None if None in powers else sp.Add(*powers))
+    return combine(_multiplied, factors, None if None in powers else sum(powers, sp.S.Zero))
+
+
+def _multiplied(*factors: Expr) -> Expr:
+    # Mul asks SymPy's assumptions about each number, which is a hundred times the work.
+    return math.prod(factors) if all(factor.is_Number for factor in factors) else sp.Mul(*factors)
 
 
 def negative(operand: Quantity) -> Quantity:

@@ -94,6 +94,10 @@ def test_settings_and_values():
     assert [model.units[name] for name in ("mu", "eta", "lambda_bare", "T")] == ["1/h", "h", "1/h", "°C"]
 
 
+def test_a_house_event_can_be_switched():
+    assert sr.load(FILE, top="maintenance", values={"maintenance": True}).system.failed
+
+
 def test_uncertainties():
     of = sr.distributions
     assert sr.load(FILE).uncertainties == {

@@ -187,6 +187,22 @@ def test_a_file_that_converts_its_own_units_is_left_alone(tmp_path):
         assert probability(path) == pytest.approx(1 - math.exp(-0.876))
 
 
+@pytest.mark.parametrize("condition", [X, tag("gt", X, 0), tag("not", tag("eq", tag("mul", 2, X), 0))])
+def test_a_condition_follows_a_parameter_that_is_zero(tmp_path, condition):
+    path = write_tree(
+        tmp_path, gate("g", uses("a")), event("a", tag("ite", condition, 0.1, 0.2)), parameter("x", FALSE)
+    )
+    model = sr.load(path)
+    assert [sr.evaluate(model.system, "unreliability", {"x": x}) for x in (0, 1)] == [0.2, 0.1]
+
+
+def test_a_house_event_can_be_switched(tmp_path):
+    path = write_tree(
+        tmp_path, gate("g", tag("and", uses("a", "h"))), *EVENTS, '<define-house-event name="h"/>'
+    )
+    assert (probability(path), probability(path, values={"h": "true"})) == (0, 0.1)
+
+
 def test_a_parameter_named_t_is_not_time(tmp_path):
     law = tag("exponential", '<parameter name="t"/>', TIME)
     path = write_tree(tmp_path, gate("g", uses("a")), event("a", law), parameter("t", 1e-4))

@@ -55,6 +55,7 @@ class Defined:
 class Definitions:
     def __init__(self, documents: Documents) -> None:
         self.place = documents.place
+        self.roots = documents.roots
         self.events: dict[str, Defined] = {}
         self.parameters: dict[str, Defined] = {}
         self.groups: list[tuple[Defined, list[Defined]]] = []

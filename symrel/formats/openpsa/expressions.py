@@ -10,13 +10,22 @@ import sympy as sp
 from symrel.algebra.exact import exact, t, time_symbols
 from symrel.errors import ModelError, ParseError, SymrelWarning, TooLarge, Unsupported, suggestion
 from symrel.formats.dependencies import in_order_of_use
+from symrel.formats.model_formulas import read_setting, read_switch
 from symrel.formats.openpsa import DEFAULT_MISSION_TIME, MISSION_TIME_MARK
 from symrel.formats.openpsa.definitions import Defined, Definitions
 from symrel.formats.openpsa.documents import Element
 from symrel.formats.openpsa.laws import BUILT_INS, BuiltIn
 from symrel.formats.openpsa.operations import OPERATIONS
 from symrel.formats.parameters import Parameters
-from symrel.formats.quantities import MAX_FORMULA_DEPTH, Quantity, combine, constant, literal, product
+from symrel.formats.quantities import (
+    MAX_FORMULA_DEPTH,
+    Quantity,
+    combine,
+    constant,
+    literal,
+    product,
+    rational,
+)
 from symrel.formats.units import FIT, HOUR, YEAR, Unit, read_number
 from symrel.model.laws import Weibull
 from symrel.model.parts import Component
@@ -33,6 +42,8 @@ _DEVIATES = {
 }
 # The elements that hold pairs of operands, by the tag of their parent.
 _PAIRS = {"switch": "case", "histogram": "bin"}
+_CONDITIONS = ("ite", "switch", "eq", "df", "lt", "gt", "leq", "geq")
+_IN_A_CONNECTIVE = "//parameter[ancestor::and or ancestor::or or ancestor::not]"
 _UNITS: dict[str, Unit | None] = {
     "hours": HOUR,
     "hours-1": Unit("1/h", Fraction(1), -1),
@@ -59,6 +70,11 @@ class Expressions:
         self._numbers: dict[str, sp.Expr] = {}
         self._converted: dict[str, None] = {}
         self._unconverted: dict[str, None] = {}
+        # SymPy would settle a test such as x > 0 by a positive symbol's sign, though its value may be 0.
+        self._signed = any(
+            next(root.iter(*_CONDITIONS), None) is not None or root.xpath(_IN_A_CONNECTIVE)
+            for root in definitions.roots
+        )
         self._define_time()
         for defined in in_order_of_use(definitions.parameters.values(), self._uses, lambda x: x.name):
             if defined.value is None:
@@ -87,11 +103,11 @@ class Expressions:
         elif unit is not None:
             self.parameters.powers[name] = unit.power
         if (setting := self._setting(name, unit.power if unit else None)) is not None:
-            self.parameters.define(name, setting)
+            self.parameters.define(name, setting, signed=self._signed)
         elif content is not None and content.tag in _DEVIATES:
             self._add_deviate(name, content, defined, 0)
         else:
-            self.parameters.define(name, self.quantity(content, defined))
+            self.parameters.define(name, self.quantity(content, defined), signed=self._signed)
         defined.value = name
 
     def _unit(self, element: Element) -> Unit | None:
@@ -105,12 +121,14 @@ class Expressions:
         """The user's replacement for a parameter, in the unit that the file declares for it."""
         if name not in self._settings:
             return None
-        from symrel.formats.model_formulas import read_setting
-
         quantity = read_setting(self.parameters, name, self._settings.pop(name), power)
         if quantity.stated and name in self.own_units:
             quantity = product([quantity, literal(1 / self.own_units[name].size)])
         return Quantity(quantity.formula, quantity.estimate, bits=quantity.bits)
+
+    def switch(self, name: str, written: bool) -> bool:
+        """The state of a house event, which a setting may replace."""
+        return read_switch(name, self._settings.pop(name)) if name in self._settings else written
 
     def _fresh(self, name: str) -> str:
         while name in self.parameters or name in self.definitions.parameters:
@@ -122,7 +140,7 @@ class Expressions:
         if text not in self._numbers:
             with self.definitions.at(element):
                 value = read_number(self.definitions.attribute(element, "value"))
-            self._numbers[text] = sp.Rational(value.numerator, value.denominator)
+            self._numbers[text] = rational(value)
         return self._numbers[text]
 
     def _add_named(self, stem: str, element: Element | None, owner: Defined, power: int) -> str:
@@ -274,8 +292,9 @@ class Expressions:
             if any(symbol.name in self.parameters.uncertainties for symbol in used):
                 message = f"{owner.label} has a deviate whose arguments are uncertain; their means are used"
                 warnings.warn(f"{self.definitions.place(element)}: {message}", SymrelWarning, stacklevel=2)
-            values = {symbol: self.parameters.values[symbol.name] for symbol in used}
-            distribution, mean = _deviate(element.tag, [formula.xreplace(values) for formula in formulas])
+            distribution, mean = _deviate(
+                element.tag, [self.parameters.with_values(formula) for formula in formulas]
+            )
         self.parameters.add(name, mean)
         self.parameters.uncertainties[name] = distribution
 
@@ -312,9 +331,7 @@ class Expressions:
     def finish(self, file: str) -> None:
         """Refuse settings that matched nothing, and say what was made of units other than hours."""
         for name in self._settings:
-            raise ModelError(
-                f'the model has no parameter "{name}"{suggestion(name, self.parameters.names())}'
-            )
+            raise self.parameters.unknown(name)
         for names, treatment in (
             (self._converted, "converted to hours inside built-in laws, which SCRAM does not do"),
             (self._unconverted, "taken as they stand in arithmetic and beside times with no unit"),

@@ -26,8 +26,7 @@ def read_openpsa(
     texts: Mapping[str, str], top: str | None, settings: Mapping[str, Any], encoding: str | None
 ) -> LoadedModel:
     file = next(iter(texts))
-    documents = Documents(texts, encoding)
-    definitions = Definitions(documents)
+    definitions = Definitions(Documents(texts, encoding))
     places = _Places(definitions)
     try:
         expressions = Expressions(definitions, settings)
@@ -38,7 +37,7 @@ def read_openpsa(
         raise
     expressions.finish(file)
     chosen = tree.top(top, file)
-    title = _title(documents.roots, definitions.trees, chosen) or Path(file).stem
+    title = _title(definitions.roots, definitions.trees, chosen) or Path(file).stem
     model = LoadedModel.of(chosen.value, expressions.parameters, title, places)
     model.units.update({name: unit.label for name, unit in expressions.own_units.items()})
     return model
@@ -117,7 +116,8 @@ class _Tree:
             elif event.kind == "basic-event":
                 event.value = self.expressions.part(event, content)
             elif content is None or content.tag in ("constant", "bool"):
-                event.value = HouseEvent(event.name, content is not None and self.definitions.truth(content))
+                written = content is not None and self.definitions.truth(content)
+                event.value = HouseEvent(event.name, self.expressions.switch(event.name, written))
             else:
                 raise self.definitions.unknown(content, ["constant"], "the value of a house event")
         except SymrelError as error:
