@@ -58,6 +58,10 @@ class Measure:
         """The power of the time unit that the result carries, or None where that is not known."""
         return 0
 
+    def title_for(self, **options: Any) -> str:
+        """The title, where options such as a kind or an order belong in it."""
+        return self.title
+
     def parameters(self) -> list[inspect.Parameter]:
         return list(inspect.signature(type(self).function).parameters.values())[1:]
 

@@ -39,7 +39,7 @@ def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> D
                 record, record.steps[-1].equation.lhs, record.steps[-1].equation.rhs, result, _SHORT_RESULT
             )
     return Derivation(
-        title=found.title,
+        title=found.title_for(**options),
         steps=tuple(record.steps),
         result=result,
         exactness=_exactness(result, record),

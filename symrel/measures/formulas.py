@@ -20,7 +20,7 @@ FORMULAS = Textbook()
 
 # A result longer than this is not repeated once its named steps have given it.
 _RESTATED_SIZE = 110
-RESTATED = "Substituting gives the result."
+RESTATED = "Substitute the definitions."
 _POLYNOMIAL_UNITS = 12
 
 UnitChance = Callable[[Unit], Chance[Expr]]

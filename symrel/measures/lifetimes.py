@@ -23,6 +23,9 @@ class Lifetime(Protocol):
     def moment(self, order: Expr, record: Recorder) -> Expr | None:
         """The mean of the lifetime to this power, or None where no closed form is at hand."""
 
+    def density(self, time: Expr) -> Expr | None:
+        """The density, where it has a better form than the derivative of `survival`."""
+
 
 class _ByLaw:
     def __init__(self, law: Law) -> None:
@@ -34,6 +37,9 @@ class _ByLaw:
     def moment(self, order: Expr, record: Recorder) -> Expr | None:
         return self.law.moment(order)
 
+    def density(self, time: Expr) -> Expr:
+        return self.law.density(time)
+
 
 class _ByProbability:
     def __init__(self, q: Expr) -> None:
@@ -43,6 +49,9 @@ class _ByProbability:
         return 1 - self.q.subs(dict.fromkeys(time_symbols(self.q), time))
 
     def moment(self, order: Expr, record: Recorder) -> None:
+        return None
+
+    def density(self, time: Expr) -> None:
         return None
 
 
@@ -82,12 +91,9 @@ def resolve_time(at: Any, facts: Inventory) -> Expr:
 
 def survival_at(leaf: Node, record: Recorder, time: sp.Symbol, at: Expr) -> Expr:
     """The leaf's survival at a time that may be a symbol, a number or infinity."""
-    lifetime = lifetime_of(leaf)
-    if at is sp.oo:
+    if at is sp.oo and not is_dynamic(leaf):
         return _survival_in_the_end(leaf, record, time)
-    if is_dynamic(leaf):
-        return substitute_time(lifetime.survival(record, time), time, at)
-    return lifetime.survival(record, at)
+    return lifetime_of(leaf).survival(record, at)
 
 
 def substitute_time(expression: Expr, time: sp.Symbol, at: Expr) -> Expr:
@@ -122,5 +128,5 @@ def limit_at_infinity(expression: Expr, time: sp.Symbol, record: Recorder, what:
 
 
 def density_at(leaf: Node, survival: Expr, time: sp.Symbol) -> Expr:
-    law = law_of(leaf)
-    return -derivative(survival, time) if law is None else law.density(time)
+    known = lifetime_of(leaf).density(time)
+    return -derivative(survival, time) if known is None else known

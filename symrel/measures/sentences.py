@@ -32,7 +32,8 @@ def name_of(plan: Plan) -> str | None:
 def part_reason(part: Node, names: Sequence[str]) -> str:
     """With no names, parts of one kind get the same sentence, and are then set under it together."""
     if not isinstance(part, Component) or isinstance(part.law, Node):
-        return f"For {part.label if part.name else 'the ' + part.kind}, this was found above."
+        subject = f'"{part.name}"' if part.name else "the system"
+        return f"For {subject}, this comes to the following."
     quoted = [f'"{name}"' for name in sorted(names, key=natural_order)]
     who = (
         "Each of these parts" if not names else f"{'Part' if len(names) == 1 else 'Each of'} {listed(quoted)}"
@@ -52,7 +53,7 @@ def plan_reason(plan: Plan, subject: str, works: bool, labels: Mapping[Plan, str
     if isinstance(plan, Unit):
         return part_reason(plan.part, [plan.part.name or ""])
     if isinstance(plan, Group):
-        verb = "needs" if works else "fails with"
+        verb = "needs" if works else "fails on the failure of"
         return f"{subject} {verb} {_members(plan, works, labels, nested=False)}."
     if isinstance(plan, Pivot):
         pivot = _reference(plan.pivot, True, labels) or "a shared group"
@@ -94,13 +95,16 @@ def _members(group: Group, works: bool, labels: Mapping[Plan, str], nested: bool
     counts = [count for _, count in group.members]
     if len(counts) == 1 and total != 1:
         amount = ("both" if total == 2 else f"all {total}") if every else f"at least {enough} of the {total}"
-        return f"{f'any of the {total}' if any_one and not every else amount} copies of {references[0]}"
+        return (
+            f"{f'at least one of the {total}' if any_one and not every else amount} copies of {references[0]}"
+        )
     copies = (
-        "all {} copies of {}" if every else "any of the {} copies of {}" if any_one else "the {} copies of {}"
+        "all {} copies of {}" if every else "one of the {} copies of {}" if any_one else "the {} copies of {}"
     )
+    singles_first = sorted(zip(references, counts, strict=True), key=lambda pair: pair[1] != 1)
     items = [
         str(x) if count == 1 else copies.format(count, x).replace("all 2 ", "both ", count == 2)
-        for x, count in zip(references, counts, strict=True)
+        for x, count in singles_first
     ]
     if every or any_one:
         both = "both " if every and total == 2 and len(items) == 2 and not nested else ""

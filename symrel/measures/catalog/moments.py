@@ -12,7 +12,7 @@ from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.rational import tidy
 from symrel.algebra.trees import written_size
 from symrel.algebra.unevaluated import Integral
-from symrel.errors import ModelError, TooLarge
+from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.logic.plan import Group, Unit
 from symrel.logic.walk import Chance
 from symrel.measures.base import Measure
@@ -20,7 +20,7 @@ from symrel.measures.dynamic import joint_moment
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import Formula, restate, written_out
 from symrel.measures.integrals import moment_by_terms
-from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, probability_of
+from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, survival_at
 from symrel.measures.recorder import Recorder, silent
 from symrel.measures.stages import Stages
 from symrel.measures.textbook import WrittenOut
@@ -60,6 +60,9 @@ class _Moment(Measure):
         failure.require_lifetime(self.name)
         return moment_term(failure.model, graph, _order(options))
 
+    def title_for(self, **options: Any) -> str:
+        return f"Moment of order {options['order']} of the lifetime" if "order" in options else self.title
+
     def time_power(self, system: Node, /, **options: Any) -> Expr:
         return _order(options)
 
@@ -96,6 +99,11 @@ def lifetime_moment(system: Node, order: Expr, record: Recorder, subject: str | 
     return _Integration(failure, formula, order, subject).result(only)
 
 
+def _may_last(leaf: Node) -> bool:
+    law = law_of(leaf)
+    return law is None or getattr(law, "rate", None) == 0
+
+
 def _only_part(failure: FirstFailure) -> Node | None:
     plan = failure.decomposition.root
     while isinstance(plan, Group) and plan.total == plan.needed == len(plan.members) == 1:
@@ -117,11 +125,11 @@ class _Integration:
             name = "exponential" if isinstance(law, Exponential) else type(law).__name__
             self.record.step(f"For the {name} law, this integral is known.", self.name, closed)
         else:
-            closed = self._if_it_may_last()
+            closed = _unless_refused(self._if_it_may_last)
         if closed is None and not self.formula.in_pieces:
-            closed = _unless_too_large(self._by_stages)
+            closed = _unless_refused(self._by_stages)
         if closed is None and not self.formula.in_pieces:
-            closed = _unless_too_large(self._by_terms)
+            closed = _unless_refused(self._by_terms)
         if closed is not sp.oo:
             for rate in {
                 getattr(law_of(unit.part), "rate", None): 0 for unit in self.failure.decomposition.units
@@ -149,11 +157,14 @@ class _Integration:
         """Infinity, if the system can work for ever on its parts that never fail."""
 
         def in_the_end(unit: Unit) -> Chance[Expr]:
-            q = probability_of(unit.part)
-            if q is None:
-                q = sp.S.Zero if getattr(law_of(unit.part), "rate", None) == 0 else sp.S.One
-            return Chance(1 - q, q)
+            works = survival_at(unit.part, silent(), self.time, sp.oo) if _may_last(unit.part) else sp.S.Zero
+            return Chance(works, 1 - works)
 
+        if (
+            not any(_may_last(unit.part) for unit in self.failure.decomposition.units)
+            and self.formula.result != 1
+        ):
+            return None
         lasts = tidy(written_out(self.failure.decomposition, in_the_end, WrittenOut()).works)
         if lasts == 0 or lasts.has(sp.Sum) or any(power.base == 0 for power in lasts.atoms(sp.Pow)):
             return None
@@ -195,7 +206,7 @@ class _Integration:
         survival, shown = self.formula.result, result
         if steps.rates:
             in_names = steps.in_named_rates()
-            shorter = _unless_too_large(lambda: moment_by_terms(in_names, self.time, self.order))
+            shorter = _unless_refused(lambda: moment_by_terms(in_names, self.time, self.order))
             if shorter is not None and written_size(shorter) <= written_size(result):
                 survival, shown = in_names, shorter
         terms = ExpPoly.from_expr(survival, self.time)
@@ -219,8 +230,8 @@ def _term_reason(terms: ExpPoly | None, order: Expr, result: Expr) -> str:
     return "Each term, a power of time times an exponential, integrates by parts."
 
 
-def _unless_too_large(attempt: Callable[[], Expr | None]) -> Expr | None:
+def _unless_refused(attempt: Callable[[], Expr | None]) -> Expr | None:
     try:
         return attempt()
-    except TooLarge:
+    except (TooLarge, Unsupported):
         return None

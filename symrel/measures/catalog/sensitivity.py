@@ -62,6 +62,12 @@ class _Sensitivity(Measure):
 
         return _each(measure.numeric(system, graph, **inner), slope)
 
+    def title_for(self, **options: Any) -> str:
+        measure = find_measure(options["of"])
+        inner = measure.title_for(**measure.options(options["options"] or {}))
+        what = "Elasticity" if options["relative"] else "Sensitivity"
+        return f"{what} of {inner[0].lower()}{inner[1:]} to {getattr(options['wrt'], 'name', options['wrt'])}"
+
     def time_power(self, system: Node, /, **options: Any) -> Expr | int | None:
         """Known where the parameter is time or is itself some part's rate."""
         if options["relative"]:
