@@ -19,6 +19,7 @@ from symrel.measures.formulas import Formula, derive_structure
 from symrel.measures.lifetimes import density_at, law_of, survival_at
 from symrel.measures.recorder import Recorder
 from symrel.measures.textbook import WrittenOut
+from symrel.model.dynamic import recovers
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
 from symrel.model.parts import Component
@@ -67,7 +68,8 @@ class FirstFailure:
             elif several:
                 record.assume("The basic events are independent.")
         else:
-            record.assume("The result is about the first failure of the system; repairs before then count.")
+            repairs = "; repairs before then count" * any(map(recovers, self.facts.nodes))
+            record.assume(f"The result is about the first failure of the system{repairs}.")
         if reason := self.why_it_may_clear():
             record.assume(
                 f"The top event can clear again, since {reason}, so the result is about its state at the "

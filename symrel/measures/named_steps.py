@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 from sympy import Expr
+from sympy.core.function import AppliedUndef
 
 from symrel.algebra.exppoly import decay
 from symrel.algebra.trees import Extent, subexpressions
@@ -119,22 +120,16 @@ class NamedSteps:
         return shown
 
     def _reads_inline(self, chance: Chance[Expr], parents: list[Plan]) -> bool:
-        if (
-            not any(symbol.name != "t" for symbol in chance.works.free_symbols)
-            and not chance.works.is_Integer
-        ):
-            # Numbers would merge into one, and leave nothing for a reader to follow.
-            return isinstance(chance.works, sp.core.function.AppliedUndef)
-        if any(side.is_Atom or isinstance(side, sp.core.function.AppliedUndef) for side in chance):
+        if any(map(_is_name, chance)) or chance.works.is_Integer:
             return True
+        if all(symbol.name == "t" for symbol in chance.works.free_symbols):
+            return False  # Numbers would merge into one, and leave nothing for a reader to follow.
         short = isinstance(chance.works, sp.exp) and self._size(chance.works) <= _INLINE_SIZE
         return short and len(parents) == 1 and _is_plain(parents[0])
 
     def _deserves_name(self, plan: Plan, chance: Chance[Expr], parents: list[Plan]) -> bool:
         size = min(map(self._size, chance))
-        if any(side.is_Atom and side not in self._arithmetic.pieces for side in chance):
-            return False
-        if any(isinstance(side, sp.core.function.AppliedUndef) for side in chance):
+        if any((_is_name(side) or side.is_Atom) and side not in self._arithmetic.pieces for side in chance):
             return False
         if isinstance(chance.works, sp.exp) and size <= _REUSED_SIZE + 2 and all(map(_is_plain, parents)):
             return False
@@ -220,6 +215,10 @@ def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
     for name, value in definitions.items():
         full[name] = value.xreplace(full)
     return expression.xreplace(full)
+
+
+def _is_name(expression: Expr) -> bool:
+    return isinstance(expression, sp.Symbol | AppliedUndef)
 
 
 def _is_plain(plan: Plan) -> bool:

@@ -53,8 +53,9 @@ def plan_reason(plan: Plan, subject: str, works: bool, labels: Mapping[Plan, str
     if isinstance(plan, Unit):
         return part_reason(plan.part, [plan.part.name or ""])
     if isinstance(plan, Group):
-        verb = "needs" if works else "fails on the failure of"
-        return f"{subject} {verb} {_members(plan, works, labels, nested=False)}."
+        members = _members(plan, works, labels, nested=False)
+        verb = "has" if plan.is_series else "have"
+        return f"{subject} needs {members}." if works else f"{subject} fails when {members} {verb} failed."
     if isinstance(plan, Pivot):
         pivot = _reference(plan.pivot, True, labels) or "a shared group"
         return f"{subject} is found by conditioning on {pivot}, which either works or has failed."
