@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ class Drawing:
         if suffix == ".svg":
             write_whole(path, self.svg())
         elif suffix in (".tex", ".tikz"):
-            write_whole(path, self.tikz(standalone))
+            write_whole(path, self.tikz(True) if standalone else tex_files.fragment(self.tikz().rstrip()))
         elif suffix == ".pdf":
             write_whole(path, tex_files.compile_pdf(self.tikz(standalone=True)))
         else:
@@ -84,7 +85,7 @@ def draw(
 
     `top` names one block, gate or chain to draw. A model with more than `size` items or states is cut down,
     and the picture says so. Blocks and trees are folded towards `width`, in points or as "88mm".
-    `parameters` shows each part's rate, and `key` explains the shading. Other keywords are those of `Notation`.
+    `parameters` shows each part's rate, and `key` explains the shading. The rest goes to `Notation`.
     """
     node = _chosen(system.system if isinstance(system, LoadedModel) else system, top)
     kind = kind or {"chain": "states", "gate": "tree"}.get(node.kind, "blocks")
@@ -94,7 +95,9 @@ def draw(
     size = _checked_size(size, kind)
     style = Style(points(width), parameters, notation_from(notation, choices))
     if kind == "states":
-        sketch, complete = chain_picture(_as_chain(node), style, size, key)
+        sketch, complete = chain_picture(
+            _as_chain(node, system.values if isinstance(system, LoadedModel) else {}), style, size, key
+        )
     else:
         sketch, complete = structure_picture(node, "tree" if kind == "tree" else "blocks", style, size, key)
     return Drawing(sketch, kind, _TITLES[kind] + f" of {node.name}" * bool(node.name), complete)
@@ -124,15 +127,16 @@ def _checked_size(size: int | None, kind: str) -> int:
     return size
 
 
-def _as_chain(node: Node) -> MarkovChain:
+def _as_chain(node: Node, values: Mapping[str, Any]) -> MarkovChain:
     own = node.law if isinstance(node, Component) else node
     if isinstance(own, MarkovChain):
         return own
     from symrel.markov.build import to_markov
+    from symrel.studies.question import with_counts
 
     try:
         with limits(states=min(current_limits().states, _MOST_STATES_BUILT)):
-            return to_markov(node)
+            return to_markov(with_counts(node, values))
     except TooLarge as error:
         raise TooLarge(
             f"{node.label} has too many states to draw; choose a smaller block with top=, "

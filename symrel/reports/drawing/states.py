@@ -115,7 +115,7 @@ class _Picture:
 
     def _order(self) -> list[int]:
         """Along the arrows if they form no cycle, and else away from the start, with failed states last."""
-        sorter: TopologicalSorter[int] = TopologicalSorter({state: () for state in range(len(self.last))})
+        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(len(self.last)), ()))
         for source, target in self.links:
             sorter.add(target, source)
         try:
@@ -163,7 +163,7 @@ class _Picture:
             heads.append(head)
             blemishes += 10 * (not clear)
         sketch.add(*shafts, *heads)
-        obstacles = [shape.bounds() for shape in (*boxes, *heads)]
+        obstacles = [box.bounds() for box in boxes] + [head.bounds() for head in heads]
         for state, chance in self.starts.items():
             entry = self._entry(boxes[state], chance, shafts)
             sketch.add(*entry)
@@ -177,7 +177,7 @@ class _Picture:
         return blemishes + 10 * len(unplaced) + sum(text.backed for text in texts if text), sketch, unplaced
 
     def _entry(self, box: Box, chance: sp.Expr, shafts: list[Path]) -> list[Shape]:
-        """The arrow into an initial state: from the left, or else from wherever the other arrows leave room."""
+        """The arrow into an initial state: from the left, or from wherever other arrows leave room."""
         along = np.array([point for shaft in shafts for point in shaft.points(5)]).reshape(-1, 2)
         choices = []
         for dx, dy in ((-1, 0), (0, -1), (0, 1)):

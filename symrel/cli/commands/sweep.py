@@ -1,0 +1,63 @@
+"""symrel sweep: measures over a grid of parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from symrel.cli.options import takes_format, takes_measures, takes_model
+from symrel.cli.output import echo_data, echo_json, echo_table
+from symrel.cli.varying import chosen_requests, read_grid
+
+if TYPE_CHECKING:
+    from symrel.cli.requests import Request
+    from symrel.formats.loaded import LoadedModel
+
+
+@click.command("sweep")
+@takes_model()
+@takes_measures
+@click.option(
+    "--vary",
+    "axes",
+    multiple=True,
+    required=True,
+    metavar="NAME=VALUES",
+    help='A list such as "n=2,3,5", or LOW:HIGH:COUNT[:log] such as "t=0:10 y:11".',
+)
+@click.option("--keep-invalid", is_flag=True, help="Give NaN at points outside a parameter's domain.")
+@click.option(
+    "-o", "--output", metavar="FILE", help="A .csv file of any length, or a .tex, .md, .html or .pdf table."
+)
+@takes_format
+def command(
+    model: LoadedModel,
+    measures: list[Request],
+    axes: Sequence[str],
+    keep_invalid: bool,
+    output: str | None,
+    output_format: str,
+) -> None:
+    """Tabulate measures over a grid of parameter values."""
+    from symrel.files import write_whole
+    from symrel.studies.sweep import Sweep
+
+    grid = read_grid(model, axes, "--vary")
+    requests = chosen_requests(model, measures, timed="t" in grid)
+    work = Sweep(
+        model, [(request.name, request.options) for request in requests], grid, None, {}, keep_invalid
+    )
+    if output is not None and output.lower().endswith(".csv"):
+        write_whole(output, work.csv(None))
+    elif output is not None:
+        work.table(None).save(output)
+    elif output_format == "csv":
+        for piece in work.csv(None):
+            echo_data(piece)
+    elif output_format == "json":
+        table = work.table(None)
+        echo_json([dict(zip(table.columns, row, strict=True)) for row in table])
+    else:
+        echo_table(work.table(None), output_format)

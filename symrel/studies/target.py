@@ -1,0 +1,218 @@
+"""The time or parameter at which a measure meets a target."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symrel.algebra.exact import exact
+from symrel.errors import ModelError, Unsupported
+from symrel.formats.loaded import LoadedModel
+from symrel.model.inventory import inventory
+from symrel.model.node import Node
+from symrel.studies.direction import COMPLEMENTS, more_is_better
+from symrel.studies.question import (
+    Evaluator,
+    Floats,
+    Question,
+    one_answer,
+    parameter_name,
+    real,
+    reals,
+    require_parameters,
+)
+
+# Nearly every answer lies among the usual magnitudes, and the extreme ones can be slow to compute.
+_USUAL = np.concatenate([np.logspace(-15, 15, 181), np.linspace(0, 1, 21), 1 - np.logspace(-9, -2, 8)])
+_EXTREME = np.logspace(-300, 300, 61)
+_ZOOMS = 12
+# A measure is right to ten digits, so a value this close to the target may be on either side of it.
+_NOISE = 1e-11
+_LARGEST_COUNT = 4096
+
+
+def solve_for(
+    system: Node | LoadedModel,
+    measure: str | Callable[..., Any],
+    target: Any,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    unknown: Any = "t",
+    between: Sequence[Any] | None = None,
+    **options: Any,
+) -> float | int:
+    """The value of `unknown` at which the measure equals `target`. The B10 life is where reliability is 0.9.
+
+    No solution is an error that gives the measure's range, and several are one that asks for `between`. For a
+    count, it is the smallest that meets the target; or the largest, where raising it makes things worse.
+    """
+    name = parameter_name(unknown)
+    question = Question.of(system, measure, values, options, [name])
+    require_parameters([question], [name])
+    search = _Search(question, name, target, _limits(between))
+    return search.count() if name in question.counts else search.root()
+
+
+def _limits(between: Sequence[Any] | None) -> tuple[float, float]:
+    ends = reals((-math.inf, math.inf) if between is None else between, "between")
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ModelError(f"between must be (low, high), not {between!r}")
+    return float(ends[0]), float(ends[1])
+
+
+class _Search:
+    def __init__(self, question: Question, name: str, target: Any, limits: tuple[float, float]) -> None:
+        self.name, self.limits = name, limits
+        self.measure, self.target = question.measure, real(target, "the target")
+        if not math.isfinite(self.target):
+            raise ModelError(f"the target must be finite, not {target}")
+        # A reliability of 0.999999999 has few digits left, where the unreliability has them all.
+        self.flipped = question.measure in COMPLEMENTS and self.target > 0.5
+        self.goal = float(1 - exact(target)) if self.flipped else self.target
+        if self.flipped:
+            question = replace(question, measure=COMPLEMENTS[question.measure])
+        self.evaluator = Evaluator(question, [name])
+
+    def _values(self, points: Floats) -> Floats:
+        return one_answer(self.evaluator(points), self.evaluator.question, len(points))
+
+    def _value(self, point: float) -> float:
+        return float(self._values(np.array([point], dtype=float))[0])
+
+    def root(self) -> float:
+        points = values = np.empty(0)
+        for attempt in range(_ZOOMS + 2):
+            fresh = self._grid(_USUAL) if not attempt else self._closer(points, values)
+            fresh = np.setdiff1d(self._grid(_EXTREME) if attempt == _ZOOMS + 1 else fresh, points)
+            if fresh.size:
+                order = np.argsort(np.concatenate([points, fresh]))
+                points = np.concatenate([points, fresh])[order]
+                values = np.concatenate([values, self._values(fresh)])[order]
+                if roots := self._roots(points, values):
+                    return self._only(roots)
+        raise self._no_solution(points, values)
+
+    def _grid(self, magnitudes: Floats) -> Floats:
+        low, high = self.limits
+        symbol = inventory(self.evaluator.question.system).symbols.get(self.name)
+        signed = math.isfinite(low) or high <= 0 or (symbol is not None and not symbol.is_nonnegative)
+        grid = [magnitudes, -magnitudes * signed + 0.0, [end for end in self.limits if math.isfinite(end)]]
+        if math.isfinite(high - low):
+            grid.append(np.linspace(low, high, 129))
+        points = np.concatenate(grid)
+        return points[(points >= low) & (points <= high)]
+
+    def _closer(self, points: Floats, values: Floats) -> Floats:
+        """More points where a solution could hide: by the nearest miss, and at the edges of the domain."""
+        valid = ~np.isnan(values)
+        if not valid.any():
+            return points
+        nearest = int(np.nanargmin(np.abs(values - self.goal)))
+        gaps = [*np.flatnonzero(valid[:-1] != valid[1:])[:4], nearest - 1, nearest]
+        inner = [np.linspace(points[i], points[i + 1], 9) for i in gaps if 0 <= i < len(points) - 1]
+        return np.concatenate([points, *inner])
+
+    def _roots(self, points: Floats, values: Floats) -> list[float]:
+        """The first few solutions. A measure that only creeps up to the target has none."""
+        misses = values - self.goal
+        sides = np.where(np.abs(misses) <= _NOISE * abs(self.goal), 0, np.sign(misses))
+        clear = np.flatnonzero(sides != 0)
+        brackets = [(a, b) for a, b in zip(clear, clear[1:], strict=False) if sides[a] == -sides[b]]
+        refined = [self._refined(points[a], points[b]) for a, b in brackets[:8]]
+        roots = [x for x in refined if abs(self._value(x) - self.goal) <= 1e-6 * (abs(self.goal) or 1e-3)]
+        if refined and not roots:
+            raise ModelError(
+                f"{self.measure} jumps past {self.target:.12g} at {self.name} = {refined[0]:.6g}"
+            )
+        # At an end of the range, or at a peak, the target can be met without being crossed.
+        beside = np.pad(sides, 1, constant_values=np.nan)
+        touching = (sides == 0) & (beside[:-2] != 0) & (beside[2:] != 0) & (beside[:-2] != -beside[2:])
+        at_edge = (np.abs(points) < _USUAL.max()) & ((np.abs(points) > _USUAL[0]) | (points == 0))
+        return sorted(roots + points[touching & at_edge].tolist())
+
+    def _refined(self, low: float, high: float) -> float:
+        from scipy.optimize import brentq
+
+        def miss(point: float) -> float:
+            value = self._value(point)
+            if math.isnan(value):
+                raise Unsupported(
+                    f"{self.measure} is not defined at {self.name} = {point:.6g}; narrow it with between"
+                )
+            return max(min(value - self.goal, 1e300), -1e300)
+
+        return float(brentq(miss, low, high, xtol=1e-305, rtol=4 * math.ulp(1), maxiter=1500, disp=False))
+
+    def _only(self, roots: list[float]) -> float:
+        if len(roots) > 1:
+            listed = ", ".join(f"{root:.6g}" for root in roots[:4]) + ", ..." * (len(roots) > 4)
+            raise ModelError(
+                f"{self.measure} is {self.target:.12g} at several values of {self.name} ({listed}); "
+                "choose one with between"
+            )
+        return roots[0]
+
+    def _no_solution(self, points: Floats, values: Floats) -> ModelError:
+        valid = ~np.isnan(values)
+        if not valid.any():
+            self.evaluator.require_valid([points], {None: values})
+            return ModelError(f"{self.measure} is not defined for any value of {self.name} that was tried")
+        shown = 1 - values[valid] if self.flipped else values[valid]
+        low, high = points[valid][[0, -1]]
+        where = f" from {low:.6g} to {high:.6g}" * (
+            math.isfinite(self.limits[1]) or self.name in self.evaluator.question.counts
+        )
+        if shown.min() == shown.max():
+            return ModelError(f"{self.measure} is {shown[0]:.10g} for every value of {self.name}{where}")
+        reached = np.any(np.abs(values - self.goal) <= _NOISE * abs(self.goal))
+        return ModelError(
+            f"no {'single ' * bool(reached)}value of {self.name}{where} makes {self.measure} {self.target:.12g}; "
+            f"it stays between {shown.min():.10g} and {shown.max():.10g}"
+        )
+
+    def count(self) -> int:
+        upward = more_is_better(self.evaluator.question.measure)
+        if upward is None:
+            raise Unsupported(
+                f"{self.measure} has no better side, so no count meets a target for it; use sweep()"
+            )
+        sign, value = (1 if upward else -1), cache(self._value)
+
+        def meets(count: int) -> bool:
+            return sign * (value(count) - self.goal) >= -_NOISE * abs(self.goal)
+
+        low = math.ceil(max(self.limits[0], 0))
+        high = math.floor(self.limits[1]) if math.isfinite(self.limits[1]) else low + _LARGEST_COUNT
+        ladder = sorted(
+            {min(low + step, high) for step in [*range(8), *(2**power for power in range(3, 40))]}
+        )
+        found = next((count for count in ladder if meets(count)), None)
+        if found is None:
+            raise self._no_solution(
+                np.array(ladder, dtype=float), np.array([value(count) for count in ladder])
+            )
+        later = (count for count in ladder if count > found and value(count) != value(found))
+        change = next((sign * (value(count) - value(found)) for count in later), 0)
+        if math.isnan(change) and found < high:
+            change = sign * (value(found + 1) - value(found))
+        if change < 0:
+            beyond = next((count for count in ladder if count > found and not meets(count)), high + 1)
+            if beyond > high and not math.isfinite(self.limits[1]):
+                raise ModelError(
+                    f"every {self.name} from {found} to {high} meets the target; widen that with between"
+                )
+            return _last(meets, found, beyond)
+        return _last(meets, found, max((count for count in ladder if count < found), default=low - 1))
+
+
+def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
+    """The last whole number at which something holds, on the way from one where it does to one where it does not."""
+    while abs(outside - inside) > 1:
+        middle = (inside + outside) // 2
+        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
+    return inside

@@ -1,0 +1,256 @@
+"""The spread of a measure that follows from uncertain parameters, by randomised quasi-Monte Carlo.
+
+Each batch is a Sobol' net with a scrambling of its own. The batches are then independent estimates, and their
+scatter gives the sampling error, which the points of a single net cannot.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from symrel.errors import ModelError, TooLarge, Unsupported
+from symrel.formats.loaded import LoadedModel
+from symrel.model.chain import state_name
+from symrel.model.distributions import Distribution
+from symrel.model.inventory import by_name
+from symrel.model.node import Node
+from symrel.render.table import Table
+from symrel.studies.batches import run_batches
+from symrel.studies.question import Evaluator, Floats, Question, real, reals, require_parameters
+
+_FEWEST_BATCHES = 16
+_LARGEST_BATCH = 2**14
+# Floats in one batch's parameters, and floats kept of all results for their quantiles.
+_MOST_DRAWN = 2**21
+_MOST_KEPT = 2**21
+_MOST_SAMPLES = 10**9
+_BITS = 30
+_MOST_DIMENSIONS = 21_201
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spread:
+    """The distribution of a measure. `error` and `quantile_errors` are standard errors of the sampling."""
+
+    measure: str
+    unit: str
+    mean: float
+    error: float
+    std: float
+    quantiles: dict[float, float]
+    quantile_errors: dict[float, float]
+    samples: int
+    # Samples that were left out for lying outside a parameter's domain.
+    dropped: int
+    # The results in rising order; an even selection of them in a very long run.
+    values: Floats = field(repr=False)
+
+    def quantile(self, probability: float) -> float:
+        return float(_quantiles(self.values, _probabilities(probability))[0])
+
+    def table(self) -> Table:
+        rows: list[tuple[str, float, float | None]] = [("mean", self.mean, _two_digits(self.error))]
+        rows.append(("standard deviation", self.std, None))
+        rows += [(_percent(p), x, _two_digits(self.quantile_errors[p])) for p, x in self.quantiles.items()]
+        heading = f"{self.measure} ({self.unit})" if self.unit else self.measure
+        return Table(("statistic", heading, "sampling error"), rows, note=self._note())
+
+    def _note(self) -> str:
+        dropped = f", after {self.dropped:,} outside the parameters' domain were dropped" * bool(self.dropped)
+        return f"From {self.samples:,} quasi-random samples{dropped}."
+
+    def __repr__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+
+def _percent(probability: float) -> str:
+    return "median" if probability == 0.5 else f"{100 * probability:.10g}% quantile"
+
+
+def _two_digits(error: float) -> float:
+    return float(f"{error:.2g}")
+
+
+def propagate(
+    system: Node | LoadedModel,
+    measure: str | Callable[..., Any],
+    uncertainties: Mapping[Any, Any] | None = None,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    samples: int = 16_384,
+    seed: int = 0,
+    quantiles: Sequence[float] = (0.05, 0.5, 0.95),
+    drop_invalid: bool = False,
+    executor: Any = None,
+    **options: Any,
+) -> Any:
+    """The mean, quantiles and sampling error of a measure, as a `Spread`; a dict of them for a dict of numbers.
+
+    `uncertainties` maps independent parameters to distributions, ours or SciPy's; by default it is a loaded
+    model's own, less those fixed in `values`. `samples` is rounded up to whole batches. A sample outside a
+    parameter's domain is an error, unless `drop_invalid`. A seed gives the same result on any `executor`.
+    """
+    given = by_name(uncertainties)
+    question = Question.of(system, measure, values, options, given)
+    if uncertainties is None and isinstance(system, LoadedModel):
+        free = set(question.parameters).difference(by_name(values))
+        given = {name: each for name, each in system.uncertainties.items() if name in free}
+    _check_uncertainties(question, given)
+    probabilities = _probabilities(quantiles)
+    work = _Sampling(
+        question,
+        given,
+        _whole(samples, "samples", 1),
+        _whole(seed, "the seed", 0),
+        probabilities,
+        drop_invalid,
+    )
+    summaries: dict[Hashable, list[_Summary]] = {}
+    for batch in run_batches(work, work.batches, executor, "Sampling"):
+        for key, summary in batch.items():
+            summaries.setdefault(key, []).append(summary)
+    if not summaries:
+        raise ModelError("every sample lies outside the parameters' domain; check the distributions")
+    spreads = {key: _spread(batches, work, key) for key, batches in summaries.items()}
+    return spreads.get(None, spreads)
+
+
+def _check_uncertainties(question: Question, given: Mapping[str, Any]) -> None:
+    if not given:
+        raise ModelError(
+            "no parameter is uncertain; give uncertainties, such as "
+            '{"lambda": distributions.lognormal(mean=1e-4, error_factor=3)}, or [uncertainties] in a model file'
+        )
+    require_parameters([question], given)
+    counts = question.counts
+    for name, distribution in given.items():
+        if not (isinstance(distribution, Distribution) or hasattr(distribution, "ppf")):
+            message = f'the uncertainty of "{name}" must be a distribution, not {distribution!r}'
+            raise ModelError(f"{message}; a fixed number belongs in values", element=name)
+        if name in counts:
+            raise Unsupported(
+                f'"{name}" is a count, which cannot be uncertain; sweep() it instead', element=name
+            )
+    if len(given) > _MOST_DIMENSIONS:
+        raise TooLarge(
+            f"at most {_MOST_DIMENSIONS:,} parameters can be uncertain; fix those of least importance"
+        )
+
+
+def _whole(value: Any, what: str, least: int) -> int:
+    number = real(value, what)
+    if not (number.is_integer() and number >= least):
+        raise ModelError(f"{what} must be a whole number, {least} or more, not {value}")
+    return int(value)
+
+
+def _probabilities(given: Any) -> Floats:
+    probabilities = reals(given, "a quantile")
+    if not np.all((probabilities > 0) & (probabilities < 1)):
+        raise ModelError(f"a quantile must lie between 0 and 1, such as 0.95, not {given}")
+    return probabilities
+
+
+def _quantiles(values: Floats, probabilities: Floats) -> Floats:
+    # Each value stands for the middle of its stratum. Infinite values cannot be interpolated.
+    return np.quantile(values, probabilities, method="hazen" if np.isfinite(values).all() else "inverted_cdf")
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """One batch's results for one number. `std` is about their own mean."""
+
+    count: int
+    mean: float
+    std: float
+    quantiles: Floats
+    kept: Floats
+
+
+class _Sampling:
+    def __init__(
+        self,
+        question: Question,
+        uncertainties: Mapping[str, Any],
+        samples: int,
+        seed: int,
+        probabilities: Floats,
+        drop_invalid: bool,
+    ) -> None:
+        if samples > _MOST_SAMPLES:
+            raise TooLarge(
+                f"at most {_MOST_SAMPLES:,} samples can be drawn; run several seeds and average them"
+            )
+        names = sorted(uncertainties)
+        self.distributions = [uncertainties[name] for name in names]
+        self.evaluator = Evaluator(question, names)
+        self.seed, self.probabilities, self.drop_invalid = seed, probabilities, drop_invalid
+        wanted = 2 ** (max(-(-samples // _FEWEST_BATCHES), 2) - 1).bit_length()
+        self.size = min(wanted, _LARGEST_BATCH, 2 ** ((_MOST_DRAWN // len(names)).bit_length() - 1))
+        self.batches = max(_FEWEST_BATCHES, -(-samples // self.size))
+
+    def __call__(self, index: int) -> dict[Hashable, _Summary]:
+        from scipy.stats import qmc
+
+        random = np.random.default_rng([self.seed, index])
+        shares = qmc.Sobol(len(self.distributions), bits=_BITS, seed=random).random(self.size)
+        # The middle of each cell, since the quantile at 0 may be infinite.
+        shares += 2.0 ** -(_BITS + 1)
+        columns = [
+            np.asarray((each.quantile if isinstance(each, Distribution) else each.ppf)(column), dtype=float)
+            for each, column in zip(self.distributions, shares.T, strict=True)
+        ]
+        answers = self.evaluator(*columns)
+        if not self.drop_invalid and any(np.isnan(array).any() for array in answers.values()):
+            advice = "; bound the distribution, as with .truncated(0, 1), or use drop_invalid"
+            self.evaluator.require_valid(columns, answers, f" in a sample{advice}")
+            raise Unsupported(f"{self.evaluator.question.measure} is not defined for some samples{advice}")
+        stride = min(
+            2 ** (self.batches * self.size * len(answers) // (_MOST_KEPT + 1)).bit_length(), self.size
+        )
+        first = int(random.integers(stride))
+        summaries = {}
+        for key, array in answers.items():
+            if (ordered := np.sort(array[~np.isnan(array)])).size:
+                kept = ordered[first::stride].copy()
+                quantiles = _quantiles(ordered, self.probabilities)
+                summaries[key] = _Summary(ordered.size, float(ordered.mean()), _std(ordered), quantiles, kept)
+        return summaries
+
+
+def _std(values: Floats) -> float:
+    """Scaled first, since the square of a probability of 1e-200 is no float."""
+    scale = float(np.abs(values).max())
+    return math.nan if not math.isfinite(scale) else scale and scale * float((values / scale).std())
+
+
+def _spread(batches: list[_Summary], work: _Sampling, key: Hashable) -> Spread:
+    question = work.evaluator.question
+    count = sum(batch.count for batch in batches)
+    mean = math.fsum(batch.mean * (batch.count / count) for batch in batches)
+    # The spread within each batch, and that of the batches about the mean.
+    parts = (math.sqrt(x.count / count) * part for x in batches for part in (x.std, x.mean - mean))
+    values = np.sort(np.concatenate([batch.kept for batch in batches]))
+    root = math.sqrt(len(batches) - 1) or math.nan
+    shares = work.probabilities.tolist()
+    estimates = np.array([batch.quantiles for batch in batches]).T
+    return Spread(
+        measure=question.measure + f"[{state_name(key)}]" * (key is not None),
+        unit=question.unit(),
+        mean=mean,
+        error=_std(np.array([batch.mean for batch in batches])) / root,
+        std=math.hypot(*parts),
+        quantiles=dict(zip(shares, _quantiles(values, work.probabilities).tolist(), strict=True)),
+        quantile_errors={share: _std(each) / root for share, each in zip(shares, estimates, strict=True)},
+        samples=count,
+        dropped=work.batches * work.size - count,
+        values=values,
+    )

@@ -1,0 +1,89 @@
+import math
+
+import pytest
+import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
+
+import symrel as sr
+
+lam, mu, c = sr.symbols("lambda mu c")
+n, k = sr.symbols("n k", integer=True)
+unit = sr.Component("unit", rate=lam)
+pair = sr.Parallel(sr.Copies(unit, 2))
+
+
+@given(st.integers(-20, 20), st.sampled_from([0.5, 1, 3.5, 40]))
+def test_the_b10_life_of_a_weibull_part_at_any_scale(power, shape):
+    part = sr.Component("bearing", law=sr.Weibull(3 * sp.Integer(10) ** power, shape))
+    expected = 3 * 10.0**power * (-math.log(0.9)) ** (1 / shape)
+    assert sr.solve_for(part, "reliability", 0.9) == pytest.approx(expected, rel=1e-11, abs=0)
+
+
+def test_a_target_of_twelve_nines_keeps_its_digits():
+    found = sr.solve_for(pair, "reliability", 0.999999999999, {lam: 1})
+    assert found == pytest.approx(-math.log1p(-1e-6), rel=1e-11, abs=0)
+
+
+def test_parameters_and_options_are_solved_for():
+    chain = sr.Parallel(sr.Copies(sr.Component("unit", lam, mu), 2))
+    assert sr.solve_for(chain, "mttf", 51_500, {lam: 1e-3}, unknown=mu) == pytest.approx(0.1, rel=1e-9)
+    interval = sr.solve_for(pair, "average_unavailability", 2.54118295224e-5, {lam: 1e-6}, unknown="interval")
+    assert interval == pytest.approx(8760, rel=1e-9)
+
+
+def test_a_solution_may_be_negative_or_at_the_edge_of_the_domain():
+    celsius = sp.Symbol("T", real=True)
+    part = sr.Component("chip", rate=sp.exp(celsius / 10))
+    assert sr.solve_for(part, "mttf", math.e**2, unknown=celsius) == pytest.approx(-20)
+    narrow = sr.Component("narrow", rate=sp.Rational(37, 10) - c)
+    assert sr.solve_for(narrow, "mttf", 1e4, unknown=c) == pytest.approx(3.6999, rel=1e-12)
+    assert sr.solve_for(
+        sr.Standby(sr.Copies(unit, 2), switch=c), "mttf", 2, {lam: 1}, unknown=c
+    ) == pytest.approx(1)
+
+
+def test_two_solutions_are_named_and_between_chooses():
+    # The density 2(p - p²) is 3/8 at p = 3/4 and at p = 1/4.
+    with pytest.raises(sr.ModelError, match=r"several values of t \(0.287682, 1.38629\)"):
+        sr.solve_for(pair, "density", 0.375, {lam: 1})
+    assert sr.solve_for(pair, "density", 0.375, {lam: 1}, between=(1, math.inf)) == pytest.approx(math.log(4))
+    with pytest.raises(sr.ModelError, match="several"):
+        sr.solve_for(pair, "density", 0.499999, {lam: 1})
+
+
+@pytest.mark.parametrize(
+    ("system", "measure", "target", "message"),
+    [
+        (sr.Series(unit, sr.Component("start", q=0.2)), "reliability", 0.9, "stays between 0 and 0.8"),
+        (unit, "reliability", 0, "no single value"),
+        (unit, "unreliability", 1, "no single value"),
+        (pair, "hazard", 1, "no single value"),
+        (unit, "hazard", 1, "for every value"),
+        (unit, "mttf", 1, "does not depend on t"),
+        (
+            sr.Component("step", q=sp.Piecewise((0.1, sr.t < 7), (0.3, True))),
+            "unreliability",
+            0.2,
+            "jumps past",
+        ),
+    ],
+)
+def test_no_solution_is_an_error_that_says_why(system, measure, target, message):
+    with pytest.raises(sr.ModelError, match=message):
+        sr.solve_for(system, measure, target, {lam: 1})
+
+
+def test_a_count_is_the_least_that_meets_the_target_or_the_most():
+    cells = sr.KOutOfN(k, sr.Copies(sr.Component("cell", q=0.04), n))
+
+    def works(needed, total):
+        return sum(math.comb(total, i) * 0.96**i * 0.04 ** (total - i) for i in range(needed, total + 1))
+
+    least = next(total for total in range(230, 300) if works(230, total) >= 0.999)
+    most = max(needed for needed in range(251) if works(needed, 250) >= 0.999)
+    assert sr.solve_for(cells, "reliability", 0.999, {k: 230}, unknown=n) == least
+    assert sr.solve_for(cells, "reliability", 0.999, {n: 250}, unknown=k) == most
+    spares = sr.Parallel(sr.Copies(sr.Component("cell", q=0.1), n))
+    assert sr.solve_for(spares, "reliability", 0.999, unknown=n) == 3
+    assert sr.solve_for(sr.Series(sr.Copies(unit, n)), "mttf", 10, {lam: 1e-3}, unknown=n) == 100
