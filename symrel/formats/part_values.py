@@ -14,11 +14,21 @@ _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _SUPERSCRIPT = re.compile("[⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 # Ratings that often follow a value, as in "100nF 50V X7R" or "10k/1%".
 _RATINGS = re.compile(
-    r"(?:(?:[\s/;]+|,\s+|\s*(?=±))(?:(?:±|\+/?-)?\s?\d[\d.,/]*\s?(?:%|[mk]?[VW](?:[AD]C)?|Вт?|ppm)|[XYZ]\d[A-Z]|NP[0O]|C[0O]G|[012]\d{3}))+$",
+    r"(?:(?:[\s/;]+|,\s+|\s*(?=±))"
+    r"(?:(?:±|\+/?-)?\s?\d[\d.,/]*\s?(?:%|[mk]?[VW](?:[AD]C)?|Вт?|ppm)"
+    r"|[XYZ]\d[A-Z]|NP[0O]|C[0O]G|[012]\d{3}))+$",
     re.IGNORECASE,
 )
-_POWERS = {"p": -12, "п": -12, "n": -9, "н": -9, "u": -6, "μ": -6, "мк": -6, "micro": -6, "nano": -9, "pico": -12,
-           "milli": -3, "": 0, "k": 3, "к": 3, "kilo": 3, "kil": 3, "meg": 6, "mega": 6, "g": 9, "г": 9}  # fmt: skip
+_PREFIXES = {
+    -12: "p п pico",
+    -9: "n н nano",
+    -6: "u μ мк micro",
+    -3: "milli",
+    3: "k к kil kilo",
+    6: "meg mega",
+    9: "g г",
+}
+_POWERS = {"": 0} | {prefix: power for power, spellings in _PREFIXES.items() for prefix in spellings.split()}
 _OHM = re.compile(r"(.*?)\s?(?:ω|ohms?|ом|r|e)?", re.IGNORECASE)
 _FARAD = re.compile(r"(.*?)\s?(?:farads?|fd|f|ф)?", re.IGNORECASE)
 _CELSIUS = {"", "c", "с", "degc", "celsius", "degreesc", "deg"}
@@ -83,9 +93,10 @@ class Cells:
             return True
         if mark == "." and "," not in self._marks and self._points_by_default:
             return True
+        fraction = digits.rstrip("0").rstrip(mark) if digits.endswith("0") else digits + "0"
         raise ParseError(
-            f'the mark in "{digits}" may be a decimal mark or separate thousands; write {digits.replace(mark, "")} or '
-            f"{digits.rstrip('0').rstrip(mark) if digits.endswith('0') else digits + '0'}, or state the decimal mark"
+            f'the mark in "{digits}" may be a decimal mark or separate thousands; '
+            f"write {digits.replace(mark, '')} or {fraction}, or state the decimal mark"
         )
 
     def quantity(self, text: str) -> int:

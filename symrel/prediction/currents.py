@@ -59,7 +59,7 @@ def _offset(current: Any, modulation: Any, angle: Any) -> Quantity:
         *bounds(index.value, None, 1, index.what, None, why=why),
     ]
     reason = "Half the modulation index times the power factor"
-    return define(reason, "k", None, "", _M * sp.cos(_PHI) / 2, {_M: modulation, _PHI: angle}, given)
+    return define(reason, "kappa", None, "", _M * sp.cos(_PHI) / 2, {_M: modulation, _PHI: angle}, given)
 
 
 def _current(name: str, wave: sp.Expr, sign: int, share: sp.Expr, operands: dict[sp.Symbol, Any]) -> Current:
@@ -80,7 +80,7 @@ def _current(name: str, wave: sp.Expr, sign: int, share: sp.Expr, operands: dict
         integral = written_out(sp.Mul(_I, root, evaluate=False), names)
         *earlier, last = result.definitions
         first = Definition(
-            f"{last.reason[:-1]}, over the angles y = x - φ at which it conducts.", last.symbol, integral
+            f"{last.reason[:-1]}, over the part of the period in which it conducts.", last.symbol, integral
         )
         results.append(replace(result, definitions=(*earlier, first, replace(last, reason="Integrate."))))
     return Current(*results)
@@ -89,8 +89,8 @@ def _current(name: str, wave: sp.Expr, sign: int, share: sp.Expr, operands: dict
 def _mean(integrand: sp.Expr, sign: int, shifted: bool) -> sp.Expr:
     """The mean of a polynomial in sin y that counts only while `sign` times the wave is positive.
 
-    Both ends have sin y = -k if the wave is `shifted`, and 0 otherwise. The integrals S(n) of sin(y)**n follow from
-    n S(n) = (n - 1) S(n - 2) - [sin(y)**(n - 1) cos y].
+    Both ends have sin y = -k if the wave is `shifted`, and 0 otherwise. The integrals S(n) of sin(y)**n
+    follow from n S(n) = (n - 1) S(n - 2) - [sin(y)**(n - 1) cos y].
     """
     edge, cosine = (-_K, _COSINE) if shifted else (sp.S.Zero, sp.S.One)
     width = sp.Dummy("width")

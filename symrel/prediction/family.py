@@ -19,7 +19,16 @@ from symrel.model.parts import Definition
 from symrel.model.requirements import Domain, Requirement, constant
 from symrel.prediction.filling import KEPT_DIGITS, shortened, worked_out, written_out
 from symrel.prediction.quantity import Quantity, step_symbol
-from symrel.prediction.ranges import Bound, bounds, brief, demand, is_negative, of, possible_temperature
+from symrel.prediction.ranges import (
+    Bound,
+    bounds,
+    brief,
+    demand,
+    finite,
+    is_negative,
+    of,
+    possible_temperature,
+)
 from symrel.prediction.rates import HOURS_PER_FIT, Rate, per_unit
 
 BASE = "base_fit"
@@ -36,7 +45,7 @@ _DOMAINS = {
 
 @dataclass(frozen=True)
 class Input:
-    """A condition or a property of a part, with the range in which the model holds. None leaves an end open."""
+    """A condition or property of a part, and the range in which the model holds. None is an open end."""
 
     low: Any = None
     high: Any = None
@@ -64,8 +73,9 @@ class Input:
 class Family:
     """A part's rate is `base_fit`, in failures per 1e9 hours, times all its `factors`.
 
-    Each factor is a formula in the `inputs` and `constants`, which are matched to its symbols by name. The factors
-    "environment", "quality" and "other" are 1 unless given. With `base_fit=None`, each part states its own.
+    Each factor is a formula in the `inputs` and `constants`, which are matched to its symbols by name. The
+    factors "environment", "quality" and "other" are 1 unless given. With `base_fit=None`, each part states
+    its own.
     """
 
     name: str
@@ -81,7 +91,8 @@ class Family:
         for key in _FACTORS_OF_EVERY_FAMILY:
             factors.setdefault(key, sp.S.One)
         constants = {key: constant(value, f"{key} of {label}") for key, value in self.constants.items()}
-        base = None if self.base_fit is None else constant(self.base_fit, f"the base rate of {label}")
+        base = self.base_fit.fit if isinstance(self.base_fit, Rate) else self.base_fit
+        base = None if base is None else constant(base, f"the base rate of {label}")
         tables = {"factors": factors, "inputs": dict(self.inputs), "constants": constants}
         self.__dict__.update({key: MappingProxyType(table) for key, table in tables.items()}, base_fit=base)
         self._check_names(label)
@@ -104,8 +115,8 @@ class Family:
             for symbol in symbols:
                 if symbol.name not in known:
                     raise ModelError(
-                        f'the {key} factor of {label} uses "{symbol.name}", which is neither one of its inputs '
-                        f"nor one of its constants{suggestion(symbol.name, known)}",
+                        f'the {key} factor of {label} uses "{symbol.name}", which is neither an input '
+                        f"nor a constant{suggestion(symbol.name, known)}",
                         element=key,
                     )
 
@@ -136,7 +147,7 @@ class Family:
         )
 
     def rate(self, name: str | None = None, *, strict: bool = False, **settings: Any) -> Rate:
-        """The rate per hour of the part `name`. Outside the model's range it warns, or with `strict` refuses."""
+        """The part's rate per hour. Outside the model's range it warns, or with `strict` refuses."""
         prediction = Prediction(self, settings, name, strict)
         for _, complaint in prediction.complaints():
             warnings.warn(complaint, SymrelWarning, stacklevel=2)
@@ -157,10 +168,8 @@ class Family:
         for key in settings:
             if key not in self.settings:
                 advice = suggestion(key, self.settings) if len(key) > 2 and key not in self.factors else ""
-                raise ModelError(
-                    f'family "{self.name}" has no "{key}"{advice or "; it takes " + ", ".join(self.settings)}',
-                    element=key,
-                )
+                advice = advice or f"; it takes {', '.join(self.settings)}"
+                raise ModelError(f'family "{self.name}" has no "{key}"{advice}', element=key)
 
 
 def _with_decimals(formula: sp.Expr) -> str:
@@ -191,7 +200,8 @@ class Prediction:
             raise ModelError(
                 f'{of("the rate", self.name)}, of family "{self.family.name}", needs "{key}"', element=key
             )
-        return constant(value, of(what, self.name), key)
+        value = value.fit if key == BASE and isinstance(value, Rate) else value
+        return finite(value, of(what, self.name), key)
 
     def _require(self, key: str, requirement: Requirement) -> None:
         requirement = replace(requirement, element=key)
@@ -262,7 +272,7 @@ class Prediction:
         settings = {key: exact(value) for key, value in self._settings.items()}
         for symbol, value in self._values.items():
             settings.setdefault(symbol.name, value)
-        settings.setdefault(BASE, self.base_fit)
+        settings[BASE] = self.base_fit
         symbols = {x.name: x for value in settings.values() for x in value.free_symbols}
         if missing := sorted(symbols.keys() - given.keys()):
             raise missing_values(missing, [name for name in given if name not in symbols])
@@ -277,7 +287,7 @@ class Prediction:
     def rate(self, subscript: str | None) -> Rate:
         """The rate with its steps, whose symbols carry `subscript`."""
         name, family = self.name, self.family
-        earlier = {key: value for key, value in self._settings.items() if isinstance(value, Quantity)}
+        earlier = {key: x for key, x in self._settings.items() if isinstance(x, Quantity) and key != BASE}
         names = {key: quantity.definitions[-1].symbol for key, quantity in earlier.items()}
         shown = {x: names.get(x.name, value) for x, value in self._values.items()}
         steps = list(dict.fromkeys(step for quantity in earlier.values() for step in quantity.definitions))
@@ -298,4 +308,5 @@ class Prediction:
             steps.append(
                 Definition(f"Multiply out, keeping {KEPT_DIGITS} digits of each factor.", symbol, value)
             )
+        steps[-1] = replace(steps[-1], worked=value)
         return Rate(value, per_unit(sp.S.One), subscript, tuple(steps), sp.S.One)

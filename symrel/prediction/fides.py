@@ -37,10 +37,10 @@ _LOWEST, _HIGHEST = -55, {"igbt": 175, "diode": 175, "capacitor": 125}
 
 @dataclass(frozen=True)
 class Phase:
-    """`hours` at `temperature`, with `cycles` thermal cycles of `cycle_hours` each, by `swing` K up to `peak`.
+    """`hours` at `temperature`, with `cycles` of `cycle_hours` each, by `swing` K up to `peak`.
 
-    Temperatures are in °C. `peak` defaults to `temperature`, and `cycle_hours` to `hours / cycles`. A phase that is
-    not `operating` has no thermal term.
+    Temperatures are in °C. `peak` defaults to `temperature`, and `cycle_hours` to `hours / cycles`. A phase
+    that is not `operating` has no thermal term.
     """
 
     hours: Any
@@ -62,7 +62,7 @@ class Phase:
 def thermal_factor(
     temperature: Any, *, alpha: Any = 1, beta: Any = 8122.8, name: str | None = None
 ) -> Quantity:
-    """α exp(β (1/293 - 1/(T + 273))), with T in °C. β is the activation energy over Boltzmann's constant, in K."""
+    """α exp(β (1/293 - 1/(T + 273))), with T in °C. β is the activation energy as a temperature, in K."""
     name = name_of(name, temperature)
     return _thermal(temperature, alpha, beta, name, [])
 
@@ -93,7 +93,7 @@ def cycling_factor(
     m: Any = _CYCLING["m"],
     name: str | None = None,
 ) -> Quantity:
-    """The factor for `cycles` thermal cycles in `hours`, each `cycle_hours` long, by `swing` K up to `peak` °C.
+    """The factor for `cycles` in `hours`, each `cycle_hours` long, by `swing` K up to `peak` °C.
 
     Other implementations of FIDES have `theta0=2`, where the study has 12.
     """
@@ -106,11 +106,14 @@ def cycling_factor(
         demand(theta0, Domain.POSITIVE, "theta0", name),
         demand(N0, Domain.POSITIVE, "N0", name),
     ]
+    for requirement in given:
+        requirement.check()
     if cycle_hours is None:
-        cycle_hours = theta0 if exact(cycles) == 0 else exact(hours) / exact(cycles)
+        # The same as below with cycles of hours / cycles, but also right for no cycles at all.
+        counted = 1 / sp.Max(1, exact(theta0) * exact(cycles) / exact(hours))
     else:
         given.append(demand(cycle_hours, Domain.NONNEGATIVE, "the length of a cycle", name))
-    counted = sp.Min(exact(cycle_hours), exact(theta0)) / exact(theta0)
+        counted = sp.Min(exact(cycle_hours), exact(theta0)) / exact(theta0)
     operands = {"gamma": gamma, "N0": N0, "N": cycles, "hours": hours, "length": counted, "p": p}
     operands |= {"swing": swing, "m": m, "peak": peak}
     g, n0, n, t, length, p_, dT, m_, top = symbols = sp.symbols(list(operands))
@@ -132,8 +135,9 @@ def fides_rate(
 ) -> Rate:
     """The rate per hour of an "igbt", a "diode" or a "capacitor".
 
-    `conditions` is a steady temperature in °C, a `Phase`, or a mission profile as a list of phases. The keywords
-    override the constants, so they also describe any other device. `lambda_th` and `lambda_tc` are in FIT.
+    `conditions` is a steady temperature in °C, a `Phase`, or a mission profile as a list of phases. The
+    keywords override the constants, so they also describe any other device. `lambda_th` and `lambda_tc` are
+    in FIT.
     """
     if device not in _DEVICES:
         advice = suggestion(str(device), _DEVICES) or f"; the devices are {', '.join(_DEVICES)}"

@@ -1,7 +1,8 @@
 """The built-in part-stress models.
 
-They are the part of the handbook of Borovikov, Tsyrelchuk and Troyan (2010) that Vostrikov et al. (2021) quote.
-That study states no range of validity, so every range here is ours; docs/prediction.md gives the reasons.
+They are the part of the handbook of Borovikov, Tsyrelchuk and Troyan (2010) that Vostrikov et al. (2021)
+quote. That study states no range of validity, so every range here is ours; docs/prediction.md gives the
+reasons.
 """
 
 from collections.abc import Mapping
@@ -104,8 +105,8 @@ def part_stress(
 ) -> Rate:
     """The rate per hour of a part of a built-in family, or of a `Family` of your own.
 
-    The keywords give its inputs, such as `temperature` in °C and `load` as a share of the rating. They may also
-    override `base_fit`, a constant such as `G`, or a whole factor such as `quality_factor`.
+    The keywords give its inputs, such as `temperature` in °C and `load` as a share of the rating. They may
+    also override `base_fit`, a constant such as `G`, or a whole factor such as `quality_factor`.
     """
     if not isinstance(family, Family):
         if not isinstance(family, str) or family not in families:

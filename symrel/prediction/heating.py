@@ -24,7 +24,8 @@ def device_loss(
 ) -> Quantity:
     """The loss in W: I_mean U0 + R I_rms² + f (a + b I_mean + c I_rms²).
 
-    `threshold` U0 is in V, `resistance` in Ω and `frequency` in Hz. `switching` is (a, b, c) in J, J/A and J/A².
+    `threshold` U0 is in V, `resistance` in Ω and `frequency` in Hz. `switching` is (a, b, c) in J, J/A and
+    J/A².
     """
     if not isinstance(current, Current):
         raise ModelError(

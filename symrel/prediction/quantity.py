@@ -13,9 +13,9 @@ from symrel.errors import ModelError
 from symrel.model.inventory import by_name, missing_values
 from symrel.model.node import checked_name
 from symrel.model.parts import Definition
-from symrel.model.requirements import Requirement, constant
-from symrel.prediction.filling import written_out
-from symrel.prediction.ranges import brief, of
+from symrel.model.requirements import Requirement
+from symrel.prediction.filling import worked_out, written_out
+from symrel.prediction.ranges import brief, finite, of
 
 if TYPE_CHECKING:
     from symrel.render.derivation import Derivation
@@ -51,7 +51,14 @@ class Quantity:
             )
             for step in self.definitions
         )
-        return replace(self, value=self.value.xreplace(bound), definitions=steps)
+        has_roots = any(x.exp.is_Rational and x.exp.q > 2 for x in self.value.atoms(sp.Pow))
+        try:
+            value = worked_out(self.value, bound) if has_roots else self.value.xreplace(bound)
+        except ModelError as error:
+            raise ModelError(
+                f"{of(f'the {self._kind}', self.name)} {error.message} at these values"
+            ) from None
+        return replace(self, value=value, definitions=(*steps[:-1], replace(steps[-1], worked=value)))
 
     def derivation(self) -> Derivation:
         """The steps, ready for a paper or a report."""
@@ -76,6 +83,37 @@ class Quantity:
         if self.value.free_symbols:
             raise missing_values(sorted(x.name for x in self.value.free_symbols), [])
         return float(self.value)
+
+    def __format__(self, spec: str) -> str:
+        return format(float(self), spec) if spec else repr(self)
+
+    # Arithmetic gives plain expressions, without the steps.
+    def __add__(self, other: Any) -> Any:
+        return self.value + exact(other)
+
+    def __radd__(self, other: Any) -> Any:
+        return self + other
+
+    def __sub__(self, other: Any) -> Any:
+        return self.value - exact(other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return exact(other) - self.value
+
+    def __mul__(self, other: Any) -> Any:
+        return other * self if hasattr(other, "per") else self.value * exact(other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return self * other
+
+    def __truediv__(self, other: Any) -> Any:
+        return self.value / exact(other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return exact(other) / self.value
+
+    def __pow__(self, exponent: Any) -> Any:
+        return self.value ** exact(exponent)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({f'{brief(self.value)} {self.unit}'.strip()})"
@@ -104,7 +142,7 @@ def define(
 ) -> Quantity:
     """One more step. An operand that is a `Quantity` appears by its name, and brings its own steps along."""
     open_requirements = left_open(requirements)
-    values = {x: constant(value, of(x.name, name), name) for x, value in operands.items()}
+    values = {x: finite(value, of(x.name, name), name) for x, value in operands.items()}
     earlier = {x: value for x, value in operands.items() if isinstance(value, Quantity)}
     shown = written_out(formula, {**values, **{x: q.definitions[-1].symbol for x, q in earlier.items()}})
     value = formula.xreplace(values)
@@ -116,7 +154,10 @@ def define(
     what, _, rest = reason.partition(",")
     sentence = of(what, name) + (f",{rest}" if rest else "") + (f", {in_unit(unit)}." if unit else ".")
     return Quantity(
-        value, unit, name, (*steps, Definition(sentence, step_symbol(letter, name), shown, open_requirements))
+        value,
+        unit,
+        name,
+        (*steps, Definition(sentence, step_symbol(letter, name), shown, open_requirements, value)),
     )
 
 

@@ -76,7 +76,7 @@ def bounds(
 ) -> list[Bound]:
     """The bounds that hold a quantity between `low` and `high`, either of which may be None."""
     domain = Domain.NONNEGATIVE if refuse else Domain.REAL
-    value = constant(quantity, what, element)
+    value = finite(quantity, what, element)
     symbol = quantity.definitions[-1].symbol if hasattr(quantity, "definitions") else None
     limits = [(exact(limit), upper) for limit, upper in ((low, False), (high, True)) if limit is not None]
     return [
@@ -92,9 +92,16 @@ def of(what: str, name: str | None) -> str:
     return f'{what} of "{name}"' if name else what
 
 
+def finite(value: Any, what: str, element: str | None) -> sp.Expr:
+    expression = constant(value, what, element)
+    if expression in (sp.oo, -sp.oo):
+        raise ModelError(f"{what} must be finite", element=element)
+    return expression
+
+
 def demand(value: Any, domain: Domain, what: str, name: str | None) -> Requirement:
     what = of(what, name)
-    return Requirement(constant(value, what, name), domain, what, name)
+    return Requirement(finite(value, what, name), domain, what, name)
 
 
 def possible_temperature(value: Any, what: str, name: str | None) -> Requirement:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -22,6 +22,7 @@ _TIME_UNITS = {
     "d": ("day", sp.Integer(24)),
     "y": ("year", sp.Integer(8760)),
 }
+_NAMES_IN_A_SUM = 3
 _X, _Y = sp.symbols("x y")
 
 
@@ -54,7 +55,8 @@ class Rate(Quantity):
         if any(step.symbol == last.symbol for step in earlier):
             return define_rate("Rate", name, self.hours, _X, {_X: self})
         renamed = define_rate("Rate", name, self.hours, last.value, {}, last.requirements)
-        return Rate(self.value, self.unit, name, (*earlier, *renamed.definitions), self.hours)
+        steps = (*earlier, replace(renamed.definitions[-1], worked=self.value))
+        return Rate(self.value, self.unit, name, steps, self.hours)
 
     def __add__(self, other: Any) -> Rate:
         if not isinstance(other, Rate):
@@ -64,10 +66,9 @@ class Rate(Quantity):
                 "only a rate can be added to a rate, since a bare number has no unit; "
                 "use rate_from_fit(), or add to the rate's .value"
             )
-        name = "+".join(x.name for x in (self, other) if x.name) if self.name and other.name else None
+        name = f"{self.name}+{other.name}" if self.name and other.name else None
+        name = name if name is None or (name.count("+") < _NAMES_IN_A_SUM and self.name != "sum") else "sum"
         return define_rate("Rate", name, self.hours, _X + _Y, {_X: self, _Y: _in_unit_of(self, other)})
-
-    __radd__ = __add__
 
     def __mul__(self, factor: Any) -> Rate:
         if isinstance(factor, Rate):
@@ -78,7 +79,13 @@ class Rate(Quantity):
             "Scaled rate", self.name, self.hours, _Y * _X, operands, [positive], "lambda_scaled"
         )
 
-    __rmul__ = __mul__
+    def __truediv__(self, divisor: Any) -> Any:
+        if isinstance(divisor, Rate):
+            return self.value / _in_unit_of(self, divisor).value
+        return self * (1 / exact(divisor))
+
+    def __sub__(self, other: Any) -> sp.Expr:
+        return self.value - (_in_unit_of(self, other).value if isinstance(other, Rate) else exact(other))
 
     def _known_hours(self) -> sp.Expr:
         if self.hours is None:

@@ -40,7 +40,7 @@ class Design:
 
 @dataclass(frozen=True, repr=False)
 class DesignSearch:
-    """All `designs` that were tried, in order. `evaluations` counts the models and blocks that had to be solved."""
+    """All `designs` that were tried. `evaluations` counts the models and blocks that had to be solved."""
 
     designs: tuple[Design, ...]
     measure: str
@@ -79,7 +79,7 @@ class DesignSearch:
             None,
         )
 
-    def table(self, everything: bool = False) -> Table:
+    def table(self, everything: bool = False, *, digits: int = 6) -> Table:
         """The front, or with `everything` all designs, by rising cost."""
         front, best = self.front, self.best
         on_front = set(map(id, front))
@@ -96,7 +96,7 @@ class DesignSearch:
             title += f", for a target of {self.target:.12g}" + (
                 " that no design meets" if best is None else ""
             )
-        return Table([*names, "cost", self.measure, "note"], rows, title)
+        return Table([*names, "cost", self.measure, "note"], rows, title, digits=digits)
 
     def __repr__(self) -> str:
         return (
@@ -120,8 +120,9 @@ def design_search(
 ) -> DesignSearch:
     """Try every design, and find the cost front and the cheapest design whose `measure` meets `target`.
 
-    `choices` maps each name to its alternatives, or lists the combinations. `build` and `cost` take one combination
-    as keywords; `build` returns None for one that makes no sense. `measure` may also be a function of a model.
+    `choices` maps each name to its alternatives, or lists the combinations. `build` and `cost` take one
+    combination as keywords; `build` returns None for one that makes no sense. `measure` may also be a
+    function of a model.
     """
     if not (callable(build) and callable(cost)):
         raise ModelError("build and cost must be functions that take the choices as keywords")
@@ -153,6 +154,7 @@ class _Solver:
 
     def __init__(self, measure: Any, values: Mapping[Any, Any] | None, options: dict[str, Any]) -> None:
         self.known: dict[Node, float] = {}
+        self.name: str
         if callable(measure) and not any(type(m).function is measure for m in all_measures().values()):
             if options or values:
                 raise ModelError("values and options go to a built-in measure, not to a function of your own")

@@ -82,6 +82,13 @@ def test_short_cycles_count_for_less():
     assert float(p.cycling_factor(100, 1000, 20, 40, cycle_hours=2, theta0=2)) == pytest.approx(1.2)
 
 
+def test_a_number_of_cycles_that_is_a_symbol_may_be_zero():
+    part = sr.Component("x", p.fides_rate("igbt", p.Phase(8760, 80, cycles=index, swing=30)))
+    for cycles, factor in ((0, 0), (365, 1.80244249625), (5840, 8 * 1.80244249625)):
+        fit = (0.3021 * 111.285839467 + 0.03333 * factor) * 3.3837 * 0.71 * 4
+        assert 1e9 / sr.evaluate(part, "mttf", {index: cycles}) == pytest.approx(fit, rel=1e-10)
+
+
 def test_a_mission_weights_its_phases_by_their_hours():
     phases = [
         p.Phase(6000, 70, cycles=250, swing=25, peak=75),

@@ -207,7 +207,13 @@ def test_a_list_becomes_a_model_that_stays_symbolic(tmp_path):
 
 def test_a_model_file_takes_its_components_from_a_list(tmp_path):
     saved(tmp_path, "Ref,Family\nVD1-VD2,zener\n")
-    model = 'format = 1\ntime_unit = "y"\n[parameters]\nT = 15\n[parts_lists]\nboard = { file = "list.csv", conditions = { temperature = "T", load = 0.4 } }\n[blocks]\nsystem = "parallel(VD1, VD2)"\n'
+    model = """
+        format = 1
+        time_unit = "y"
+        parameters = { T = 15 }
+        parts_lists.board = { file = "list.csv", conditions = { temperature = "T", load = 0.4 } }
+        blocks.system = "parallel(VD1, VD2)"
+    """
     loaded = sr.load(saved(tmp_path, model, name="model.toml"))
     assert sr.evaluate(loaded.system, "mttf", loaded.values) == pytest.approx(1.5e9 / 0.929374568422 / 8760)
 

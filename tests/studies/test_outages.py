@@ -50,6 +50,10 @@ def test_formulas_stay_symbolic_and_are_checked_when_values_come():
         total.evaluate({"lambda": 1, "r": 1, "q": 2})
 
 
+def test_a_predicted_rate_is_converted_to_years():
+    assert o.Item("x", sr.prediction.rate_from_fit(1000), 5).failures == sp.Rational(876, 100_000)
+
+
 def test_an_item_that_is_never_out_adds_nothing():
     a, b = sr.symbols("a b")
     total = o.Outages([o.overlap(CABLE, o.Item("spare", a, 5, b, 3)), o.failure(CABLE)])

@@ -60,7 +60,7 @@ def _all_designators(words: list[str], several: bool = False) -> bool:
 
 
 def _expanded(word: str, previous: str) -> list[str]:
-    """One name, or those of a range. A bare number takes the letters of the name before it, as in "R1, 2, 5-7"."""
+    """One name or a range. A bare number takes the letters of the name before it, as in "R1, 2, 5-7"."""
     if re.fullmatch(r"\d+(-\d+)?", word) and (stem := re.fullmatch(r"(\D+)\d+", previous)):
         word = stem[1] + word
     match = _RANGE.fullmatch(word)

@@ -19,7 +19,7 @@ from symrel.formats.part_values import Cells
 from symrel.formats.parts_list.designators import read_designators
 from symrel.formats.parts_list.result import PartsList, PartsRow
 from symrel.formats.parts_list.sheets import COMPLETE_HEADER, Row, Sheet, column_letter, read_sheet
-from symrel.formats.parts_list.vocabulary import Column, Vocabulary
+from symrel.formats.parts_list.vocabulary import Vocabulary
 from symrel.formats.text import PathLike
 from symrel.prediction.family import BASE, FACTOR_SUFFIX, Family, Prediction
 from symrel.progress import track
@@ -44,9 +44,9 @@ def load_parts(
 ) -> PartsList:
     """Read a parts list from CSV or XLSX, and predict each part's rate.
 
-    `conditions`, such as {"temperature": 40}, fill the cells that are empty. `families` adds to the built-in ones.
-    A cell may hold a formula in `symbols`. `decimal` is "." or ",", for a file that does not show which it uses.
-    Conditions outside a model's range give a warning, or with `strict` an error.
+    `conditions`, such as {"temperature": 40}, fill the cells that are empty. `families` adds to the built-in
+    ones. A cell may hold a formula in `symbols`. `decimal` is "." or ",", for a file that does not show which
+    it uses. Conditions outside a model's range give a warning, or with `strict` an error.
     """
     name, vocabulary = os.fspath(path), Vocabulary(known_families(families))
     content = read_sheet(path, vocabulary.score, sheet, encoding)
@@ -80,7 +80,8 @@ class _Reader:
             raise
         self._notes = [f"Columns not used: {', '.join(c.header for c in unused)}."] if unused else []
         self._warnings = [
-            f"{name}:{self._header.line}: {column.label} is not used; if it holds the {meant.replace('_', ' ')}, name it so"
+            f"{name}:{self._header.line}: {column.label} is not used; "
+            f"if it holds the {meant.replace('_', ' ')}, name it so"
             for column in unused
             if (meant := vocabulary.resembled(column.header)) and meant not in self._columns
         ]
@@ -216,8 +217,8 @@ class _Reader:
     def _row(self, row: Row) -> PartsRow:
         if self._width is not None and len(row.cells) > self._width:
             raise ParseError(
-                f"column {column_letter(len(row.cells) - 1)}: the row has {len(row.cells)} cells and the header "
-                f"{len(self._header.cells)}; put quotes around a cell that holds the separator"
+                f"column {column_letter(len(row.cells) - 1)}: the row has {len(row.cells)} cells and the "
+                f"header {len(self._header.cells)}; put quotes around a cell that holds the separator"
             )
         with self._in_column("family"):
             family = self._family(row)
@@ -295,7 +296,8 @@ class _Reader:
         except ModelError as error:
             key = error.element or ""
             if key in family.settings and key not in settings:
-                error.message = f"{label} has no {_wanted(key, self._columns.get(key) or self._columns.get(sources.get(key, '')))}"
+                has_column = key in self._columns or key in sources
+                error.message = f"{label} has no {_wanted(key, has_column)}"
             with self._in_column(sources.get(key, key) if key in sources or key not in settings else None):
                 raise
         for key, complaint in prediction.complaints():
@@ -323,7 +325,7 @@ class _Reader:
         return sp.Rational(number.numerator, number.denominator)
 
 
-def _wanted(key: str, column: Column | None) -> str:
+def _wanted(key: str, has_column: bool) -> str:
     if key == BASE:
         return (
             'base rate, which its family leaves open; choose a narrower family, or fill a column "Base rate"'
@@ -331,7 +333,7 @@ def _wanted(key: str, column: Column | None) -> str:
     what, header = {"ohms": ("resistance", "Value"), "microfarads": ("capacitance", "Value")}.get(
         key, (key, key.capitalize())
     )
-    where = "fill the cell" if column else f'add a column "{header}"'
+    where = "fill the cell" if has_column else f'add a column "{header}"'
     return f"{what}; {where}" + (
         f', or set the condition "{key}" for all rows' if key not in _PART_VALUES else ""
     )

@@ -7,7 +7,6 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.errors import ModelError
 from symrel.model.node import Node
 from symrel.model.parts import Component
 from symrel.model.structure import Copies, Series
@@ -87,7 +86,7 @@ class PartsList:
         """All the parts in series."""
         return Series(*self.components(time_unit).values(), name=name)
 
-    def table(self, values: Mapping[Any, Any] | None = None) -> Table:
+    def table(self, values: Mapping[Any, Any] | None = None, *, digits: int = 6) -> Table:
         """Each row's factors, rate and share, and the total. Conditions that are symbols need `values`."""
         rows = []
         numbers = [row._prediction.at(values) for row in self.rows]
@@ -100,7 +99,7 @@ class PartsList:
                 [
                     row.label,
                     row.count,
-                    row.family,
+                    row.family.replace("_", " "),
                     float(known.base_fit),
                     factors,
                     each,
@@ -119,7 +118,7 @@ class PartsList:
             "All, FIT",
             "Share, %",
         ]
-        return Table(columns, rows, "Predicted failure rates")
+        return Table(columns, rows, "Predicted failure rates", digits=digits)
 
     def __repr__(self) -> str:
         return f"PartsList({self.count} parts in {len(self.rows)} rows)"

@@ -14,10 +14,13 @@ from symrel.prediction.family import Family
 _HEADERS = {
     "designators": "designator, ref, reference, ref des, reference designator, ref designator, обозначение, "
     "поз обозначение, позиционное обозначение; part, component, name, position, pos, позиция, id, tag",
-    "family": "family, part family, семейство; type, part type, component type, category, class, kind, тип, группа",
-    "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, количество, кол, кол во; pcs, amount",
+    "family": "family, part family, семейство; "
+    "type, part type, component type, category, class, kind, тип, группа",
+    "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, "
+    " количество, кол, кол во; pcs, amount",
     "value": "value, val, nominal, номинал; part value",
-    "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, operating temperature, operating temp, температура; t, ta",
+    "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, "
+    "operating temperature, operating temp, температура; t, ta",
     "load": "load, load ratio, load factor, stress ratio, нагрузка, коэффициент нагрузки, кн; s, stress",
     "ohms": "ohm, resistance, сопротивление",
     "microfarads": "microfarad, capacitance, емкость, ёмкость",

@@ -34,10 +34,10 @@ def from_cut_sets(
 ) -> Outages:
     """One way for each item of each minimal cut set: it fails while the rest of the set is out.
 
-    `items` gives the data of parts by name. Any other part needs a `rate` and a `repair` per `time_unit`, or a
-    constant `q`, which stands for protection that fails on demand. `switching` maps a part, or the parts of a cut
-    set, to the hours after which switching restores supply. With `count_planned`, the planned outages of an item that
-    is a cut set by itself count too.
+    `items` gives the data of parts by name. Any other part needs a `rate` and a `repair` per `time_unit`, or
+    a constant `q`, which stands for protection that fails on demand. `switching` maps a part, or the parts of
+    a cut set, to the hours after which switching restores supply. With `count_planned`, the planned outages
+    of an item that is a cut set by itself count too.
     """
     facts = checked_system(system)
     for node in facts.nodes:
@@ -46,6 +46,9 @@ def from_cut_sets(
                 f"ways of losing supply come from a static, coherent model, which {node.label} is not; "
                 "list the ways yourself, or use failure_frequency() and mean_down_time()"
             )
+    if facts.counts:
+        names = ", ".join(sorted(symbol.name for symbol in facts.counts))
+        raise Unsupported(f"ways of losing supply cannot be listed while {names} has no value; use .subs()")
     data = _Data(facts.parts, items, time_unit)
     sets = cut_sets(system, max_order)
     _within_limit(sets.count(), current_limits().parts, "cut sets", "parts")
@@ -59,11 +62,11 @@ def from_cut_sets(
     return Outages(ways, notes)
 
 
-def _within_limit(size: Any, limit: int, what: str, name: str) -> None:
-    if not sp.Integer(size) <= limit:
+def _within_limit(size: int, limit: int, what: str, name: str) -> None:
+    if size > limit:
         raise TooLarge(
-            f"the model has {size} {what}, above the limit of {limit}; give max_order=2 or 3, since longer cut sets "
-            f"rarely matter, or raise the limit with limits({name}=...)"
+            f"the model has {size} {what}, above the limit of {limit}; give max_order=2 or 3, since longer "
+            f"cut sets rarely matter, or raise the limit with limits({name}=...)"
         )
 
 
@@ -99,7 +102,7 @@ class _Data:
             )
         if self._time_unit is None:
             raise ModelError(
-                f'the rates of part "{name}" need their unit: give time_unit="h" or "y", or an Item of that name',
+                f'the rates of part "{name}" need their unit: give time_unit="h" or "y", or an Item',
                 element=name,
             )
         hours = hours_in(self._time_unit)

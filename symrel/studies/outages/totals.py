@@ -17,8 +17,8 @@ from symrel.render.table import Table
 from symrel.studies.outages.ways import YEAR, Way
 
 _METHOD = (
-    "The ways of losing supply are added as if they never coincided, which holds while each item is out for a "
-    "small share of the time."
+    "The ways of losing supply are added as if they never coincided, which holds while each item is out for "
+    "a small share of the time."
 )
 
 
@@ -60,7 +60,7 @@ class Outages:
         """The "frequency", "duration", "downtime" and "unavailability" as numbers."""
         return _totals(self._numbers(values))
 
-    def table(self, values: Mapping[Any, Any] | None = None) -> Table:
+    def table(self, values: Mapping[Any, Any] | None = None, *, digits: int = 6) -> Table:
         """Each way and the total: as numbers, or as formulas if there are symbols and no values."""
         columns = ["Way", "Count", "f, a year", "T, h", "Hours a year"]
         if values is None and self._symbols:
@@ -71,7 +71,9 @@ class Outages:
             total = _totals(numbers)
         rows = [[way.name, n, f, T, n * f * T] for way, (n, f, T) in zip(self.ways, numbers, strict=True)]
         rows.append(["Total", None, total["frequency"], total["duration"], total["downtime"]])
-        return Table(columns, rows, "Outage frequency and duration", note=" ".join(self.notes) or None)
+        return Table(
+            columns, rows, "Outage frequency and duration", digits=digits, note=" ".join(self.notes) or None
+        )
 
     def derivation(self) -> Derivation:
         """The steps from each item's data to F, T and K. The result is K."""
@@ -93,6 +95,8 @@ class Outages:
             frequencies.append(way.count * f)
             hours.append(way.count * f * T)
         F = step("Losses of supply a year.", sp.Dummy("F"), sp.Add(*frequencies))
+        if not self._symbols:
+            step("Add them up.", F, self.frequency)
         T = step("Their mean duration in hours.", sp.Dummy("T"), sp.Add(*hours) / F)
         step("The unavailability.", sp.Dummy("K"), F * T / YEAR)
         conditions = dict.fromkeys(c for r in self._requirements for c in r.conditions())

@@ -17,7 +17,7 @@ from symrel.model.requirements import Domain, Requirement
 from symrel.prediction.filling import written_out
 from symrel.prediction.quantity import left_open, step_symbol
 from symrel.prediction.ranges import demand
-from symrel.prediction.rates import hours_in
+from symrel.prediction.rates import Rate, hours_in
 
 YEAR = hours_in("y")
 _ITEM_FIELDS = {
@@ -30,7 +30,7 @@ _ITEM_FIELDS = {
 
 @dataclass(frozen=True)
 class Item:
-    """Equipment that fails `failures` times a year for `repair_time` hours, and has planned outages likewise."""
+    """Equipment with `failures` a year of `repair_time` hours each, and planned outages likewise."""
 
     name: str
     failures: Any
@@ -40,6 +40,7 @@ class Item:
 
     def __post_init__(self) -> None:
         checked_name(self.name)
+        object.__setattr__(self, "failures", _per_year(self.failures))
         for requirement in self._requirements:
             requirement.check()
         for key, requirement in zip(_ITEM_FIELDS, self._requirements, strict=False):
@@ -92,10 +93,11 @@ class Way:
 
     def __post_init__(self) -> None:
         checked_name(self.name)
+        object.__setattr__(self, "frequency", _per_year(self.frequency))
         for key, requirement in zip(
             ("frequency", "duration", "count"), self._own_requirements(), strict=True
         ):
-            # What was made from checked items needs no check of its own, and signs of large formulas are slow.
+            # A way made from items was checked with them, and the sign of a large formula is slow to find.
             if self.working is None or key == "count":
                 requirement.check()
             object.__setattr__(self, key, requirement.value)
@@ -187,7 +189,8 @@ def _way(
         ends = [exact(switching_time)]
     requirements = list(left_open(requirements))
     factors = [failing.failures, *(chance.value for chance in chances)]
-    shown_factors, shown_ends, definitions = list(factors), list(ends), ()
+    shown_factors, shown_ends = list(factors), list(ends)
+    definitions: tuple[Definition, ...] = ()
     if out:
         share, length = (out[0].share, out[0].outage_time) if len(out) == 1 else _all_out(out)
         definitions = out[0]._definitions if len(out) == 1 else _joint_definitions(out, share, length)
@@ -209,7 +212,7 @@ def _way(
 
 
 def _all_out(items: tuple[Item, ...]) -> tuple[sp.Expr, sp.Expr]:
-    """The share of the time for which all are out, at most one of them as planned, and the mean length of that."""
+    """The share of the time for which all are out, at most one as planned, and its mean length."""
     forced = [(item.failures, item.failures * item.repair_time / YEAR) for item in items]
     cases = [forced] + [
         [*forced[:i], (item.planned, item.planned * item.planned_time / YEAR), *forced[i + 1 :]]
@@ -245,6 +248,10 @@ def _joint_definitions(
 def _listed(items: tuple[Item, ...]) -> str:
     *others, last = (item.name for item in items)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def _per_year(frequency: Any) -> Any:
+    return frequency.per("y") if isinstance(frequency, Rate) else frequency
 
 
 def _ratio(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
