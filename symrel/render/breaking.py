@@ -30,6 +30,7 @@ from symrel.render.widths import COLUMN_GAP, text_width, width
 INDENT = 10.0
 # A left side wider than this share of the line is not worth aligning under.
 _ALIGNED_SHARE = 0.25
+_ALIGNED_LENGTH = 1.2
 _NAME_SHARE = 0.42
 _INLINE_SHARE = 0.5
 _TALLEST_MATRIX = 24
@@ -147,7 +148,7 @@ class Breaker:
                 piece.width + width(CROSS) * bool(piece.lead) <= room - INDENT for piece in pieces[start:]
             ):
                 aligned = _lines(pieces[start:], room, room - INDENT)
-                if len(aligned) <= len(flush) * 1.15 + 1:
+                if len(aligned) <= len(flush) * _ALIGNED_LENGTH:
                     return Display(left, aligned)
         return Display(None, flush)
 
@@ -223,9 +224,15 @@ class Breaker:
         return row(*[x if width(x, 1) <= max(room / 3, _NAME_WIDTH) else self._named(x, "F") for x in boxes])
 
     def _grid(self, grid: Grid, room: float) -> Box:
-        count = len(grid.rows[0])
-        cell = (room - width(Grid(()))) / count - COLUMN_GAP
-        if grid.cases or (cell >= _NAME_WIDTH and len(grid.rows) <= _TALLEST_MATRIX):
+        columns = sorted(max(map(width, column)) for column in zip(*grid.rows, strict=True))
+        spare = room - width(Grid(())) - COLUMN_GAP * len(columns)
+        # Narrow columns leave their room to the others.
+        while len(columns) > 1 and columns[0] <= spare / len(columns):
+            spare -= columns.pop(0)
+        cell = spare / len(columns)
+        entries = [x for cells in grid.rows for x in cells if x != ZERO]
+        mostly_kept = 3 * sum(width(x) > cell for x in entries) <= len(entries)
+        if grid.cases or (mostly_kept and cell >= _NAME_WIDTH and len(grid.rows) <= _TALLEST_MATRIX):
             return Grid(tuple(tuple(self._cell(x, cell) for x in cells) for cells in grid.rows), grid.cases)
         letter = next(
             x for x in "mabcgwz" if not any(name.startswith(f"{x}_") for name in self._taken) or x == "z"

@@ -170,9 +170,7 @@ class Composer:
         tenths = size.denominator % 5 == 0
         if any(_is_below(factor) for factor in term.factors):
             return decimal if tenths and size.numerator > 1 and self._has_decimals else None
-        of_functions = any(
-            base.is_Function or base.is_NumberSymbol for base, _ in term.factors if base is not sp.E
-        )
+        of_functions = any(_is_special(base) for base, _ in term.factors)
         if among_fractions or _is_series_term(term) or (of_functions and size == Fraction(1, 2)):
             return None
         return decimal if tenths or self._has_decimals or is_value else None
@@ -258,6 +256,11 @@ class Composer:
 
 def _is_below(factor: Factor) -> bool:
     return factor.base is not sp.E and factor.power.as_coeff_Mul()[0].is_negative and factor.base != -1
+
+
+def _is_special(base: sp.Expr) -> bool:
+    """Whether this is π or a function such as erfc, whose factor 1/2 is part of a law."""
+    return base is sp.pi or (base.is_Function and not isinstance(base, AppliedUndef))
 
 
 def _is_series_term(term: Product) -> bool:

@@ -8,6 +8,7 @@ from itertools import groupby
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symrel.render.blocks import Paragraph
 from symrel.render.boxes import Atom, Box, row
@@ -78,7 +79,9 @@ class Derivation(Document):
     def _formulas(self) -> list[sp.Basic]:
         formulas = [step.equation for step in self.steps]
         require_printable(f'the derivation "{self.title}"', *formulas)
-        if not (self._ends_with_result or self._result_is_too_long):
+        if is_set_family(self.result):
+            formulas += formulas_in(list(self.result.by_order().items()))
+        elif not (self._ends_with_result or self._result_is_too_long):
             formulas += formulas_in(self.result)
         return [*formulas, *self.conditions]
 
@@ -166,7 +169,7 @@ class _Repeats:
     def __init__(self, page: Page) -> None:
         self._page = page
         self._mentioned: set[Box] = set()
-        self._skipped: Box | None = None
+        self._skipped: sp.Basic | None = None
 
     def note(self, equation: sp.Eq) -> bool:
         """Record an equation, and say whether it was known. Two derivations' dummies are written alike."""
@@ -182,14 +185,16 @@ class _Repeats:
     def is_stated(self, equation: sp.Eq) -> bool:
         known = self.note(equation)
         if known:
-            self._skipped = self._page.composer.box(equation.lhs)
+            self._skipped = equation.lhs
         return known
 
     def refer_back(self) -> None:
         """Name the last of the equations that were left out."""
-        if self._skipped is not None:
-            self._page.paragraph(self._skipped, " ", "is as derived above.")
-            self._skipped = None
+        left, self._skipped = self._skipped, None
+        if isinstance(left, sp.Symbol | AppliedUndef):
+            self._page.paragraph(self._page.composer.box(left), " ", "is as derived above.")
+        elif left is not None:
+            self._page.paragraph("The same equations hold as above.")
 
 
 def _rounded(formula: sp.Basic, is_result: bool) -> sp.Expr | None:

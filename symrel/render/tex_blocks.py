@@ -36,7 +36,7 @@ class TexWriter:
                 return rf"\{command}*{{\raggedright {latex_text(text, breakable=True)}}}"
             case Paragraph(content, lead):
                 bold = rf"\textbf{{{latex_text(lead)}}} " * bool(lead)
-                return (r"\noindent " * bool(lead) + bold + tex_inline(content)).strip()
+                return (bold + tex_inline(content)).strip()
             case Equations():
                 return self._displayed(block)
             case Tabular():

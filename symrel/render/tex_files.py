@@ -28,6 +28,7 @@ _WIDE_FONTS = ("DejaVu Sans", "FreeSerif", "Arial Unicode MS", "Segoe UI")
 _EUROPEAN = ("LATIN", "GREEK", "CYRILLIC")
 _RIGHT_TO_LEFT = ("Arabic", "Hebrew")
 _SHAPED = (*_RIGHT_TO_LEFT, "Devanagari", "Bengali", "Tamil", "Telugu", "Gujarati", "Kannada", "Thai")
+_LOCAL_SETTINGS = r"\allowdisplaybreaks\sloppy\setlength{\parindent}{0pt}\setlength{\jot}{4pt}"
 _GUTTER = 14
 _MARGIN = 50
 _SECONDS = 300
@@ -38,7 +39,7 @@ def _packages(body: str) -> list[str]:
 
 
 def _grouped(body: str) -> str:
-    return f"\\begingroup\\allowdisplaybreaks\\sloppy\n{body}\n\\par\\endgroup\n"
+    return f"\\begingroup{_LOCAL_SETTINGS}\n{body}\n\\par\\endgroup\n"
 
 
 def fragment(body: str) -> str:
@@ -57,7 +58,6 @@ def whole_document(body: str, width: float, columns: int) -> str:
     paper = "a4paper" if text_width <= 597 - _MARGIN else f"paperwidth={text_width + 2 * _MARGIN:.0f}pt"
     setup = [
         rf"\usepackage[{paper},textwidth={text_width:.1f}pt,columnsep={_GUTTER}pt,vmargin=2.5cm]{{geometry}}",
-        r"\setlength{\parindent}{0pt}",
         r"\setlength{\parskip}{0.4\baselineskip}",
         r"\raggedbottom",
     ]

@@ -1,7 +1,7 @@
 """What may be added to a report besides its measures."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -113,21 +113,35 @@ def _plotted(figure: Any, caption: str) -> Picture:
     )
 
 
+def _shown_parts(verdict: Any) -> list[Any]:
+    """Of several claims, those that are not right."""
+    return (
+        [part for part in verdict.parts.values() if not part] if isinstance(verdict.parsed, Mapping) else []
+    )
+
+
 def _verdict_formulas(verdict: Any) -> list[sp.Basic]:
     own = formulas_in([value for _, value in verdict.rows() if isinstance(value, sp.Basic)])
-    return own + [formula for part in verdict.parts.values() for formula in _verdict_formulas(part)]
+    return own + [formula for part in _shown_parts(verdict) for formula in _verdict_formulas(part)]
 
 
 def _write_verdict(page: Page, verdict: Any) -> None:
     page.blocks.append(Paragraph((f"{verdict.headline}.",), page.word("Check.")))
+    entries: list[tuple[str, list[Any]]] = []
     for label, value in verdict.rows():
-        start = f"{page.word(label.capitalize())}:" * bool(label)
-        if isinstance(value, str):
-            page.paragraph(start, " " * bool(start), value)
+        if label or not entries or isinstance(value, str):
+            entries.append((f"{page.word(label.capitalize())}: " * bool(label), []))
+        entries[-1][1].append(value)
+    for label, values in entries:
+        if isinstance(values[0], str):
+            page.paragraph(label, values[0])
+            continue
+        boxes = [value_box(page.composer, value) for value in values]
+        if len(boxes) == 1 and page.fits_inline(boxes[0]):
+            page.paragraph(label, boxes[0])
+            page.explain_names()
         else:
-            if start:
-                page.paragraph(start)
-            page.equations([value_box(page.composer, value)], numbered=False)
-    for part in verdict.parts.values():
-        if not part:
-            _write_verdict(page, part)
+            page.paragraph(label.strip())
+            page.equations(boxes, numbered=False)
+    for part in _shown_parts(verdict):
+        _write_verdict(page, part)
