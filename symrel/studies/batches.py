@@ -19,7 +19,7 @@ _worker = threading.local()
 
 
 def run_batches(work: Callable[[int], Result], count: int, executor: Any, label: str) -> Iterator[Result]:
-    """`work(0)`, `work(1)`, ... in order. `executor` is None, a `concurrent.futures` one, or a Dask client."""
+    """`work(0)`, `work(1)`, ... in order. `executor` is None, an `Executor` or a Dask client."""
     results = map(work, range(count)) if executor is None else _submitted(work, count, _as_executor(executor))
     return iter(track(results, label, count))
 

@@ -46,7 +46,7 @@ class Question:
         options: Mapping[str, Any],
         varied: Collection[str] = (),
     ) -> Question:
-        """`values` take the place of a loaded model's own. An option such as `interval` may be `varied` by name."""
+        """`values` override a loaded model's own. An option such as `interval` may be among the `varied`."""
         found = find_measure(measure)
         loaded = model if isinstance(model, LoadedModel) else None
         system = model.system if isinstance(model, LoadedModel) else model
@@ -80,7 +80,7 @@ class Question:
         return find_measure(self.measure).time_power(self.system, **self.options)
 
     def unit(self, name: str | None = None) -> str:
-        """The unit of a parameter, or without a name that of the measure; empty where there is none to give."""
+        """The unit of a parameter, or without a name that of the measure; empty if there is none."""
         if name is None:
             return unit_text(self.time_unit, self.time_power)
         if name in self.units:
@@ -108,7 +108,7 @@ def questions(
     options: Mapping[str, Any],
     varied: Collection[str] = (),
 ) -> list[Question]:
-    """For one measure or a list, each a name or `(name, options)`. Common options go to those that take them."""
+    """For one measure or a list, each a name or `(name, options)`. `options` go to those that take them."""
     is_pair = isinstance(measures, tuple) and len(measures) == 2 and isinstance(measures[1], Mapping)
     listed = list(measures) if isinstance(measures, list | tuple) and not is_pair else [measures]
     if not listed:
@@ -212,7 +212,7 @@ class Evaluator:
         return answers
 
     def require_valid(self, columns: Sequence[Floats], answers: Answers, advice: str = "") -> None:
-        """Raise `ModelError` if a point has no number because it is outside the domain, and not for being 0/0."""
+        """Raise `ModelError` if a point is NaN for being outside the domain, and not for being 0/0."""
         blank = np.ones(len(columns[0]), dtype=bool)
         for array in answers.values():
             blank &= np.isnan(array)
@@ -253,6 +253,10 @@ class Evaluator:
 def one_answer(answers: Answers, question: Question, size: int) -> Floats:
     """For a use that needs one number at each point."""
     if answers and list(answers) != [None]:
-        advice = "choose one with of=" if "of" in question.options else "use a measure that gives one"
-        raise ModelError(f"{question.measure} gives several numbers; {advice}")
+        raise several_numbers(question)
     return answers.get(None, np.full(size, np.nan))
+
+
+def several_numbers(question: Question) -> ModelError:
+    advice = "choose one with of=" if question.measure == "importance" else "use a measure that gives one"
+    return ModelError(f"{question.measure} gives several numbers; {advice}")

@@ -68,9 +68,9 @@ def sweep(
 ) -> Table | None:
     """A table with a row for each combination of the values in `grid`, the last name changing fastest.
 
-    `measures` is a name, or a list of names and `(name, options)`. With `output`, the rows go to that CSV file
-    as they are computed, and nothing is returned. A point outside a parameter's domain is an error, or NaN with
-    `keep_invalid`. `executor` is a `concurrent.futures` executor or a Dask client.
+    `measures` is a name, or a list of names and `(name, options)`. With `output`, the rows go to that CSV
+    file as they are computed, and nothing is returned. A point outside a parameter's domain is an error, or
+    NaN with `keep_invalid`. `executor` is a `concurrent.futures` executor or a Dask client.
     """
     work = Sweep(system, measures, grid, values, options, keep_invalid)
     if output is None:

@@ -101,11 +101,11 @@ class _Search:
         low, high = self.limits
         symbol = inventory(self.evaluator.question.system).symbols.get(self.name)
         signed = math.isfinite(low) or high <= 0 or (symbol is not None and not symbol.is_nonnegative)
-        grid = [magnitudes, -magnitudes * signed + 0.0, [end for end in self.limits if math.isfinite(end)]]
+        grid = [magnitudes, -magnitudes * signed + 0.0, np.array(self.limits)]
         if math.isfinite(high - low):
             grid.append(np.linspace(low, high, 129))
         points = np.concatenate(grid)
-        return points[(points >= low) & (points <= high)]
+        return points[np.isfinite(points) & (points >= low) & (points <= high)]
 
     def _closer(self, points: Floats, values: Floats) -> Floats:
         """More points where a solution could hide: by the nearest miss, and at the edges of the domain."""
@@ -171,8 +171,8 @@ class _Search:
             return ModelError(f"{self.measure} is {shown[0]:.10g} for every value of {self.name}{where}")
         reached = np.any(np.abs(values - self.goal) <= _NOISE * abs(self.goal))
         return ModelError(
-            f"no {'single ' * bool(reached)}value of {self.name}{where} makes {self.measure} {self.target:.12g}; "
-            f"it stays between {shown.min():.10g} and {shown.max():.10g}"
+            f"no {'single ' * bool(reached)}value of {self.name}{where} makes {self.measure} "
+            f"{self.target:.12g}; it stays between {shown.min():.10g} and {shown.max():.10g}"
         )
 
     def count(self) -> int:
@@ -211,7 +211,7 @@ class _Search:
 
 
 def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
-    """The last whole number at which something holds, on the way from one where it does to one where it does not."""
+    """The last whole number at which something holds, on the way from `inside` to `outside`."""
     while abs(outside - inside) > 1:
         middle = (inside + outside) // 2
         inside, outside = (middle, outside) if holds(middle) else (inside, middle)

@@ -92,7 +92,7 @@ def propagate(
     executor: Any = None,
     **options: Any,
 ) -> Any:
-    """The mean, quantiles and sampling error of a measure, as a `Spread`; a dict of them for a dict of numbers.
+    """The mean, quantiles and sampling error of a measure, as a `Spread`, or as a dict of them.
 
     `uncertainties` maps independent parameters to distributions, ours or SciPy's; by default it is a loaded
     model's own, less those fixed in `values`. `samples` is rounded up to whole batches. A sample outside a
@@ -127,7 +127,7 @@ def _check_uncertainties(question: Question, given: Mapping[str, Any]) -> None:
     if not given:
         raise ModelError(
             "no parameter is uncertain; give uncertainties, such as "
-            '{"lambda": distributions.lognormal(mean=1e-4, error_factor=3)}, or [uncertainties] in a model file'
+            '{"lambda": distributions.lognormal(mean=1e-4, error_factor=3)}, or [uncertainties] in a file'
         )
     require_parameters([question], given)
     counts = question.counts

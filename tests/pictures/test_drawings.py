@@ -78,7 +78,7 @@ def on_segment(point, a, b):
 
 
 def circuit(drawing):
-    """Read a block diagram as a person would: the net of each terminal, and the two nets at each named box."""
+    """A block diagram as a person reads it: the net of each terminal, and the two nets at each named box."""
     segments = [
         pair
         for path in shapes(drawing, Path)

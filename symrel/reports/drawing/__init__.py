@@ -93,11 +93,10 @@ def draw(
         advice = suggestion(str(kind), _TITLES) or f"; the kinds are {', '.join(_TITLES)}"
         raise ModelError(f'there is no kind of drawing "{kind}"{advice}')
     size = _checked_size(size, kind)
-    style = Style(points(width), parameters, notation_from(notation, choices))
+    values = system.values if isinstance(system, LoadedModel) else {}
+    style = Style(points(width), parameters, notation_from(notation, choices), values)
     if kind == "states":
-        sketch, complete = chain_picture(
-            _as_chain(node, system.values if isinstance(system, LoadedModel) else {}), style, size, key
-        )
+        sketch, complete = chain_picture(_as_chain(node, values), style, size, key)
     else:
         sketch, complete = structure_picture(node, "tree" if kind == "tree" else "blocks", style, size, key)
     return Drawing(sketch, kind, _TITLES[kind] + f" of {node.name}" * bool(node.name), complete)

@@ -1,5 +1,7 @@
 """A whole picture: the figure, and below it a key to whatever is not standard in it."""
 
+import math
+
 from symrel.model.chain import MarkovChain
 from symrel.model.node import Node
 from symrel.reports.drawing import blocks, trees
@@ -9,17 +11,23 @@ from symrel.reports.drawing.outline import Item, View, is_cut, outline
 from symrel.reports.drawing.sketch import LEADING, SMALL, Sketch, Text
 from symrel.reports.drawing.states import state_graph
 
-# Basic events of one gate that stand above each other, tried in turn until the tree is narrow enough.
-_COLUMNS = (1, 2, 4)
+# The fewest basic events of one gate that are stacked, tried in turn until the tree is narrow enough.
+_STACKINGS = (math.inf, 5, 3, 2)
 
 
 def structure_picture(system: Node, view: View, style: Style, size: int, key: bool) -> tuple[Sketch, bool]:
     """A block diagram or a fault tree, and whether it shows all of the model."""
     items = outline(system, view, size)
-    for column in _COLUMNS if any(item.view == "tree" for item in items) else (1,):
-        figure = _figure(items, view, style, column)
-        if figure.width <= style.width:
+    figures = []
+    for stack_from in _STACKINGS if any(item.view == "tree" for item in items) else _STACKINGS[:1]:
+        figures.append(_figure(items, view, style, stack_from))
+        if figures[-1].width <= style.width:
             break
+    narrowest = min(each.width for each in figures)
+    # Stacking that does not reach the width must at least be worth its height.
+    figure = next(
+        x for x in figures if x.width <= (style.width if narrowest <= style.width else 1.15 * narrowest)
+    )
     notes: list[Label] = []
     if key and any(item.repeated and not item.children and _is_shaded(item) for item in items):
         notes.append(("Shaded: one item, drawn in several places.",))
@@ -42,12 +50,12 @@ def chain_picture(chain: MarkovChain, style: Style, size: int, key: bool) -> tup
     return _with_key(graph.sketch, notes), graph.shown == len(chain.states)
 
 
-def _figure(items: list[Item], view: View, style: Style, column: int) -> Sketch:
+def _figure(items: list[Item], view: View, style: Style, stack_from: float) -> Sketch:
     done: dict[Item, Sketch] = {}
     for item in reversed(items):
         inputs = [done.pop(child) for child in item.children]
         if item.view == "tree":
-            sketch = trees.event(item, inputs, style, column)
+            sketch = trees.event(item, inputs, style, stack_from)
         else:
             sketch = blocks.block(item, inputs, style)
         around = item.parent.view if item.parent else view

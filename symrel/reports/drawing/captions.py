@@ -1,5 +1,6 @@
 """The words and mathematics that describe a node, alike in every kind of picture."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 
 import sympy as sp
@@ -10,14 +11,16 @@ from symrel.model.laws import Law
 from symrel.model.node import Node
 from symrel.model.parts import Component, HouseEvent
 from symrel.render.boxes import Box
+from symrel.render.digits import rounded
 from symrel.render.notation import Notation
-from symrel.reports.drawing.labels import Label, formula, wrapped
+from symrel.reports.drawing.labels import OMITTED, Label, formula, wrapped
 from symrel.reports.drawing.outline import Item
 from symrel.reports.drawing.sketch import NORMAL, SMALL
 
 Lines = list[tuple[Label, float]]
 
 _NAME_WIDTH = 66
+_WIDEST_PARAMETER = 90
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Style:
     width: float
     parameters: bool
     notation: Notation
+    # Those of a loaded model.
+    values: Mapping[str, sp.Expr]
 
     def math(self, expression: sp.Expr, widest: float = 110) -> Box:
         return formula(expression, self.notation, widest)
@@ -61,17 +66,30 @@ def _parameters(part: Component, style: Style) -> list[Label]:
     rate = part.rate
     if part.definitions and part.definitions[-1].value == rate:
         rate = part.definitions[-1].symbol
-    # The rate that a part gets by default only repeats its name.
-    if getattr(rate, "name", None) == f"lambda_{part.name}" and part.repair is None:
-        return []
-    given = [(role, x) for role, x in (("lambda", rate), ("mu", part.repair), ("q", part.q)) if x is not None]
-    labels: list[Label] = [
-        (style.math(value),)
-        if any(symbol.name.startswith(role) for symbol in value.free_symbols)
-        else (style.math(sp.Symbol(role)), " = ", style.math(value))
-        for role, value in given
-    ]
+    labels: list[Label] = []
+    for role, value in (("lambda", rate), ("mu", part.repair), ("q", part.q)):
+        if value is None:
+            continue
+        # A symbol that only repeats the part's name says nothing, but its value may.
+        repeats = getattr(value, "name", None) == f"{role}_{part.name}" and part.repair is None
+        if repeats or style.math(value, _WIDEST_PARAMETER) is OMITTED:
+            value = _number(value, style)
+        if value is not None and any(symbol.name.startswith(role) for symbol in value.free_symbols):
+            labels.append((style.math(value),))
+        elif value is not None:
+            labels.append((style.math(sp.Symbol(role)), " = ", style.math(value)))
     return [(*labels[0], ", ", *labels[1])] if list(map(len, labels)) == [1, 1] else labels
+
+
+def _number(formula: sp.Expr, style: Style) -> sp.Expr | None:
+    """A formula's value to four digits, where it has one that does not depend on time."""
+    names = {symbol: symbol.name for symbol in formula.free_symbols}
+    if not all(name in style.values and name != "t" for name in names.values()) or formula.has(
+        sp.Integral, sp.Sum
+    ):
+        return None
+    value = formula.xreplace({symbol: style.values[name] for symbol, name in names.items()}).evalf(20)
+    return sp.Rational(str(rounded(value, 4))) if value.is_Float else None
 
 
 def law_label(law: Law, style: Style) -> Label:

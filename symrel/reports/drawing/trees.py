@@ -14,10 +14,11 @@ _DROP = 7
 _GAP = 8
 _STACK = 2.5
 _ROW = 4
+_TALLEST_STACK = 4
 
 
-def event(item: Item, inputs: list[Sketch], style: Style, column: int) -> Sketch:
-    """`column` is how many basic events of one gate may stand above each other."""
+def event(item: Item, inputs: list[Sketch], style: Style, stack_from: float) -> Sketch:
+    """A gate with at least `stack_from` basic events has them one above the other."""
     if not item.children:
         return _leaf(item, style)
     assert item.node is not None
@@ -35,8 +36,9 @@ def event(item: Item, inputs: list[Sketch], style: Style, column: int) -> Sketch
         body.place(tag, x, top + 3)
     bar = body.bottom + _DROP
     body.wire((0, top + entry), (0, bar))
-    if column > 1 and not isinstance(item.node, PriorityAnd | Standby):
-        inputs = _stack_leaves(item.children, inputs, column)
+    is_ordered = isinstance(item.node, PriorityAnd | Standby)
+    if not is_ordered and sum(not child.children for child in item.children) >= stack_from:
+        inputs = _stack_leaves(item.children, inputs)
     xs = _side_by_side(inputs)
     drop = _DROP - min(each.top for each in inputs)
     body.wire((xs[0], bar), (xs[-1], bar))
@@ -105,12 +107,10 @@ def _leaf(item: Item, style: Style) -> Sketch:
     return body
 
 
-def _stack_leaves(children: list[Item], inputs: list[Sketch], column: int) -> list[Sketch]:
+def _stack_leaves(children: list[Item], inputs: list[Sketch]) -> list[Sketch]:
     """Hang the basic events of one gate from upright lines, as large trees are drawn to save width."""
     leaves = [each for child, each in zip(children, inputs, strict=True) if not child.children]
-    if len(leaves) < 2:
-        return inputs
-    length = math.ceil(len(leaves) / math.ceil(len(leaves) / column))
+    length = math.ceil(len(leaves) / math.ceil(len(leaves) / _TALLEST_STACK))
     stacks = []
     for first in range(0, len(leaves), length):
         group = leaves[first : first + length]

@@ -27,7 +27,15 @@ from symrel.reports.plots.canvas import (
     widen,
 )
 from symrel.studies.direction import COMPLEMENTS
-from symrel.studies.question import Evaluator, Question, one_answer, real, reals, require_parameters
+from symrel.studies.question import (
+    Evaluator,
+    Question,
+    one_answer,
+    real,
+    reals,
+    require_parameters,
+    several_numbers,
+)
 
 _MOST_BARS = 100
 _HALVINGS = 40
@@ -119,7 +127,8 @@ def tornado(
     means = {name: each.mean for name, each in given.items() if isinstance(each, Distribution)}
     base = {**means, **question.values}
     centre = evaluate(question.system, question.measure, base, **question.options)
-    one_answer(centre if isinstance(centre, Mapping) else {}, question, 1)
+    if isinstance(centre, Mapping):
+        raise several_numbers(question)
     if not math.isfinite(centre):
         raise Unsupported(f"{question.measure} is {centre} at these values, so it has no tornado")
     names = list(given) or [x for x in known if x != "t" and x in base and x not in question.counts]

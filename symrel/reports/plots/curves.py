@@ -95,7 +95,7 @@ def curve(
                 words = [
                     lettering.literal(str(label)),
                     title * (len(asked) > 1),
-                    *_settings(question, setting),
+                    *(_setting(question, key, value) for key, value in setting.items()),
                 ]
                 cases.append((words, replace(question, values={**question.values, **setting})))
     asked = [question for _, question in cases]
@@ -117,7 +117,7 @@ def curve(
 
 
 def states(system: Model, values: Mapping[Any, Any] | None = None, **choices: Any) -> Figure:
-    """The probability of each state over time; of the ten likeliest, in a larger chain. Keywords as for `curve`."""
+    """The probability of each state over time, or of the ten likeliest. Keywords are those of `curve`."""
     question = Question.of(system, "state_probabilities", values, {})
     chain = question.system
     if not isinstance(chain, MarkovChain):
@@ -258,7 +258,7 @@ def _scale(curves: list[Curve], xscale: str, is_chance_of_working: bool) -> str:
     if xscale == "log":
         return "log" if spans_decades(values, 1.5) else "linear"
     known = np.nan_to_num(values, posinf=0)
-    # A tail that dies away needs no log scale, but a curve that never leaves the axis does, as does a steep rise.
+    # A dying tail needs no log scale. A curve that never leaves the axis does, and so does a steep rise.
     rising = known[known.argmax(axis=1) == known.shape[1] - 1]
     helps = spans_decades(known.max(axis=1)) or any(spans_decades(each, 2.5) for each in rising)
     return "log" if helps and known.min() >= 0 else "linear"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from symrel.errors import ModelError
 from symrel.formats.units import unit_text
@@ -14,6 +15,7 @@ from symrel.studies.design import Design, DesignSearch
 from symrel.studies.direction import COMPLEMENTS
 
 _MOST_DOTS_AS_VECTORS = 3000
+_LEADER = {"arrowstyle": "-", "linewidth": 0.4, "color": "0.4", "shrinkA": 0, "shrinkB": 2, "patchA": None}
 
 
 def front(
@@ -24,7 +26,7 @@ def front(
     time_unit: str | None = None,
     ax: Any = None,
 ) -> Figure:
-    """All designs of a `design_search`, its front, its target and its best design. Labels go where they fit."""
+    """All designs of a `design_search`, its front, its target and its best design."""
     if not isinstance(search, DesignSearch):
         raise ModelError(f"front takes the result of design_search(), not a {type(search).__name__}")
     costs, values = _points(search.designs)
@@ -63,7 +65,7 @@ def _points(designs: Any) -> Any:
 
 
 def _label(axes: Any, designs: list[Design], maximize: bool) -> None:
-    """Label each design on the empty side of the front, or else on the other, unless it would cover something."""
+    """Label each design on the empty side of the front, or else on the other, where it covers nothing."""
     axes.figure.draw_without_rendering()
     frame = axes.get_window_extent()
     taken: list[Any] = []
@@ -75,14 +77,16 @@ def _label(axes: Any, designs: list[Design], maximize: bool) -> None:
             note = axes.annotate(
                 lettering.literal(design.label, 48),
                 (design.cost, design.value),
-                (4 * side, 3 * rise),
+                (7 * side, 5 * rise),
                 textcoords="offset points",
                 ha="left" if side > 0 else "right",
                 va="bottom" if rise > 0 else "top",
                 size=7,
                 in_layout=False,
+                arrowprops={**_LEADER, "relpos": (side < 0, rise < 0)},
             )
-            area = note.get_window_extent()
+            note.get_window_extent()  # Places the text, and would include its leader.
+            area = Text.get_window_extent(note)
             covers = area.count_overlaps(taken) or any(x.intersects_bbox(area, filled=False) for x in lines)
             if frame.x0 <= area.x0 and area.x1 <= frame.x1 and area.y1 <= frame.y1 and not covers:
                 taken.append(area)
