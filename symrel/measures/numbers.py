@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
@@ -100,6 +101,7 @@ class _Snapshot:
         self.graph = graph
         self.time = graph.nonnegative(time)
         self.arithmetic = MergingArithmetic(graph, time)
+        self.uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
         self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
         self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
         for plan in self.decomposition.order:
@@ -109,7 +111,10 @@ class _Snapshot:
 
     def _unit(self, unit: Unit, arithmetic: MergingArithmetic) -> Chance[Term]:
         rate = constant_rate(unit.part, self.graph)
-        return self.lives[unit].chance if rate is None else arithmetic.exponential(rate)
+        # A unit on both branches of a pivot needs its own exponential anyway, so merging would add one.
+        return (
+            self.lives[unit].chance if rate is None or self.uses[unit] > 1 else arithmetic.exponential(rate)
+        )
 
     def _label(self, chance: Chance[Term], name: str) -> None:
         for letter, term in zip("pq", chance, strict=True):

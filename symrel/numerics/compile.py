@@ -42,8 +42,7 @@ def measure_signature(
     job = MeasureJob(system, measure, options)
     given = {name: value for name, value in by_name(values).items() if name not in names}
     numbers = job.numbers(given)
-    unmatched = tuple(name for name in given if name not in numbers)
-    return Signature(job.with_counts(numbers), names, numbers, unmatched=unmatched)
+    return Signature(job.with_counts(numbers), names, numbers)
 
 
 def argument_list(args: Any) -> list[sp.Symbol | str]:

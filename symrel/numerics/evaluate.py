@@ -36,7 +36,7 @@ def evaluate(
         if missing := sorted(job.counts.difference(given, [str(options.get("wrt"))])):
             raise missing_values(missing, unused_names(given, job)) from None
         raise
-    inputs = needed_inputs(terms, numbers, given, job)
+    inputs = needed_inputs(terms, numbers, job)
     point = [exact_number(numbers[term.data], digits) for term in inputs]
     program = lower(terms, inputs)
     results = precise_values(program, point, digits)

@@ -15,6 +15,7 @@ import sympy as sp
 
 from symrel.algebra.numeric.doubt import ROUNDING, doubts
 from symrel.algebra.numeric.graph import Graph, Term, in_order
+from symrel.algebra.numeric.kernel import MatrixExponential
 from symrel.algebra.numeric.program import frontier, lower
 from symrel.algebra.numeric.translate import input_name
 from symrel.errors import ModelError, Unsupported
@@ -86,7 +87,7 @@ def python_listing(signature: Signature) -> str:
             signature, language, signature.job.name, from_formula=signature.job.parts <= SMALL_MODEL
         )
     except Unsupported as error:
-        opaque = {"call": "routine_{number}({all})", "pick": "{0}[{number}]"}
+        opaque = {"call": "routine_{number}({all})"}
         dialect = replace(PYTHON, templates={**PYTHON.templates, **opaque})
         try:
             return _source(
@@ -101,9 +102,9 @@ def _source(signature: Signature, language: Language, name: str, from_formula: b
     args = [graph.input(arg) for arg in signature.args]
     shape, terms = job.terms(graph)
     signature.fixed(terms)
-    terms, strict = _without_kernels(terms), job.as_written
+    terms, strict = _without_kernels(terms, graph.dependents(args)), job.as_written
     needed = [term.data for term in graph.dependents(args).intersection(in_order(terms)) if term.op == "call"]
-    routines = sorted({kernel.label for kernel in needed})
+    routines = sorted({kernel.label for kernel in needed if not isinstance(kernel, MatrixExponential)})
     if routines and "call" not in language.dialect.templates:
         formula = signature.formula_terms(graph) if from_formula else None
         if formula is None:
@@ -151,10 +152,10 @@ def _source(signature: Signature, language: Language, name: str, from_formula: b
     )
 
 
-def _without_kernels(terms: list[Term]) -> list[Term]:
-    """The terms with plain arithmetic in place of each kernel that has such a form."""
+def _without_kernels(terms: list[Term], moving: set[Term]) -> list[Term]:
+    """The terms with plain arithmetic in place of each moving kernel that has such a form."""
     written: dict[Term, Term] = {}
-    for call in (term for term in in_order(terms) if term.op == "call"):
+    for call in (term for term in in_order(terms) if term.op == "call" and term in moving):
         graph = call.graph
         plain = call.data.written_out(graph, graph.substitute_all(call.args, written))
         if plain is not None:

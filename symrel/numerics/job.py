@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from symrel.algebra.exact import exact
@@ -82,6 +83,10 @@ class Job:
         """The names that may be given values."""
         return set()
 
+    def through_complex(self, position: int, values: Mapping[str, Any], digits: int | None) -> Any:
+        """A result that is NaN in real numbers, in case its complex steps come to a real number after all."""
+        return mpmath.nan
+
     def check(self, values: Mapping[str, sp.Expr]) -> None:
         """Raise `ModelError` if these values put anything outside its domain."""
         for requirement in self.requirements:
@@ -93,8 +98,14 @@ class Job:
                     requirement.check(given)
 
     def numbers(self, given: Mapping[str, Any]) -> dict[str, sp.Expr]:
-        """The given values that concern this job, as exact numbers that have been checked."""
-        values = {name: _number(name, value) for name, value in given.items() if name in self.parameters}
+        """The given values as exact numbers that have been checked. Extra names may hold anything."""
+        values = {}
+        for name, value in given.items():
+            try:
+                values[name] = _number(name, value)
+            except ModelError:
+                if name in self.parameters:
+                    raise
         self.check(values)
         return values
 
@@ -203,13 +214,11 @@ def _number(name: str, value: Any) -> sp.Expr:
     return number
 
 
-def needed_inputs(
-    terms: Sequence[Term], known: Collection[str], given: Collection[str], job: Job
-) -> list[Term]:
-    """The inputs that the terms use. Each must be `known`; `given` holds any names that may be slips."""
+def needed_inputs(terms: Sequence[Term], given: Collection[str], job: Job) -> list[Term]:
+    """The inputs that the terms use. Each must be among the given names."""
     inputs = [term for term in in_order(terms) if term.op == "input"]
     names = {term.data for term in inputs}
-    if missing := sorted(names.difference(known)):
+    if missing := sorted(names.difference(given)):
         raise missing_values(missing, unused_names(given, job, names))
     return inputs
 

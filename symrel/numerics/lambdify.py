@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.algebra.numeric.graph import Graph, Term
+from symrel.algebra.numeric.precise import complex_value
 from symrel.algebra.numeric.translate import input_name
 from symrel.errors import ModelError
 from symrel.numerics.compile import argument_list
@@ -52,6 +53,10 @@ class _ExpressionJob(Job):
 
     def terms(self, graph: Graph) -> tuple[Shape, list[Term]]:
         return self.shape, [graph.of(each) for each in self.expressions]
+
+    def through_complex(self, position: int, values: Mapping[str, Any], digits: int | None) -> Any:
+        expression = self.expressions[position]
+        return complex_value(expression, {x: values[input_name(x)] for x in expression.free_symbols}, digits)
 
     def formula(self) -> Any:
         return self.shape.packed(self.expressions)

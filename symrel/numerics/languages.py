@@ -11,6 +11,8 @@ from importlib.resources import files
 from symrel.algebra.numeric.arrays import NUMPY_NAMES, SCIPY_NAMES
 from symrel.numerics.printer import Dialect
 
+_C_HELPERS = ("incomplete_gamma", "incomplete_beta", "transient")
+
 
 @dataclass(frozen=True)
 class Listing:
@@ -64,6 +66,7 @@ def _python(listing: Listing) -> str:
         '@np.errstate(all="ignore")',
         f"def {listing.name}({', '.join(args)}):",
         *(f"    {line}" for line in body),
+        *[f"\n\n{_helper('transient.py.txt')}"] * listing.calls(r"transient\("),
     )
 
 
@@ -77,7 +80,10 @@ def _c(listing: Listing) -> str:
     single = listing.keys is None
     parameters = [f"double {arg}" for arg in listing.args]
     body = [f"(void){arg};" for arg in listing.args if not listing.calls(rf"{arg}\b")]
-    body += [f"const double {name} = {text};" for name, text in listing.assignments]
+    body += [
+        f"const double {'*' * text.startswith('transient(')}{name} = {text};"
+        for name, text in listing.assignments
+    ]
     body.append("const int valid = " + ("\n        && ".join(listing.conditions) or "1") + ";")
     if single:
         body.append(f"return valid ? {listing.results[0]} : NAN;")
@@ -87,17 +93,17 @@ def _c(listing: Listing) -> str:
     return _lines(
         "#include <math.h>",
         "",
-        *(_helper(name) for name in ("incomplete_gamma", "incomplete_beta") if listing.calls(rf"{name}\(")),
+        *(line for name in _C_HELPERS if listing.calls(rf"{name}\(") for line in (_helper(f"{name}.c"), "")),
         *(f"// {line}" for line in listing.comment),
         f"{'double' if single else 'void'} {listing.name}({', '.join(parameters) or 'void'})",
         "{",
         *(f"    {line}" for line in body),
         "}",
-    ).replace("}\n//", "}\n\n//")
+    )
 
 
 def _helper(name: str) -> str:
-    return (files("symrel.numerics") / "helpers" / f"{name}.c").read_text(encoding="ascii")
+    return (files("symrel.numerics") / "helpers" / name).read_text(encoding="ascii")
 
 
 def _octave(listing: Listing) -> str:
@@ -114,19 +120,14 @@ def _octave(listing: Listing) -> str:
         *(f"    {line}" for line in body),
         "end",
         "",
-        "function chosen = choose(condition, a, b)",
-        "    every = ones(size(condition + a + b));",
-        "    condition = condition .* every ~= 0;",
-        "    a = a .* every;",
-        "    chosen = b .* every;",
-        "    chosen(condition) = a(condition);",
-        "end",
+        _helper("choose.m"),
+        *[f"\n{_helper('transient.m')}"] * listing.calls(r"transient\("),
     )
 
 
 _ELEMENTARY = "exp expm1 log log1p sqrt floor sin cos tan asin acos atan sinh cosh tanh erf erfc".split()
 _CALLS = {name: f"{name}({{all}})" for name in _ELEMENTARY}
-_OWN_NAMES = {"valid", "result", "results", *_ELEMENTARY}
+_OWN_NAMES = {"valid", "result", "results", "transient", "multiply", *_ELEMENTARY}
 
 PYTHON = Dialect(
     "Python",
@@ -137,15 +138,30 @@ PYTHON = Dialect(
         },
         **{op: f"special.{name}({{all}})" for op, name in SCIPY_NAMES.items()},
         "where": "np.where({all})",
+        "pick": "{0}[{number}]",
+        "transient": "transient({time}, [{start}], [{arrows}])",
+        "arrow": "({}, {}, {}), ",
     },
     infinity="np.inf",
     nan="np.nan",
-    reserved={*keyword.kwlist, *_OWN_NAMES, "np", "special", "float", "bool"},
+    reserved={
+        *keyword.kwlist,
+        *_OWN_NAMES,
+        "np",
+        "special",
+        "float",
+        "bool",
+        "len",
+        "map",
+        "max",
+        "range",
+        "sum",
+    },
 )
 
 _C_WORDS = """auto break case char const continue default do double else enum extern float for goto if inline int long
 register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm
-typeof bool true false main linux unix NAN INFINITY HUGE_VAL M_E M_PI signgam math_errhandling errno pow fabs fmod
+fmax ilogb ldexp isfinite isinf typeof bool true false main linux unix NAN INFINITY HUGE_VAL M_E M_PI signgam math_errhandling errno pow fabs fmod
 tgamma lgamma gamma round y0 y1 yn j0 j1 jn incomplete_gamma incomplete_beta"""
 _C = Dialect(
     "C99",
@@ -160,6 +176,9 @@ _C = Dialect(
         "min": "({1} < {0} ? {1} : {0})",
         "max": "({1} > {0} ? {1} : {0})",
         "where": "({0} ? {1} : {2})",
+        "pick": "{0}[{number}]",
+        "transient": "transient({time}, {size}, (double[]){{{start}}}, {count}, (double[][3]){{{arrows}}})",
+        "arrow": "{{{}, {}, {}}}, ",
         "binomial": "exp(lgamma({0} + 1.0) - lgamma({1} + 1.0) - lgamma({0} - ({1}) + 1.0))",
         "gamma_p": "incomplete_gamma({all}, 0)",
         "gamma_q": "incomplete_gamma({all}, 1)",
@@ -189,6 +208,9 @@ _OCTAVE = Dialect(
         "min": "choose({1} < {0}, {1}, {0})",
         "max": "choose({1} > {0}, {1}, {0})",
         "where": "choose({all})",
+        "pick": "{0}{{{number} + 1}}",
+        "transient": "transient({time}, {{{start}}}, {{{arrows}}})",
+        "arrow": "{}, {}, {}; ",
         "binomial": "exp(gammaln({0} + 1) - gammaln({1} + 1) - gammaln({0} - ({1}) + 1))",
         # These raise errors outside their domains, where the result is NaN anyway.
         "gamma_p": "gammainc(max({1}, 0), max({0}, 0))",

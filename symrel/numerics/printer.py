@@ -10,6 +10,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from symrel.algebra.numeric.arrays import constant_value
+from symrel.algebra.numeric.kernel import MatrixExponential
 from symrel.algebra.numeric.program import Program
 from symrel.errors import Unsupported
 
@@ -96,6 +97,10 @@ def assignments(
         if value is not None:
             texts.append((dialect.number(value), _SIGN if value < 0 else _ATOM))
             continue
+        if isinstance(data, MatrixExponential):
+            lines.append((names.new("states"), _transient(templates, data, [texts[arg][0] for arg in args])))
+            texts.append((lines[-1][0], _ATOM))
+            continue
         if op not in templates:
             raise Unsupported(f"{dialect.name} has no function for {op}; export to Python instead")
         level = _LEVELS.get(op, _ATOM)
@@ -113,6 +118,14 @@ def assignments(
             text, level = lines[-1][0], _ATOM
         texts.append((text, level))
     return lines, [texts[output][0] for output in program.outputs]
+
+
+def _transient(templates: Mapping[str, str], chain: MatrixExponential, operands: Sequence[str]) -> str:
+    start, rates = operands[1 : 1 + chain.outputs], operands[1 + chain.outputs :]
+    arrows = [templates["arrow"].format(*ends, rate) for ends, rate in zip(chain.arrows, rates, strict=True)]
+    arrows = arrows or [templates["arrow"].format(0, 0, 0.0)]
+    listed = {"start": ", ".join(start), "arrows": "".join(arrows).rstrip(",; ")}
+    return templates["transient"].format(time=operands[0], size=len(start), count=len(arrows), **listed)
 
 
 def _expression(template: str, level: int, operands: list[tuple[str, int]], number: int) -> str:

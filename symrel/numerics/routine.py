@@ -14,7 +14,7 @@ import sympy as sp
 from symrel.algebra.numeric.doubt import ROUNDING, doubts
 from symrel.algebra.numeric.graph import Graph, Term, in_order
 from symrel.algebra.numeric.precise import exact_number, precise_values
-from symrel.algebra.numeric.program import Program, frontier, lower
+from symrel.algebra.numeric.program import Program, frontier, lower, with_fewer_negations
 from symrel.algebra.numeric.translate import input_name
 from symrel.errors import Unsupported
 from symrel.model.inventory import missing_values
@@ -40,12 +40,10 @@ class Signature:
     values: Mapping[str, sp.Expr]
     # The positions of arguments that are whole numbers.
     whole: frozenset[int] = frozenset()
-    # The names that were given values but match no parameter, one of which may be a slip.
-    unmatched: tuple[str, ...] = ()
 
     def fixed(self, terms: Sequence[Term]) -> list[Term]:
         """The inputs of these terms that are not arguments."""
-        inputs = needed_inputs(terms, [*self.args, *self.values], [*self.args, *self.unmatched], self.job)
+        inputs = needed_inputs(terms, [*self.args, *self.values], self.job)
         return [term for term in inputs if term.data not in self.args]
 
     def require_values(self) -> None:
@@ -92,6 +90,7 @@ class Routine:
     fixed: tuple[str, ...]
     fast: Program
     domain_margins: int
+    gradient: bool
 
     @property
     def results(self) -> int:
@@ -99,7 +98,12 @@ class Routine:
 
     def precisely(self, point: Sequence[Any], digits: int | None = None) -> list[Any]:
         fixed = [exact_number(self.signature.values[name], digits) for name in self.fixed]
-        return precise_values(self.exact, [*point, *fixed], digits, self.signature.whole)
+        results = precise_values(self.exact, [*point, *fixed], digits, self.signature.whole)
+        job, named = self.signature.job, dict(zip(self.signature.args, point, strict=True))
+        return [
+            x if x == x or self.gradient else job.through_complex(i, named, digits)
+            for i, x in enumerate(results)
+        ]
 
 
 def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
@@ -122,9 +126,9 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
     strict = job.as_written or formula is not None
     known = _folded(signature, [*quick, *domain], args, strict)
     accuracy = _accuracy_margins(quick, known, strict)
-    fast = lower([*quick, *accuracy, *domain], args, known)
+    fast = with_fewer_negations(lower([*quick, *accuracy, *domain], args, known))
     exact = lower(terms, [*args, *fixed])
-    return Routine(signature, shape, exact, tuple(term.data for term in fixed), fast, len(domain))
+    return Routine(signature, shape, exact, tuple(term.data for term in fixed), fast, len(domain), gradient)
 
 
 def domain_bounds(signature: Signature, graph: Graph) -> Iterator[tuple[Term, Domain]]:

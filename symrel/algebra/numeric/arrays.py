@@ -20,6 +20,7 @@ _SCRATCH_BYTES = 1 << 25
 # A call into NumPy costs about as much as working on this many points.
 _WORTHWHILE_BLOCK = 8192
 _ALIGNMENT = 64
+_MOST_SPREAD = 4
 
 NUMPY_NAMES = {name: name for name in "add exp expm1 log log1p sqrt abs sign floor mod".split()}
 NUMPY_NAMES |= {name: name for name in "sin cos tan sinh cosh tanh".split()}
@@ -70,6 +71,8 @@ class Tape:
         # Each value lives in a cell. Scalars, inputs and outputs have their own, and the rest share.
         self.cells = list(range(len(program.steps)))
         self.scratch: list[int] = []
+        # Cells for copies of scalars, where NumPy is slow to broadcast them.
+        self.spread: dict[int, int] = {}
         self.code: list[tuple[Any, int, int, int]] = []
         self._assign()
         fits = _CACHE_BYTES // (8 * (len(self.scratch) + 2))
@@ -92,13 +95,15 @@ class Tape:
                 else:
                     self.scratch.append(position)
             sources, target = [cells[arg] for arg in args], cells[position]
+            if op in ("min", "max") and not self.varies[args[1]] and len(self.spread) < _MOST_SPREAD:
+                sources[1] = self.spread.setdefault(args[1], len(cells) + len(self.spread))
             if op in ("call", "pick", "where", "beta_p", "beta_q"):
                 self.code.append((_general_step(op, data, sources, target), -1, -1, target))
             else:
                 self.code.append((array_function(op), sources[0], sources[1] if args[1:] else -1, target))
 
     def scalars(self, inputs: Sequence[Any]) -> list[Any]:
-        values: list[Any] = [None] * len(self.cells)
+        values: list[Any] = [None] * (len(self.cells) + len(self.spread))
         for position, (op, args, data) in enumerate(self.program.steps):
             if self.varies[position]:
                 continue
@@ -133,9 +138,11 @@ class Tape:
             for cell, array in zip(program.outputs, kept, strict=False)
             if id(array) not in written
         ]
-        spare = self.scratch + [cell for cell in computed if cell not in homes]
+        spare = [*self.spread.values(), *self.scratch, *(cell for cell in computed if cell not in homes)]
         moving = [(cell, inputs[cell]) for cell in range(program.inputs) if self.varies[cell]]
         rows, length = _aligned(len(spare), min(self.block, size)), 0
+        for scalar, row in zip(self.spread, rows, strict=False):
+            row.fill(values[scalar])
         for start in range(0, size, self.block):
             stop = min(start + self.block, size)
             if stop - start != length:

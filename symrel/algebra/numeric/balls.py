@@ -23,6 +23,9 @@ from symrel.algebra.numeric.arrays import array_function
 from symrel.algebra.numeric.kernel import Kernel
 from symrel.algebra.numeric.program import Program
 
+# Told from other NaNs by its identity. No limit needs to be looked for where it turns up.
+NOT_REAL = float("nan")
+
 _UNKNOWN = arb.nan()
 _ZERO, _ONE = arb(0), arb(1)
 # How much a kernel is taken to magnify the relative error of its inputs.
@@ -243,8 +246,8 @@ def _zero_if_lost(value: Any, scale: Any) -> Any:
 
 def _beyond_balls(op: str, args: list[Any]) -> Any:
     """An operation on an infinity, at a pole or outside its domain, by the rules of floats."""
-    if any(x != x for x in args if type(x) is float):
-        return math.nan
+    if undefined := [x for x in args if type(x) is float and x != x]:
+        return undefined[0]
     if op == "uncertain":
         return args[0] if type(args[0]) is float else _UNKNOWN
     numbers = []
@@ -263,7 +266,9 @@ def _beyond_balls(op: str, args: list[Any]) -> Any:
         return args[numbers.index(number)]
     if all(type(x) is not float for x in args):
         at_pole = math.isinf(number) and any(x.is_integer() and x <= 0 for x in args)
-        return number if at_pole or number != number else _UNKNOWN
+        if number != number:
+            return NOT_REAL if op in ("sqrt", "pow", "log", "log1p", "asin", "acos") else number
+        return number if at_pole else _UNKNOWN
     if op == "atan":
         return arb.pi() / math.copysign(2, number)
     return to_ball(number) if not math.isfinite(number) or number.is_integer() else math.nan

@@ -5,6 +5,7 @@ Sums of like signs, products and exponentials keep their digits, so most program
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 
 from symrel.algebra.numeric.derivatives import closed_partial
@@ -19,7 +20,9 @@ _KEEPS_DIGITS = {"mul", "div", "complement", "sqrt", "exp", "expm1", "erf", "erf
 _KEEPS_DIGITS |= {"atan", "gamma", "binomial", "gamma_p", "gamma_q", "beta_p", "beta_q"}
 _UNDERFLOWS = {"exp", "pow", "erfc", "gamma_p", "gamma_q", "beta_p", "beta_q", "pick"}
 _WHOLE = {"lt", "le", "eq", "sign", "floor"}
+_POWER_LAWS = {"pow", "gamma_p", "beta_p", "beta_q"}
 _HARMLESS_POWER = 1000
+_LINEAR_RANGE = 1e-7
 
 
 def signs(graph: Graph, order: Sequence[Term]) -> dict[Term, int]:
@@ -73,6 +76,8 @@ class _Analysis:
         self.signs = signs(graph, in_order(outputs))
         self.exact: set[Term] = set()
         self.may_underflow: set[Term] = set()
+        # The terms that may have lost all their digits.
+        self.cancelled: set[Term] = set()
         self.bounds: dict[Term, Term] = {}
         # The error of a result that has underflowed, in the same units.
         self.floor = graph.node("tiny", ())
@@ -85,6 +90,13 @@ class _Analysis:
                 self.exact.add(term)
             elif term.args and not self._keeps_digits(term):
                 self.bounds[term] = self._bound(term)
+                if self._may_cancel(term) or not self.cancelled.isdisjoint(term.args):
+                    self.cancelled.add(term)
+
+    def _may_cancel(self, term: Term) -> bool:
+        if term.op in ("add", "sub"):
+            return self.signs[term.args[0]] * self.signs[term.args[1]] != (1 if term.op == "add" else -1)
+        return term.op not in _KEEPS_DIGITS and term.op not in ("pow", "neg", "abs", "alias")
 
     def _is_exact(self, term: Term) -> bool:
         if term.op in ("const", "point"):
@@ -108,7 +120,7 @@ class _Analysis:
         if op in _KEEPS_DIGITS or self.exact.issuperset(args):
             return True
         if op in ("add", "sub"):
-            return self.signs[args[0]] * self.signs[args[1]] == (1 if op == "add" else -1)
+            return not self._may_cancel(term)
         if op == "pow":
             return args[1].number is not None and abs(args[1].number) <= _HARMLESS_POWER
         return op == "log1p" and self.signs[args[0]] == 1
@@ -131,10 +143,20 @@ class _Analysis:
             return self.graph.one
         return self.bounds[term] / (self._size(term) + self.floor)
 
+    def _beyond_first_order(self, term: Term, scale: int) -> Term:
+        """Infinity where a term is so far off that the slope at its computed value says nothing."""
+        graph = self.graph
+        if term not in self.cancelled:
+            return graph.zero
+        lost = graph.apply("lt", (self._size(term) + scale) * (_LINEAR_RANGE / ROUNDING), self.bounds[term])
+        return graph.apply("where", lost, math.inf, 0)
+
     def _bound(self, term: Term) -> Term:
         graph, op, args = self.graph, term.op, term.args
         if op == "call":
-            return graph.apply("max", *map(self._relative_error, args))
+            return graph.apply(
+                "max", *(self._relative_error(x) + self._beyond_first_order(x, 0) for x in args)
+            )
         if op == "pick":
             return self._size(term) * self.bounds[args[0]]
         errors = [self._error(arg) for arg in args]
@@ -149,7 +171,8 @@ class _Analysis:
             return graph.apply("where", first, *errors)
         if op == "div":
             size = self._size(term)
-            return (errors[0] + size * errors[1] + self.floor * (1 + size)) / self._size(args[1]) + size
+            spread = (errors[0] + size * errors[1] + self.floor * (1 + size)) / self._size(args[1])
+            return spread + size + self._beyond_first_order(args[1], 0)
         shares = [self._size(term)] if self.strict or op not in ("add", "sub", "mul") else []
         for position, (arg, error) in enumerate(zip(args, errors, strict=True)):
             if error is not graph.zero:
@@ -157,6 +180,10 @@ class _Analysis:
                 shares.append(
                     self._size(slope) * error if slope else self._size(term) * self._relative_error(arg)
                 )
+        if op == "mul" and all(arg in self.cancelled for arg in args):
+            shares.append(errors[0] * ROUNDING * errors[1])
+        elif op not in ("add", "sub", "mul", "log", "sqrt"):
+            shares += [self._beyond_first_order(arg, 0 if op in _POWER_LAWS else 1) for arg in args]
         if self.strict and (op == "mul" or op in _UNDERFLOWS):
             shares.append(self.floor)
         return graph.sum(shares)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 if TYPE_CHECKING:
@@ -55,3 +56,15 @@ class Kernel:
     def written_out(self, graph: Graph, inputs: Sequence[Term]) -> Sequence[Term] | None:
         """The outputs in plain arithmetic, for exported code. None where there is no such form."""
         return None
+
+
+@dataclass(frozen=True)
+class MatrixExponential(Kernel):
+    """For `written_out` only: a row vector times exp(tQ), which exported code does in a function of its own.
+
+    Q has a rate at each (row, column) of `arrows`, and its rows sum to zero. The inputs are t, the vector's
+    `outputs` entries, and the rates.
+    """
+
+    outputs: int = 1
+    arrows: tuple[tuple[int, int], ...] = ()

@@ -12,9 +12,11 @@ import mpmath
 import sympy as sp
 from flint import arb
 
-from symrel.algebra.numeric.balls import BallRun, precision, to_ball, to_mpf
+from symrel.algebra.numeric.balls import NOT_REAL, BallRun, precision, to_ball, to_mpf
+from symrel.algebra.numeric.foreign import Foreign
 from symrel.algebra.numeric.graph import Graph
 from symrel.algebra.numeric.program import Program, lower
+from symrel.algebra.trees import subexpressions
 from symrel.errors import ModelError, Unsupported
 
 MOST_DIGITS = 10_000
@@ -47,7 +49,9 @@ def precise_values(
     """
     values = _settled(program, point, digits, lambda x, position: to_ball(x), _EXTRA_BITS)
     for which in _NUDGE_BITS:
-        if not any(mpmath.isnan(value) for value in values) or any(x != x for x in point):
+        if not any(value is not NOT_REAL and mpmath.isnan(value) for value in values) or any(
+            x != x for x in point
+        ):
             break
         edges = [*point, *(data for op, _, data in program.steps if op == "point")]
         if which == "all" or any(x == 0 or abs(x) == math.inf for x in edges):
@@ -58,8 +62,8 @@ def precise_values(
                 for closeness in (1, 2)
             )
             triples = zip(values, near, nearer, strict=True)
-            values = [_limit(a, b, digits) if mpmath.isnan(value) else value for value, a, b in triples]
-    return values
+            values = [x if x is NOT_REAL or x == x else _limit(a, b, digits) for x, a, b in triples]
+    return [mpmath.nan if value is NOT_REAL else value for value in values]
 
 
 def _bits(digits: int | None) -> int:
@@ -108,10 +112,10 @@ def _settled(
                 inputs = [move(x, position) for position, x in enumerate(point)]
                 balls = run(inputs, lambda x: move(x, -1), decisive=extra == extra_bits[-1])
             for position, ball in enumerate(balls):
-                # A kernel's floats may have underflowed on the way to an infinity or a NaN.
+                # A kernel's floats may have underflowed on the way to a 0/0.
                 provisional = bool(kernels) and kernel_bits is None and type(ball) is float and ball != ball
                 if values[position] is None and not provisional and _is_settled(ball, aim, digits):
-                    values[position] = to_mpf(ball)
+                    values[position] = ball if ball is NOT_REAL else to_mpf(ball)
             if all(value is not None for value in values):
                 return values
     return [_last_resort(ball) if value is None else value for value, ball in zip(values, balls, strict=True)]
@@ -162,9 +166,32 @@ def expression_function(expression: sp.Basic, digits: int) -> Callable[[Mapping[
     def value_at(values: Mapping[str, Any]) -> Any:
         given = [values[symbol.name] for symbol in symbols]
         point = [exact_number(x, digits) if isinstance(x, sp.Basic) else x for x in given]
-        return precise_values(program, point, digits, whole)[0]
+        value = precise_values(program, point, digits, whole)[0]
+        return (
+            value
+            if value == value
+            else complex_value(expression, dict(zip(symbols, point, strict=True)), digits)
+        )
 
     return value_at
+
+
+def complex_value(expression: sp.Basic, values: Mapping[sp.Symbol, Any], digits: int | None) -> Any:
+    """The value of a formula whose roots may be complex on the way, as in cosh(sqrt(x)); NaN if it is not real."""
+    parts = subexpressions([expression])
+    has_roots = any(part.is_Pow and not part.exp.is_Integer for part in parts)
+    if not has_roots or any(
+        isinstance(part, sp.Integral | sp.Sum | sp.Product | sp.Piecewise | sp.Min | sp.Max) for part in parts
+    ):
+        return mpmath.nan
+    with precision(_bits(digits or 17)):
+        with precision(4 * mpmath.mp.prec):
+            point = [mpmath.mpmathify(x) for x in values.values()]
+        return (
+            Foreign(expression, tuple(values)).precise(point)[0]
+            if all(map(mpmath.isfinite, point))
+            else mpmath.nan
+        )
 
 
 def rounded(value: Any, digits: int | None, program: Program) -> Any:

@@ -81,3 +81,36 @@ def frontier(outputs: Sequence[Term], varying: Collection[Term]) -> list[Term]:
             moving.add(term)
     used = [*(arg for term in order if term in moving and term not in varying for arg in term.args), *outputs]
     return [term for term in dict.fromkeys(used) if term not in moving and term.op != "const"]
+
+
+def with_fewer_negations(program: Program) -> Program:
+    """The same results to the last bit, with the sign of each -expm1(x) carried along instead of applied."""
+    steps: list[Step] = []
+    # For each old step, the new one that holds its value, and whether that has the wrong sign.
+    places: list[tuple[int, bool]] = []
+    restored: dict[int, int] = {}
+
+    def add(op: str, *args: int, data: Any = None) -> int:
+        steps.append((op, args, data))
+        return len(steps) - 1
+
+    def plain(old: int) -> int:
+        place, negated = places[old]
+        if negated and place not in restored:
+            # 0 - x, since -x would give a probability of -0.0.
+            restored[place] = add("sub", add("const", data=0), place)
+        return restored[place] if negated else place
+
+    for op, args, data in program.steps:
+        (a, minus_a), (b, minus_b) = (places[args[0]], places[args[-1]]) if args else [(0, False)] * 2
+        if op == "neg" and (minus_a or steps[a][0] == "expm1"):
+            places.append((a, not minus_a))
+        elif op == "mul":
+            places.append((add(op, a, b), minus_a != minus_b))
+        elif op in ("add", "sub"):
+            places.append((add("add" if (minus_a == minus_b) == (op == "add") else "sub", a, b), minus_a))
+        elif op == "complement" and minus_a:
+            places.append((add("add", a, add("const", data=1)), False))
+        else:
+            places.append((add(op, *map(plain, args), data=data), False))
+    return Program(steps, program.inputs, tuple(map(plain, program.outputs)))

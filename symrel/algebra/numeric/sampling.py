@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,8 +19,11 @@ from symrel.algebra.numeric.program import Program, frontier, lower
 from symrel.errors import TooLarge
 
 _MOST_PRECISE_STEPS = 30_000_000
-_STEPS_PER_SAMPLE = 100
+_STEPS_PER_SAMPLE = 50
 _EXTRA_BITS = (64, 1024)
+
+# The steps taken so far, which nested integrals count together.
+_spent: ContextVar[list[int] | None] = ContextVar("spent", default=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +97,7 @@ class PreciseSampler(Sampler):
         self.program = body.plain
         self.captured = [to_ball(x) for x in captured]
         self.label = label
-        self.spent = 0
+        self.spent = _spent.get() or [0]
 
     def array(self, numbers: Any) -> Any:
         return np.frompyfunc(mpmath.mpmathify, 1, 1)(np.array(numbers, dtype=object))
@@ -105,16 +109,21 @@ class PreciseSampler(Sampler):
         return np.frompyfunc(mpmath.log, 1, 1)(array)
 
     def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
-        self.spent += len(x) * (len(self.program.steps) + _STEPS_PER_SAMPLE) * max(1, self.bits // 256)
-        if self.spent > _MOST_PRECISE_STEPS:
+        self.spent[0] += len(x) * (len(self.program.steps) + _STEPS_PER_SAMPLE) * max(1, self.bits // 256)
+        if self.spent[0] > _MOST_PRECISE_STEPS:
             raise TooLarge(
                 f"this {self.label} would take too long at {mpmath.mp.dps} digits of working precision; "
                 "ask for fewer digits, or check that it converges"
             )
         values = np.empty((len(self.program.outputs), len(x)), dtype=object)
         errors = np.empty_like(values)
-        for column, number in enumerate(x):
-            for row, ball in enumerate(self._balls(number)):
+        token = _spent.set(self.spent)
+        try:
+            columns = [self._balls(number) for number in x]
+        finally:
+            _spent.reset(token)
+        for column, balls in enumerate(columns):
+            for row, ball in enumerate(balls):
                 values[row, column] = to_mpf(ball)
                 errors[row, column] = to_mpf(0.0 if type(ball) is float else ball.rad())
         return values, errors
