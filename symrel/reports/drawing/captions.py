@@ -11,7 +11,7 @@ from symrel.model.laws import Law
 from symrel.model.node import Node
 from symrel.model.parts import Component, HouseEvent
 from symrel.render.boxes import Box
-from symrel.render.digits import rounded
+from symrel.render.digits import shown_number
 from symrel.render.notation import Notation
 from symrel.reports.drawing.labels import OMITTED, Label, formula, wrapped
 from symrel.reports.drawing.outline import Item
@@ -89,7 +89,7 @@ def _number(formula: sp.Expr, style: Style) -> sp.Expr | None:
     ):
         return None
     value = formula.xreplace({symbol: style.values[name] for symbol, name in names.items()}).evalf(20)
-    return sp.Rational(str(rounded(value, 4))) if value.is_Float else None
+    return sp.Rational(str(shown_number(value, 4))) if value.is_Float else None
 
 
 def law_label(law: Law, style: Style) -> Label:
