@@ -24,7 +24,7 @@ from symrel.checking.verdict import Verdict, percent_text
 from symrel.errors import SymrelError, SymrelWarning, Unsupported
 
 # The verdict is settled before the search begins, so a slow machine loses only a hint.
-_SECONDS = 10
+_SECONDS = 6
 _TERMS = 600
 _STATES = 2_000
 _SMALL_MODEL = 40
@@ -67,12 +67,18 @@ def explain_number(verdict: Verdict, printed: Printed, question: Question, point
     telling = len(printed.digits.lstrip("9") if printed.value < 1 else printed.digits.rstrip("0"))
 
     def reproduces(slip: Slip) -> bool:
-        value = _value(
-            slip, slip.question(), point, max(FLOAT_DIGITS, len(printed.digits) + 3), formulas=False
-        )
+        asked = slip.question()
+        value = _value(slip, asked, point, FLOAT_DIGITS, formulas=False)
+        with working_digits(len(printed.digits) + 30):
+            if len(printed.digits) >= FLOAT_DIGITS and value.is_finite() and fit(printed, value) is None:
+                value = _value(slip, asked, point, len(printed.digits) + 3, formulas=False)
         with working_digits(len(printed.digits) + 30):
             outcome = fit(printed, value)
-            exact = value.overlaps(arb(printed.value.p) / printed.value.q) and printed.number != 0
+            exact = (
+                outcome == "rounded"
+                and value.overlaps(arb(printed.value.p) / printed.value.q)
+                and printed.number != 0
+            )
         if exact or telling >= _TELLING_DIGITS:
             return exact or outcome in ("rounded", "cut off")
         return outcome == "rounded" and telling > 1 and (slip.is_approximation or slip.name == "complement")
@@ -126,7 +132,7 @@ def _first(slips: Iterator[Slip], reproduces: Callable[[Slip], bool]) -> Slip | 
 def _formula(slip: Slip, asked: Question) -> Expr | None:
     formula = asked.formula if len(asked.facts.nodes) <= _LARGEST_FOR_FORMULAS else None
     if slip.on_formula and (
-        formula is None or written_size(formula) > _SERIES_SIZE or formula.has(sp.Integral)
+        formula is None or written_size(formula) > _SERIES_SIZE or formula.has(sp.Integral, sp.RootSum)
     ):
         raise Unsupported("this slip needs a short formula")
     return slip.change(formula) if slip.change and formula is not None else formula

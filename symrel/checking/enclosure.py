@@ -4,8 +4,9 @@ A trial needs the radius itself, at a precision and within an amount of work tha
 """
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import reduce
 from operator import add, mul
@@ -23,9 +24,10 @@ Ball = Any  # flint.arb
 Point = Mapping[sp.Symbol, Expr]
 
 _OPERATIONS = 1_500_000
+_SECONDS = 20
 _INTEGRAL_COST = 60_000
 _ROOT_SUM_COST = 10_000
-_INTEGRAL_DIGITS = 120
+_INTEGRAL_DIGITS = 80
 # What a float from `evaluate` is sure to have.
 FLOAT_DIGITS = 10
 _LARGEST_ARGUMENT = 10**15
@@ -34,13 +36,14 @@ _SERIES_TAIL = 8
 
 @dataclass
 class Budget:
-    """Counts operations and not seconds, so that a verdict is the same on every machine."""
+    """Counts operations, so that a verdict is the same on every machine. The clock is only a backstop."""
 
     left: int = _OPERATIONS
+    deadline: float = field(default_factory=lambda: time.process_time() + _SECONDS)
 
     def spend(self, operations: int) -> None:
         self.left -= operations
-        if self.left < 0:
+        if self.left < 0 or time.process_time() > self.deadline:
             raise TooLarge("the trials would take too long")
 
 
@@ -87,7 +90,7 @@ def _power(base: Ball, exponent: Ball) -> Ball:
     if base.is_zero() and exponent < 0:
         return arb("nan")
     whole = _whole(exponent) if exponent.is_exact() else None
-    if whole is not None and 0 <= whole and base.contains(0):
+    if whole is not None and whole >= 0 and base.contains(0):
         return arb(0, abs(base).upper() ** whole) if whole else arb(1)
     return base**exponent
 
@@ -150,6 +153,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Or: lambda *xs: any(xs),
     sp.Not: lambda x: not x,
 }
+_SLOW = (sp.harmonic, sp.uppergamma, sp.lowergamma, sp.gamma, sp.erf, sp.erfc)
 _CONSTANTS: dict[Any, Callable[[], Any]] = {
     sp.pi: arb.pi,
     sp.E: arb.const_e,
@@ -194,6 +198,8 @@ class Enclosure:
                 pieces = zip(arguments[::2], arguments[1::2], strict=True)
                 values.append(next((value for value, holds in pieces if holds), arb("nan")))
             else:
+                if type(node) in _SLOW:
+                    self.budget.spend(digits**2 // 300 * (1 + digits // 100))
                 values.append(_FUNCTIONS[type(node)](*arguments))
         return values[-1]
 
@@ -225,6 +231,8 @@ class Enclosure:
         for i in range(first, first + 20 * digits if last is None else last + 1):
             value = term._value({**point, index: sp.Integer(i)}, digits)
             total = total + value if is_sum else total * value
+            if not is_defined(total):
+                return total
             small = small + 1 if endless and abs(value) < abs(total) * arb(10) ** -(digits + 5) else 0
             if small == _SERIES_TAIL:
                 return total * arb(1, arb(10) ** -digits)

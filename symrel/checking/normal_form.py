@@ -18,7 +18,7 @@ from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.rational import PolynomialRing
 from symrel.algebra.trees import derivative, subexpressions, written_size
 from symrel.errors import TooLarge
-from symrel.formats.formula_functions import Refused, substituted
+from symrel.formats.formula_functions import Refused, rebuilt, substituted
 
 _WRITTEN_OUT_TERMS = 3_000
 _LARGEST_DERIVATIVE = 100_000
@@ -46,7 +46,7 @@ def rewritten(expression: Expr, rule: Callable[[Any], Any]) -> Expr:
     for node in subexpressions([expression], lambda node: () if isinstance(node, sp.RootSum) else node.args):
         arguments = [] if isinstance(node, sp.RootSum) else [done[argument] for argument in node.args]
         changed = any(new is not old for new, old in zip(arguments, node.args, strict=False))
-        done[node] = rule(node.func(*arguments) if changed else node)
+        done[node] = rule(rebuilt(node, arguments) if changed else node)
     return done[expression]
 
 
@@ -188,11 +188,11 @@ def _bases(node: Basic) -> list[tuple[Expr, Expr]]:
     if not node.is_Pow or node.exp.is_Integer:
         return []
     factors = sp.Mul.make_args(node.base)
-    if not all(factor.is_Atom and factor.is_positive or _is_positive_power(factor) for factor in factors):
+    if not all(factor.is_Atom and factor.is_nonnegative or _is_positive_power(factor) for factor in factors):
         return [(node.base, node.exp)]
     found = []
     for factor in factors:
-        if factor.is_Rational and max(factor.p, factor.q) < _LARGEST_FACTORED:
+        if factor.is_Rational and factor.p and max(factor.p, factor.q) < _LARGEST_FACTORED:
             found += [(sp.Integer(prime), count * node.exp) for prime, count in sp.factorrat(factor).items()]
         else:
             base, exponent = (factor, 1) if factor.is_Atom else factor.as_base_exp()

@@ -143,9 +143,10 @@ class Question:
 
     def _entry_of(self, result: Any) -> Any:
         if self.key is not WHOLE:
-            if isinstance(result, Mapping) and self.key not in result:
-                raise ModelError(f"{self.measure.name} has no entry {self.key!r}")
-            return result[self.key]
+            try:
+                return result[self.key]
+            except LookupError:
+                raise ModelError(f"{self.measure.name} has no entry {self.key!r}") from None
         if isinstance(result, Mapping | sp.MatrixBase):
             advice = ', or name one part with of="..."' * ("of" in self.options)
             raise ModelError(

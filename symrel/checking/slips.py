@@ -12,6 +12,7 @@ from symrel.checking import variants
 from symrel.checking.question import Question
 from symrel.model.chain import MarkovChain
 from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby
+from symrel.model.laws import Weibull
 from symrel.model.node import Node
 from symrel.model.parts import Component
 from symrel.model.repair import without_repair
@@ -39,6 +40,7 @@ _LOOKALIKES = {
     "mean_up_time": ("mttf",),
 }
 _IMPORTANCE_KINDS = ("birnbaum", "criticality", "fussell_vesely", "diagnostic", "raw", "rrw", "improvement")
+_LINEAR = ("λt", "λ/μ", "λT/2")
 _CUT_METHODS = {
     "rare_event": "the rare-event approximation, the sum over the minimal cut sets",
     "mcub": "the min-cut upper bound (MCUB), an approximation that takes the cut sets as independent",
@@ -62,17 +64,18 @@ def usual_slips(question: Question, unmentioned: set[sp.Symbol]) -> Iterator[Sli
     """The likeliest first. `unmentioned` holds the model's symbols that a formula does not use."""
     kinds: list[Callable[[Question], Iterator[Slip]]] = [
         _other_quantities,
-        _cut_set_approximations,
+        partial(_cut_set_approximations, linear=False),
         _shared_parts,
         _repair,
         _thresholds,
         _equivalent_rates,
         _leading_order,
+        partial(_cut_set_approximations, linear=True),
         _series_for_parallel,
         _dependence,
-        _units,
         partial(_parts_left_out, unmentioned=unmentioned),
         _copies,
+        _units,
     ]
     for kind in kinds:
         yield from (slip for slip, _ in zip(kind(question), range(_MOST_OF_A_KIND), strict=False))
@@ -127,7 +130,8 @@ def _other_quantities(question: Question) -> Iterator[Slip]:
         yield Slip("other_measure", f'the importance with per="{per}"', partial(question.about, per=per))
 
 
-def _cut_set_approximations(question: Question) -> Iterator[Slip]:
+def _cut_set_approximations(question: Question, linear: bool) -> Iterator[Slip]:
+    """With `linear`, those that also take each part's probability to first order."""
     name, options = question.measure.name, question.options
     change = _complement if name in ("reliability", "availability") else None
     models: dict[str, Callable[[Component], Expr | None]] = {}
@@ -143,6 +147,8 @@ def _cut_set_approximations(question: Question) -> Iterator[Slip]:
         half = sp.S.Half * options["interval"]
         models["λT/2"] = lambda part: None if part.rate is None else part.rate * half
     for q, chance in models.items():
+        if linear != (q in _LINEAR):
+            continue
         asked = partial(_on, question, variants.with_q, chance, measure="unreliability")
         if q == "λT/2":
             what = "what comes of multiplying the parts' averages λT/2, whereas the product must be averaged"
@@ -153,12 +159,12 @@ def _cut_set_approximations(question: Question) -> Iterator[Slip]:
             continue
         for method, what in _CUT_METHODS.items():
             if q or method != options.get("method"):
-                what += f", with {q} for each part's probability" * (q in ("λt", "λ/μ"))
-                yield Slip(method, what, asked(method=method), change, True, q in ("λt", "λ/μ"))
-        if q in ("λt", "λ/μ"):
+                what += f", with {q} for each part's probability" * linear
+                yield Slip(method, what, asked(method=method), change, True, linear)
+        if linear:
             what = f"the approximation that takes {q} for each part's probability of being failed"
             yield Slip("linear_probability", what, asked(method="exact"), change, True, True)
-    if options.get("method", "exact") != "exact":
+    if options.get("method", "exact") != "exact" and not linear:
         yield Slip(
             "other_measure",
             "the exact probability, and not the approximation",
@@ -327,6 +333,10 @@ def _dependence(question: Question) -> Iterator[Slip]:
         elif isinstance(node, LoadSharing):
             build["taken as independent, with no extra load on the survivors"] = partial(
                 KOutOfN, node.k, *node.inputs
+            )
+        elif isinstance(node, Component) and isinstance(node.law, Weibull):
+            build["taken as exponential, with its Weibull shape ignored"] = partial(
+                Component, node.name, 1 / node.law.scale
             )
         elif isinstance(node, PriorityAnd):
             build["taken as a plain AND gate, with the order ignored"] = partial(And, *node.inputs)

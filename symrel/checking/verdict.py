@@ -11,11 +11,8 @@ from typing import Any, Literal
 import sympy as sp
 
 from symrel.algebra.trees import written_size
-from symrel.render.compose import Composer
 from symrel.render.mathml import mathml
-from symrel.render.notation import Notation
 from symrel.render.text import text
-from symrel.render.values import value_box
 
 Status = Literal["equal", "rounded", "approximate", "different", "undecided"]
 
@@ -74,9 +71,13 @@ class Verdict:
             listed = self.parsed if isinstance(self.parsed, list) else [self.printed or self.parsed]
             rows += [("" if i else "read as", item) for i, item in enumerate(listed[:_SHOWN_PARTS])]
             rows += [("", f"and {len(listed) - _SHOWN_PARTS:,} more")] * (len(listed) > _SHOWN_PARTS)
-        if not self and isinstance(self.expected, sp.Basic) and written_size(self.expected) < _LONGEST_SHOWN:
+        if (
+            not (self or self.printed)
+            and isinstance(self.expected, sp.Basic)
+            and written_size(self.expected) < _LONGEST_SHOWN
+        ):
             rows.append(("expected", self.expected))
-        if self.counterexample:
+        if self.counterexample and not self.printed:
             rows.append(("at", point_text(self.counterexample)))
         if self.status != "equal" and self.expected_value is not None:
             claimed, expected = told_apart(self.claimed_value, self.expected_value)
@@ -177,7 +178,7 @@ def told_apart(first: Decimal | None, second: Decimal) -> tuple[str, str]:
 def percent_text(relative_error: float) -> str:
     """How far off a value is, as in "9.7% too high"."""
     size, side = abs(relative_error), "too high" if relative_error > 0 else "too low"
-    if size >= 9:
+    if size >= 9 or -1 < relative_error < -0.9:
         return f"{number_text(abs(1 + relative_error), 3)} times the true value"
     return f"{number_text(100 * size, 2 if size < 1 else 3)}% {side}"
 
@@ -190,7 +191,7 @@ def _plain(value: Any) -> str:
 
 def _marked_up(value: Any) -> str:
     if isinstance(value, sp.Basic) and written_size(value) < _LONGEST_SHOWN:
-        return mathml(value_box(Composer(Notation(), [value]), value))
+        return mathml(value)
     return escape(_plain(value))
 
 
@@ -199,7 +200,7 @@ def _source(parsed: Any) -> Any:
         return [_source(item) for item in parsed]
     if isinstance(parsed, frozenset):
         return sorted(parsed)
-    return None if parsed is None else str(parsed)
+    return None if parsed is None else text(parsed)
 
 
 def _json_number(value: Any) -> Any:

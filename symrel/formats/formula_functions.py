@@ -8,6 +8,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import Application, AppliedUndef
+
+from symrel.algebra.trees import subexpressions
+from symrel.algebra.unevaluated import Sum
 
 MAX_CHARACTERS = 1_000_000
 MAX_NESTING = 100
@@ -24,6 +28,61 @@ _MAX_WRITTEN_STAGES = 30
 
 class Refused(Exception):
     """A formula is past a limit or has no value. The reader adds the position."""
+
+
+class Withheld:
+    """Stand-ins for the values that SymPy must not look into while a formula is being built.
+
+    To learn a sign it evaluates a constant or multiplies out a power, with no bound on the work.
+    """
+
+    def __init__(self) -> None:
+        self.values: dict[sp.Basic, sp.Expr] = {}
+
+    def screened(self, value: sp.Expr) -> sp.Expr:
+        if not self._is_costly(value):
+            return value
+        stand_in = sp.Dummy()
+        self.values[stand_in] = self.released(value)
+        return stand_in
+
+    def _is_costly(self, value: sp.Expr) -> bool:
+        if value.is_Pow:
+            held = isinstance(value.base, sp.UnevaluatedExpr)
+            return held or bool(value.exp.is_Rational and abs(value.exp) > MAX_FACTORIAL)
+        if (
+            value.is_Add
+            or value.is_Mul
+            or not value.args
+            or isinstance(value, sp.exp | sp.log | AppliedUndef)
+        ):
+            return False
+        if not isinstance(value, Application):
+            return True
+        powers = (abs(node.exp) for node in value.atoms(sp.Pow) if node.exp.is_Rational)
+        constants = [x for x in value.args if x.is_number and not x.is_Rational]
+        return bool(constants) or bool(
+            max([*powers, *map(_digits_or_size, value.args)]) > _MAX_WRITTEN_STAGES
+        )
+
+    def released(self, expression: sp.Expr) -> sp.Expr:
+        done: dict[sp.Basic, sp.Expr] = {}
+        for node in subexpressions([expression]) if self.values else ():
+            if node in self.values:
+                done[node] = self.values[node]
+            elif any(argument in done for argument in node.args):
+                done[node] = rebuilt(node, [done.get(argument, argument) for argument in node.args])
+        return done.get(expression, expression)
+
+
+def rebuilt(node: sp.Basic, arguments: list[sp.Basic]) -> sp.Expr:
+    """The node on other arguments, with only sums, products and reciprocals tidied."""
+    lazy = isinstance(node, Application) or (node.is_Pow and arguments[1] != -1)
+    return node.func(*arguments, evaluate=False) if lazy else node.func(*arguments)
+
+
+def _digits_or_size(argument: sp.Expr) -> sp.Expr:
+    return max(abs(argument), sp.Float(_digits(argument))) if argument.is_Rational else sp.S.Zero
 
 
 def _digits(number: sp.Rational) -> float:
@@ -48,7 +107,7 @@ def _tower(expression: sp.Basic) -> int:
 
 
 def _size(constant: sp.Expr) -> sp.Expr:
-    size = abs(constant if constant.is_Rational else constant.doit(deep=False).evalf(5))
+    size = abs(constant if constant.is_Rational else constant.evalf(5))
     return size if size.is_Number and size.is_finite else sp.S.Zero
 
 
@@ -176,7 +235,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
 LETTER_FUNCTIONS = frozenset({"gamma", "Gamma", "C", "H", "Phi"})
 # These bind a variable, so the reader builds them itself.
 BINDERS = {
-    **dict.fromkeys(("Sum", "sum"), sp.Sum),
+    **dict.fromkeys(("Sum", "sum"), Sum),
     **dict.fromkeys(("Product", "product", "prod"), sp.Product),
     **dict.fromkeys(("Integral", "integral", "integrate", "int"), sp.Integral),
     **dict.fromkeys(("Derivative", "diff"), sp.Derivative),
@@ -199,6 +258,8 @@ def substituted(expression: sp.Expr, values: Mapping[Any, sp.Expr]) -> sp.Expr:
         return values[expression]
     if not expression.args or not expression.has(*values):
         return expression
+    if isinstance(expression, sp.Derivative) and all(x.is_Symbol for x in values.values()):
+        return expression.xreplace(values)
     if isinstance(expression, sp.Sum | sp.Product | sp.Integral | sp.Derivative | sp.RootSum | sp.Piecewise):
         return expression.subs(dict(values), simultaneous=True)
     arguments = [substituted(argument, values) for argument in expression.args]

@@ -37,7 +37,7 @@ _LOOKALIKES = {
     **dict.fromkeys("’′‘ʹ´", "'"),
     **dict.fromkeys("“”„«»", '"'),
     **dict.fromkeys("\u200b\u2061\u2062\ufeff\u00ad", " "),
-    **{"〖": "(", "〗": ")", "∆": "Δ", "ⅇ": "e", "ⅆ": "d", "ˆ": "^"},
+    **dict(zip("〖〗∆ⅇⅆˆ", "()Δed^", strict=True)),
 }
 _TEXT_COMMANDS = {
     "textbackslash": "\\",

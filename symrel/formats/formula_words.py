@@ -19,7 +19,12 @@ from symrel.formats.formula_names import (
 
 _ACRONYMS = "MTTFF|MTTF|MTBF|MTTR|MTTDL|MDT|MUT|PFD|PFH|RAW|RRW"
 _WHOLE_WORD = re.compile(
-    "|".join([_ACRONYMS, *sorted((w for w in [*GREEK.values(), *FUNCTIONS] if len(w) > 2), key=len)[::-1]])
+    "|".join(
+        [
+            _ACRONYMS,
+            *sorted((w for w in [*GREEK.values(), *FUNCTIONS] if len(w) > 2 or w == "mu"), key=len)[::-1],
+        ]
+    )
 )
 _COMMAND = re.compile(r"\\([A-Za-z]+)\s*")
 _FONT = re.compile(rf"\\({FONT_COMMANDS}|bar|overline|hat|widehat|tilde|widetilde)(?![A-Za-z])\*?\s*")
@@ -194,9 +199,9 @@ class Cutter:
                 return 1
         if name == "pi" or (name == "d" and self.calculus):
             return 1
-        if subscript is not None:
-            if base in ("C", "H") or any(word in self.bound for word in re.findall(r"[^\W\d]+", subscript)):
-                return 2 if end - start <= 3 or _WHOLE_WORD.fullmatch(base) else _RESEMBLANCE_COST
+        indexed = any(word in self.bound for word in re.findall(r"[^\W\d]+", subscript or ""))
+        if indexed or (subscript and base in ("C", "H")):
+            return 2 if end - start <= 3 or _WHOLE_WORD.fullmatch(base) else _RESEMBLANCE_COST
         return _RESEMBLANCE_COST if self.names.resembling(name) else None
 
     def _into_known(self, run: list[Glyph]) -> list[int] | None:
