@@ -68,9 +68,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         warnings.simplefilter("default", SymrelWarning)
         warnings.showwarning = _show_warning
         status = _run(arguments)
-    # Collecting a large model object by object only delays the exit.
     if arguments is None:
+        # Collecting a large model object by object only delays the exit.
         gc.freeze()
+        if status == _INTERRUPTED:
+            # Native code may still be at work in another thread, and an orderly exit would pull it down.
+            os._exit(status)
     sys.exit(status)
 
 

@@ -11,7 +11,6 @@ import click
 
 from symrel.bounds import limits
 from symrel.errors import SymrelError
-from symrel.examples import resolve_example
 
 if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
@@ -103,7 +102,7 @@ def open_model(
     values = assignments(settings, "--set")
     from symrel.formats.load import load
 
-    return load(*map(resolve_example, paths), top=top, values=values, encoding=encoding)
+    return load(*paths, top=top, values=values, encoding=encoding)
 
 
 @contextmanager

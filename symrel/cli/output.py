@@ -55,6 +55,7 @@ def echo_table(table: Table, output_format: str) -> None:
 def say(kind: str, message: str) -> None:
     """Print an error, a warning or a note, with its advice in the terms of the command line."""
     message = re.sub(r"(?:sr\.|symrel\.)?limits\((\w+)=[^)]*\)", r"--max-\1", message)
+    message = re.sub(r"(--max-\w+) or \1", r"\1", message)
     if re.search(r"(^|: )no value for ", message):
         message += "; give values in the file, or with --set NAME=VALUE"
     click.echo(f"{kind}: {message}", err=True)

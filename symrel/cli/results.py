@@ -1,7 +1,8 @@
 """The numbers that `symrel eval` prints, each with its unit and with what must be said about it."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -12,6 +13,7 @@ from symrel.cli.requests import Request, depends_on_time
 from symrel.errors import TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.measures.base import find_measure
+from symrel.measures.bounds import unreliability_bounds
 from symrel.model.chain import state_name
 from symrel.model.inventory import inventory
 from symrel.numerics.evaluate import evaluate
@@ -31,6 +33,10 @@ class Result:
     # The time at which it holds, such as "t = 8760 h".
     when: str = ""
     notes: tuple[str, ...] = ()
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.when})" if self.when and "at=" not in self.label else self.label
 
     def items(self) -> list[tuple[str, Any]]:
         return list(self.value.items()) if isinstance(self.value, Mapping) else [("", self.value)]
@@ -55,19 +61,16 @@ def bounds_of(model: LoadedModel, request: Request) -> Result | None:
         or request.options.get("method", "exact") != "exact"
     ):
         return None
-    from symrel.measures.bounds import unreliability_bounds
-
     timing = {"at": request.options["at"]} if "at" in request.options else {}
     try:
-        bounds = unreliability_bounds(model.system, model.values, **timing)
+        lower, upper = unreliability_bounds(model.system, model.values, **timing)
     except (TooLarge, Unsupported):
         return None
-    lower, upper = float(bounds.lower), float(bounds.upper)
     if request.name == "reliability":
-        lower, upper = 1 - upper, 1 - lower
-    result = Result(f"{request.label}_bounds", {"lower": lower, "upper": upper})
+        lower, upper = math.nextafter(1 - upper, 0), math.nextafter(1 - lower, 1)
     when = _when(model, find_measure(request.name).options(request.options))
-    return replace(result, when=when, notes=("bounds, not the exact value",))
+    bounds = {"lower": lower, "upper": upper}
+    return Result(f"{request.label}_bounds", bounds, when=when, notes=("bounds, not the exact value",))
 
 
 def _plain(value: Any, digits: int | None) -> Any:
@@ -111,7 +114,7 @@ def _equivalent_rate_notes(model: LoadedModel) -> list[str]:
 
 
 def as_text(results: Sequence[Result]) -> str:
-    headings = [f"{result.label} ({result.when})" if result.when else result.label for result in results]
+    headings = [result.heading for result in results]
     width = max(
         (len(h) for h, x in zip(headings, results, strict=True) if not isinstance(x.value, Mapping)),
         default=0,
@@ -130,7 +133,7 @@ def as_text(results: Sequence[Result]) -> str:
 
 def _shown(value: float | Decimal, unit: str) -> str:
     digits = f"{value:g}" if isinstance(value, Decimal) else f"{value:.{_SHOWN_DIGITS}g}"
-    in_years = unit == "h" and _HOURS_A_YEAR <= value < float("inf")
+    in_years = unit == "h" and _HOURS_A_YEAR <= value < math.inf
     return f"{digits} {unit}".strip() + (f" ({float(value) / _HOURS_A_YEAR:.4g} y)" if in_years else "")
 
 

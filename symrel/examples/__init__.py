@@ -1,4 +1,4 @@
-"""Model files that come with symrel. The command line takes `example:NAME` wherever it takes a model."""
+"""Model files that come with symrel. `example:NAME` stands for one wherever a path does."""
 
 from pathlib import Path
 

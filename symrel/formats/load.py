@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from symrel.errors import ModelError, ParseError
+from symrel.examples import resolve_example
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.text import PathLike, read_text
 from symrel.model.inventory import by_name
@@ -18,7 +19,7 @@ def load(
     values: Mapping[Any, Any] | None = None,
     encoding: str | None = None,
 ) -> LoadedModel:
-    """Read one model from TOML model files, or from Open-PSA XML files.
+    """Read one model from TOML model files, from Open-PSA XML files, or from "example:NAME".
 
     `top` names the block or gate to analyse. `values` replaces parameters, by numbers or by text such as
     "5 y". `encoding` is needed only for a legacy code page.
@@ -30,7 +31,7 @@ def load(
             advice = "; put * before it to pass its items" * isinstance(path, list | tuple)
             raise ModelError(f"load takes the paths of files, not a {type(path).__name__}{advice}")
     distinct: dict[str, str] = {}
-    for path in paths:
+    for path in (resolve_example(x) if isinstance(x, str) else x for x in paths):
         distinct.setdefault(os.path.abspath(path), os.fspath(path))
     texts = {name: _unfenced(read_text(name, encoding)) for name in distinct.values()}
     xml = [name for name, text in texts.items() if _is_xml(name, text)]

@@ -54,8 +54,9 @@ class FormulaReader:
         """The declared parameter that this is a spelling of, as `λ₁` is of `lambda_1`."""
         return name if name in self.declared else self._by_canonical_name.get(canonical_name(name))
 
-    def names_in(self, syntax: Syntax) -> list[str]:
-        names = (node.text for node in syntax.walk() if node.is_name)
+    def names_in(self, syntax: Syntax, *, as_count: bool = False) -> list[str]:
+        """With `as_count`, leave out those that are rounded, and so need not be whole themselves."""
+        names = (node.text for node in syntax.walk(("floor", "ceil") if as_count else ()) if node.is_name)
         return [self.resolve(name) or canonical_name(name) for name in names]
 
     def read(self, text: str) -> Quantity:
@@ -118,9 +119,10 @@ class FormulaReader:
         """In `2e-4/h`, h is the hour unless it is a parameter. In `2e-4 /h` and `2e-4 per h` it always is."""
         if find_unit(name) is None:
             return False
+        declared, of_a_number = self.resolve(name), all(factor.formula.is_number for factor in dividend)
         if after_per:
-            return True
-        if self.resolve(name) is not None or not all(factor.formula.is_number for factor in dividend):
+            return of_a_number or not declared
+        if declared or not of_a_number:
             return False
         if self._new_name is not None and name not in ("h", "y") and len(name) == 1:
             raise ParseError(

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterator
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
@@ -10,11 +9,11 @@ import sympy as sp
 from symrel.errors import ModelError, ParseError, suggestion
 from symrel.formats.model_calls import BLOCKS, LAWS_AND_BLOCKS, Call, Role, find_call
 from symrel.formats.model_entries import Entries, Entry
+from symrel.formats.model_lists import listed_parts
 from symrel.formats.model_parameters import FileParameters
 from symrel.formats.model_syntax import Syntax
 from symrel.formats.quantities import Quantity
 from symrel.formats.toml_source import KeyPath
-from symrel.formats.units import HOUR
 from symrel.model.node import Node
 from symrel.model.parts import Component, HouseEvent
 from symrel.model.structure import Copies, Series
@@ -22,7 +21,6 @@ from symrel.model.structure import Copies, Series
 _POWERS = {Role.RATE: -1, Role.TIME: 1, Role.NUMBER: 0, Role.SIGNED: 0, Role.COUNT: 0}
 _TABLE_CALLS = {"chains": "markovchain", "networks": "network"}
 _PART_KEYS = {"rate": Role.RATE, "repair": Role.RATE, "law": Role.LAW, "q": Role.NUMBER}
-_LIST_OPTIONS = {"families": str, "sheet": (str, int), "encoding": str, "decimal": str, "strict": bool}
 _COLUMNS = {Role.EDGES: ("from", "to", "block"), Role.TRANSITIONS: ("from", "to", "rate")}
 # Calls whose own `name` is not that of a block, and calls that solve a model as they are made.
 _TRANSFORMATIONS = ("common_cause", "without_repair", "to_markov", "lump")
@@ -83,7 +81,7 @@ class EntryReader:
     def _survey(self, syntax: Syntax, role: Role, path: KeyPath | None) -> None:
         if role in (Role.COUNT, Role.SIGNED):
             marked = self.file_parameters.whole if role is Role.COUNT else self.file_parameters.signed
-            marked.update(self.formulas.names_in(self._opened(syntax, role)))
+            marked.update(self.formulas.names_in(self._opened(syntax, role), as_count=role is Role.COUNT))
         elif role is Role.EDGES:
             for _, _, block in self._rows(syntax, role):
                 self._survey(block, Role.BLOCK, path)
@@ -116,7 +114,10 @@ class EntryReader:
                     raise ParseError(f"{entry.label} must be true or false")
                 return HouseEvent(entry.name, self.file_parameters.switch(entry.name, entry.value))
             if entry.section == "parts_lists":
-                return self._parts_list()
+                parts = listed_parts(entry, self.formulas)
+                for name, part in parts.items():
+                    self.nodes.add_listed(name, part, entry)
+                return Series(*parts.values(), name=entry.name)
             node = self._node(self._opened(*self._roots[""]), Role.BLOCK, entry.name)
             if not isinstance(node, Node):
                 raise ParseError("a list is no block; put its items in series(...) or parallel(...)")
@@ -137,38 +138,6 @@ class EntryReader:
             self.file_parameters.declare(rate)
             given["rate"] = self.parameters.rate(self.parameters[rate], name)
         return Component(name, **given)
-
-    def _parts_list(self) -> Node:
-        from symrel.formats.parts_list import load_parts
-
-        entry = self.entry
-        keys = ("file", "conditions", *_LIST_OPTIONS)
-        options: dict[str, Any] = (
-            {"file": entry.value} if isinstance(entry.value, str) else entry.table(keys, '{ file = "a.csv" }')
-        )
-        for key, kind in {"file": str, "conditions": dict, **_LIST_OPTIONS}.items():
-            if (key in options or key == "file") and not isinstance(options.get(key), kind):  # type: ignore[arg-type]
-                raise ParseError(f'{entry.label} needs a valid "{key}"', place=entry.place(key))
-        for key in {"file", "families"} & options.keys():
-            options[key] = Path(entry.source.name).parent / options[key].replace("\\", "/")
-        options["conditions"] = {key: self._condition(key) for key in options.get("conditions", ())}
-        names = (name for name in self.parameters.names() if name != "t")
-        symbols = {name: self.parameters.expand(self.parameters[name].formula) for name in names}
-        self.parameters.has_units = True
-        hours = self.parameters.time_unit.scale(HOUR)
-        parts = load_parts(options.pop("file"), symbols=symbols, **options).components(hours)
-        for name, part in parts.items():
-            self.nodes.add_listed(name, part, entry)
-        return Series(*parts.values(), name=entry.name)
-
-    def _condition(self, key: str) -> Any:
-        """A formula of the parameters, or else text such as "15 °C", which the parts list reads itself."""
-        syntax = self.entry.syntax("conditions", key)
-        words = re.findall(r"[^\W\d]\w*", syntax.text)
-        is_measurement = re.fullmatch(r"[-+]?[\d.,]+\s*°?\w+", syntax.text)
-        if not is_measurement and any(self.formulas.resolve(word) for word in words):
-            return self.parameters.expand(self._quantity(syntax).formula)
-        return syntax.text
 
     def _quantity(self, syntax: Syntax) -> Quantity:
         return self.formulas.value(self._opened(syntax, Role.NUMBER))

@@ -74,7 +74,8 @@ class FileParameters:
             raise
         for name in reversed(order):
             for marked in (self.whole, self.signed):
-                marked.update(self._uses(name) if name in marked else ())
+                if name in marked and (formula := self._formulas.get(name)) is not None:
+                    marked.update(self.reader.names_in(formula, as_count=marked is self.whole))
         for name in order:
             self._define(name)
 

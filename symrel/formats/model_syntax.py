@@ -73,7 +73,7 @@ _SPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] =
 ]
 _OF_ONE_ARGUMENT = ("ln", "exp", "sqrt", "log10", "exponential", "hazard")
 _BRACKET_OR_DIGITS = re.compile(
-    r"(\b\w+\s*\(|\()|([\[{])|([)\]}])|(?<![\w.])(\d[\d.]*,\d[\d.,]*(?<=\d))([eE]?)"
+    r"(\b\w+\s*\(|\()|([\[{])|([)\]}])|(,\s)|(?<![\w.])(\d[\d.]*,\d[\d.,]*(?<=\d))([eE]?)"
 )
 
 
@@ -92,12 +92,13 @@ class Syntax:
     def is_name(self) -> bool:
         return self.kind in ("name", "quoted")
 
-    def walk(self) -> Iterator[Syntax]:
+    def walk(self, skipped_calls: Container[str] = ()) -> Iterator[Syntax]:
         pending = [self]
         while pending:
             syntax = pending.pop()
             yield syntax
-            pending.extend(reversed(syntax.items))
+            if not (syntax.kind == "call" and syntax.text.lower() in skipped_calls):
+                pending.extend(reversed(syntax.items))
 
 
 def parse_text(text: str, odd_names: Container[str] = ()) -> Syntax:
@@ -147,24 +148,36 @@ def _plain(text: str, odd_names: Container[str]) -> str:
     return re.sub("\0", lambda _: next(restored), text)
 
 
+@dataclass
+class _Bracket:
+    """`tight` holds digits around a comma with no space, and `spaced` says if another comma has one."""
+
+    separates: bool
+    holds_numbers: bool = False
+    tight: str = ""
+    spaced: bool = False
+
+
 def _with_decimal_points(text: str) -> str:
     """A comma between digits is a decimal comma, except in brackets where commas separate."""
-    separating = [False]
+    brackets = [_Bracket(separates=False)]
 
     def rewrite(match: re.Match[str]) -> str:
-        called, listed, closed, digits, exponent = match.groups()
-        if called:
-            name = called[:-1].strip()
-            separating.append(name not in _OF_ONE_ARGUMENT if name not in ("", "per") else separating[-1])
-        elif listed:
-            separating.append(True)
-        elif closed and len(separating) > 1:
-            separating.pop()
-        elif digits and not separating[-1]:
+        called, listed, closed, spaced, digits, exponent = match.groups()
+        inner = brackets[-1]
+        if called and called[:-1].strip() in ("", "per"):
+            brackets.append(_Bracket(inner.separates))
+        elif called or listed:
+            brackets.append(_Bracket(bool(listed) or called[:-1].strip() not in _OF_ONE_ARGUMENT, True))
+        elif closed and len(brackets) > 1:
+            brackets.pop()
+        elif digits and not inner.separates:
             return point_notation(digits, bool(exponent)) + exponent
-        elif digits and not text.startswith("(", match.start() - 1) and "." not in digits and ", " in text:
+        inner.spaced |= bool(spaced)
+        inner.tight = inner.tight or digits or ""
+        if inner.holds_numbers and inner.tight and inner.spaced and "." not in inner.tight:
             raise ParseError(
-                f'"{digits}" may be one number or two; inside brackets, write decimals with a point, '
+                f'"{inner.tight}" may be one number or two; inside brackets, write decimals with a point, '
                 "and put a space after a comma that separates"
             )
         return match[0]

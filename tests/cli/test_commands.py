@@ -69,8 +69,8 @@ def test_eval_for_people(run):
 def test_options_reach_the_measures_that_take_them(run):
     found = strict_json(
         run(
-            "eval", "example:repairable_pair", "--json", "-m", "mttf", "-m", "moment(1)", "-m", "steady-state",
-            "-m", "sensitivity", "--of", "mttf", "--wrt", "mu",
+            "eval", "example:repairable_pair", "--json", "-m", "mttf", "-m", "moment(1)",
+            "-m", "steady-state", "-m", "sensitivity", "--of", "mttf", "--wrt", "mu",
         ).out
     )  # fmt: skip
     assert found["mttf"] == found["moment(1)"] == pytest.approx(51_500)
@@ -101,7 +101,7 @@ def test_bounds_when_the_diagram_is_past_the_limit(run, tmp_path):
     path = write_tree(
         tmp_path, gate("g", tag("or", *dict.fromkeys(pairs))), *(event(f"e{i}", 0.02) for i in range(31))
     )
-    printed = run("eval", path, "--max-nodes", 300, "--json", status=3)
+    printed = run("eval", path, "--max-nodes", 3000, "--json", status=3)
     bounds = strict_json(printed.out)["unreliability_bounds"]
     assert (
         0
@@ -202,7 +202,7 @@ def test_a_closed_pipe_is_quiet():
 
 
 def test_load_is_what_the_commands_use(run):
-    model = sr.load(example_path("bridge"))
+    model = sr.load("example:bridge")
     assert strict_json(run("eval", "example:bridge", "--json").out)["mttf"] == sr.evaluate(
         model.system, "mttf", model.values
     )

@@ -181,6 +181,23 @@ def test_a_file_with_no_parameters_is_symbolic(load):
     assert model.values == {} and model.time_unit is None
 
 
+def test_parameters_named_like_units(load):
+    model = load(changed('t = "1 y"', 'h = 2\ny = 4\nt = "1 y"'))
+    h, y = model.symbols["h"], model.symbols["y"]
+    assert model.values["t"] == 8760 and model.values["lambda_p"] == Q(1, 5000)
+    assert [model.quantity(text) for text in ("3/h", "3 / y", "(1 + y) /h")] == [3 / h, 3 / y, (1 + y) / h]
+
+
+def test_a_rounded_count_leaves_its_share_a_fraction(load):
+    model = load('[components]\nx = { q = 0.5 }\n[blocks]\nb = "k_out_of_n(ceil(f*n), copies(x, n))"')
+    assert sr.evaluate(model.system, "reliability", {"f": 0.5, "n": 3}) == pytest.approx(0.5)
+
+
+def test_commas_with_no_space_separate(load):
+    model = load(changed("series(valve, pumps)", "series(pumps, load_sharing(1, copies(valve,3), [1,2,4]))"))
+    assert model.system.inputs[1].factors == (1, 2, 4)
+
+
 def test_odd_names_need_no_quotes(load):
     names = ["pump-a", "main valve", "50% load", "pump A&B", "1"]
     parts = "".join(f'"{name}" = {{ q = 0.1 }}\n' for name in names)
@@ -251,3 +268,14 @@ def test_a_damaged_file_loads_or_is_refused_with_its_name(tmp_path_factory, seed
         assert sr.load(path).system is not None
     except sr.SymrelError as error:
         assert "damaged.toml" in error.place
+
+
+def test_a_parts_list_under_the_models_conditions(load, tmp_path):
+    (tmp_path / "board.csv").write_text("Designator,Family,Load\nT1,power transformer,0.65\n")
+    text = '[parameters]\nT = 40\n[parts_lists]\nboard = { file = "board.csv", conditions = { temperature = "T + 5" } }'
+    model = load('time_unit = "y"\n' + text)
+    direct = sr.load_parts(tmp_path / "board.csv", conditions={"temperature": 45}).system("h")
+    assert 8760 * sr.evaluate(model.system, "mttf", model.values) == pytest.approx(
+        sr.evaluate(direct, "mttf")
+    )
+    assert sr.evaluate(model.system, "sensitivity", model.values, of="mttf", wrt="T") < 0
