@@ -34,6 +34,7 @@ _FARAD = re.compile(r"(.*?)\s?(?:farads?|fd|f|ф)?", re.IGNORECASE)
 _CELSIUS = {"", "c", "с", "degc", "celsius", "degreesc", "deg"}
 _ABSOLUTE_ZERO = Fraction("-273.15")
 _LARGEST_BARE_LOAD = 2
+_LARGEST = Fraction(10**30)
 
 
 class Stored(str):
@@ -67,7 +68,10 @@ class Cells:
             raise ParseError(f'"{text}" is not a number')
         sign, digits, exponent = match.groups()
         digits = self._with_point(digits, small or exponent is not None or isinstance(text, Stored))
-        return read_number(f"{sign}{digits}e{exponent or 0}"), plain[match.end() :].strip()
+        number = read_number(f"{sign}{digits}e{exponent or 0}")
+        if number and not 1 / _LARGEST <= abs(number) <= _LARGEST:
+            raise ParseError(f'"{text[:40]}" is not between 1e-30 and 1e30 in size')
+        return number, plain[match.end() :].strip()
 
     def _with_point(self, digits: str, no_thousands: bool) -> str:
         plain = re.sub("[ '’]", "", digits).rstrip(".")
@@ -113,15 +117,20 @@ class Cells:
         return int(number)
 
     def setting(self, key: str, text: str, column_unit: str = "", own_unit: str = "") -> Fraction:
-        """The value for a family's setting, in `own_unit`. `column_unit` applies to a bare number."""
+        """The value for a family's setting, in `own_unit`. `column_unit` applies to a bare number.
+
+        An MTTF is given as the rate in FIT that it stands for.
+        """
         if key in ("ohms", "microfarads"):
             return self._part_value(text, column_unit, capacitor=key == "microfarads")
         number, unit = self.number(
             text, small=key in ("temperature", "load", "rise") or key.endswith("_factor")
         )
         unit = unit or normalised(column_unit)
-        if key in ("base_fit", "rate"):
+        if key == "base_fit":
             return number * _fit_per(unit, text)
+        if key == "mttf":
+            return _fit_for_life(number, unit, text)
         if key == "temperature" and own_unit == "°C":
             return _celsius(number, unit, text)
         if unit in ("%", "percent") and own_unit != "%":
@@ -203,6 +212,15 @@ def _celsius(number: Fraction, unit: str, text: str) -> Fraction:
     if scale in ("f", "degf", "fahrenheit"):
         return (number - 32) * Fraction(5, 9)
     raise ParseError(f'"{text}" must be in °C, K or °F, not in "{unit}"')
+
+
+def _fit_for_life(number: Fraction, unit: str, text: str) -> Fraction:
+    named = find_unit(unit.rstrip("."))
+    if named is None or named.power != 1 or named.base != "h" or number <= 0:
+        raise ParseError(
+            f'"{text}" must be a positive time, with a unit such as h or y in the cell or the header'
+        )
+    return 1 / (number * named.size * FIT.size)
 
 
 def _fit_per(unit: str, text: str) -> Fraction:

@@ -160,6 +160,9 @@ def test_designators(text, quantity, names):
         ("L1;;coil;;-1", 'column E "Load": .*must not be negative'),
         ("L1;;coil;;0;4", "the row has 6 cells"),
         ("L1", "no family and no rate"),
+        ("#REF!;;#REF!", 'there is no family "#REF!"'),
+        ("1" * 200 + ";;coil", "too long"),
+        ("L1;1e400;coil", "1e30"),
         ('L1;;coil;"x\nL2;;coil;', "quotes"),
     ],
 )
@@ -178,6 +181,20 @@ def test_all_bad_rows_are_reported_and_mistyped_headers_too(tmp_path):
         sr.load_parts(saved(tmp_path, "Ref,Family,Qty fitted\nB,coil,8\n"), conditions=COOL)
     with pytest.raises(sr.TooLarge, match="csv:2"):
         sr.load_parts(saved(tmp_path, "Ref,Family\nL1-L999999999,coil\n"), conditions=COOL)
+
+
+def test_an_mttf_from_a_data_sheet_and_a_part_that_is_not_fitted(tmp_path):
+    path = saved(tmp_path, "Ref,Type,MTBF (h),DNP\nM1,fan,50 000,no\nM2,fan,10 y,\nM3,fan,1,DNP\n")
+    assert sr.load_parts(path).fit == 20_000 + sp.Rational(10**9, 87_600)
+
+
+def test_a_doubtful_number_is_never_read_as_a_formula(tmp_path):
+    with pytest.raises(sr.ParseError, match="decimal mark"):
+        sr.load_parts(
+            saved(tmp_path, "Ref;Family;Value\nR1;resistor;2.200k\n"),
+            conditions=COOL,
+            symbols=[sp.Symbol("k")],
+        )
 
 
 def test_the_decimal_mark_can_be_stated(tmp_path):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from symrel.bounds import limits
 from symrel.cli.options import assignments, takes_format
 from symrel.cli.output import echo, echo_json, echo_table
 
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 @click.option(
     "--strict", is_flag=True, help="Refuse conditions outside a model's range, in place of a warning."
 )
+@click.option("--max-parts", type=click.IntRange(1), metavar="N", help="The limit on named parts.")
 @takes_format
 def command(
     path: str | None, settings: Sequence[str], list_families: bool, output_format: str, **options: Any
@@ -48,7 +50,8 @@ def command(
     conditions = assignments(settings, "--set")
     from symrel.formats.parts_list import load_parts
 
-    parts = load_parts(path, conditions=conditions, **options)
+    with limits(parts=options.pop("max_parts")):
+        parts = load_parts(path, conditions=conditions, **options)
     if output_format == "json":
         echo_json(_data(parts))
         return

@@ -8,11 +8,14 @@ from symrel.errors import ParseError, TooLarge
 _DASH = re.compile(r"(?<=\d)\s*(?:[-−–—‐‑÷~…]|\.{2,3}|\sto\s)\s*(?=\S*\d)", re.IGNORECASE)
 _RANGE = re.compile(r"(.*?)(\d+)-(.*?)(\d+)")
 _DESIGNATOR = re.compile(r"-?[^\W\d_]{1,4}[\d.]*\d[^\W\d_]?")
+_TOO_LONG = re.compile(r"[^\s,;/+&]{100}")
 _LOOSE_SEPARATOR = re.compile(r"\s*[/+&]\s*|\s+(?:(?:and|и)\s+)?", re.IGNORECASE)
 
 
 def read_designators(text: str, quantity: int | None) -> list[str]:
     """The names in a cell. `quantity`, where the row has one, settles whether a space separates names."""
+    if _TOO_LONG.search(text):
+        raise ParseError(f'"{text[:20]}..." is too long for a name')
     pieces = [piece.strip() for piece in re.split("[,;]", text) if piece.strip()]
     if quantity == 1 and len(pieces) == 1 and not _all_designators(_words(pieces[0]), several=True):
         return pieces
@@ -63,8 +66,8 @@ def _expanded(word: str, previous: str) -> list[str]:
     """One name or a range. A bare number takes the letters of the name before it, as in "R1, 2, 5-7"."""
     if re.fullmatch(r"\d+(-\d+)?", word) and (stem := re.fullmatch(r"(\D+)\d+", previous)):
         word = stem[1] + word
-    match = _RANGE.fullmatch(word)
-    if match is None or " " in word:
+    match = None if _LOOSE_SEPARATOR.search(word) else _RANGE.fullmatch(word)
+    if match is None:
         return [word]
     letters, first, again, last = match.groups()
     if again and again.casefold() != letters.casefold():

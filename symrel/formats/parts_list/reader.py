@@ -27,7 +27,11 @@ from symrel.progress import track
 _SHOWN = 20
 _EMPTY = {"", "-", "–", "—", "--", "n/a", "na"}
 _TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|итого|всего):?", re.IGNORECASE)
-_DESCRIBING = ("designators", "family", "quantity", "value", "rate")
+# A spreadsheet's own errors, such as #REF! and #N/A, are no comments.
+_COMMENT = re.compile(r"#(?![^\s]+[!?]$|N/A|Н/Д|#+$)")
+_STATED = ("rate", "mttf")
+_DESCRIBING = ("designators", "family", "quantity", "value", "not_fitted", *_STATED)
+_NO, _YES = {"no", "n", "false", "0"}, {"yes", "y", "true", "1", "x", "dnp", "not fitted"}
 _PART_VALUES = ("ohms", "microfarads")
 
 
@@ -189,9 +193,7 @@ class _Reader:
         named = self._vocabulary.family(self._cell(row, "family")) is not None
         if list(filter(None, row.cells)) == list(filter(None, self._header.cells)):
             what = "repeats the header"
-        elif re.match(r"#(\s|#|$)", first) or (
-            first.startswith("#") and not named and not self._cell(row, "rate")
-        ):
+        elif first.startswith("# ") or (_COMMENT.match(first) and not named and not self._stated(row)):
             what = "is a comment"
         elif _TOTAL.fullmatch(first) and not named:
             what = "is a total"
@@ -204,6 +206,10 @@ class _Reader:
         column = self._columns.get(key)
         text = row.cells[column.index] if column and column.index < len(row.cells) else ""
         return "" if text.casefold() in _EMPTY else text
+
+    def _stated(self, row: Row) -> list[str]:
+        """The columns in which the row states its rate outright."""
+        return [key for key in _STATED if self._cell(row, key)]
 
     @contextmanager
     def _in_column(self, key: str | None) -> Iterator[None]:
@@ -231,14 +237,23 @@ class _Reader:
                 raise ParseError(f"the quantity is {quantity}, but the row names {len(names)} parts")
         label = self._cell(row, "designators") or names[0]
         prediction = self._prediction(row, family, label)
-        return PartsRow(
-            row.line, label, tuple(names), len(names) if quantity is None else quantity, prediction
-        )
+        count = len(names) if quantity is None else quantity
+        return PartsRow(row.line, label, tuple(names), count if self._is_fitted(row) else 0, prediction)
+
+    def _is_fitted(self, row: Row) -> bool:
+        mark = self._cell(row, "not_fitted")
+        if mark and mark.casefold() not in _YES | _NO:
+            with self._in_column("not_fitted"):
+                raise ParseError(f'"{mark}" is neither yes nor no')
+        return mark.casefold() not in _YES
 
     def _family(self, row: Row) -> Family:
         text = self._cell(row, "family")
         family = self._vocabulary.family(text)
-        if not self._cell(row, "rate"):
+        stated = self._stated(row)
+        if len(stated) > 1:
+            raise ParseError("the row has both a rate and an MTTF; empty one of them")
+        if not stated:
             if family is None and not text:
                 raise ParseError('the row has no family and no rate; if it is no part, start it with "# "')
             if family is None:
@@ -246,7 +261,7 @@ class _Reader:
             return family
         if family is not None:
             raise ParseError(
-                f"the row has both a family and a rate in {self._columns['rate'].label}; "
+                f"the row has both a family and a rate in {self._columns[stated[0]].label}; "
                 'empty one of them, or name that column "Base rate" if the factors apply to it'
             )
         name = text or "given"
@@ -268,10 +283,10 @@ class _Reader:
         return names
 
     def _prediction(self, row: Row, family: Family, label: str) -> Prediction:
-        is_given = bool(self._cell(row, "rate"))
+        stated = self._stated(row)
         # A stated rate is final, unless the row itself has a factor.
         settings = {
-            key: value for key, value in self._conditions.items() if key in family.settings and not is_given
+            key: value for key, value in self._conditions.items() if key in family.settings and not stated
         }
         sources = {key: key for key in self._columns if key not in _DESCRIBING and self._cell(row, key)}
         sources |= {
@@ -279,14 +294,16 @@ class _Reader:
             for key in _PART_VALUES
             if key in family.inputs and key not in sources and "value" in self._columns
         }
-        sources |= {BASE: "rate"} if is_given else {}
+        sources |= {BASE: stated[0]} if stated else {}
         for key, source in sources.items():
             text = self._cell(row, source)
             if not text or not (key in family.settings or key.endswith(FACTOR_SUFFIX)):
                 continue
             with self._in_column(source):
                 own = family.inputs[key].unit if key in family.inputs else ""
-                settings[key] = self._value(key, text, self._columns[source].unit, own)
+                settings[key] = self._value(
+                    "mttf" if source == "mttf" else key, text, self._columns[source].unit, own
+                )
                 if key not in family.settings and settings.pop(key) != 1:
                     raise ParseError(
                         f'family "{family.name}" has no such factor; use a column "Other factor"'
@@ -311,7 +328,14 @@ class _Reader:
         try:
             number: Fraction = self._cells.setting(key, text, column_unit, own_unit)
         except ParseError as error:
-            if self._symbols is None or key == BASE or column_unit not in ("", own_unit):
+            # 2.2k is a bad number, and never a multiple of a parameter k.
+            is_number = re.fullmatch(r"[=+-]?[\d.][^*+/-]*|=.*", text)
+            if (
+                self._symbols is None
+                or is_number
+                or key in (BASE, "mttf")
+                or column_unit not in ("", own_unit)
+            ):
                 raise
             from symrel.formats.formula import parse
 
@@ -319,7 +343,7 @@ class _Reader:
                 formula = parse(text, self._symbols, whole_words=True)
             except ParseError as unreadable:
                 raise (error if text[0].isdigit() else unreadable) from None
-            if not formula.free_symbols and text[0].isdigit():
+            if not formula.free_symbols and not any(map(str.isalpha, text)):
                 raise
             return formula
         return sp.Rational(number.numerator, number.denominator)

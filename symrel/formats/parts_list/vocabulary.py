@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from symrel.errors import ParseError, suggestion
 from symrel.formats.part_values import normalised
 from symrel.formats.parts_list.sheets import COMPLETE_HEADER, column_letter
+from symrel.formats.units import find_unit
 from symrel.prediction.family import Family
 
 # Each meaning's spellings. Those after ";" count only if no column has one of those before it.
@@ -17,7 +18,7 @@ _HEADERS = {
     "family": "family, part family, семейство; "
     "type, part type, component type, category, class, kind, тип, группа",
     "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, "
-    " количество, кол, кол во; pcs, amount",
+    "количество, кол, кол во; pcs, amount",
     "value": "value, val, nominal, номинал; part value",
     "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, "
     "operating temperature, operating temp, температура; t, ta",
@@ -28,6 +29,8 @@ _HEADERS = {
     "rise": "temperature rise, rated rise, δt",
     "base_fit": "base rate, base failure rate, base fit, lambda b, λb, λ b, λб, базовая интенсивность; base",
     "rate": "rate, failure rate, fit, fit rate, lambda, λ, интенсивность отказов",
+    "mttf": "mttf, mtbf",
+    "not_fitted": "dnp, do not populate, do not place, not fitted",
     "environment_factor": "environment, pi e, πe, π e, кэ",
     "quality_factor": "quality, pi q, πq, π q, кп",
     "other_factor": "further factor, factor",
@@ -141,7 +144,9 @@ class Vocabulary:
     def score(self, cells: Sequence[str]) -> int:
         """How much a row looks like the header."""
         meanings = {found[0] for cell in cells[:256] if cell and (found := self.meaning(cell.strip()))}
-        return len(meanings) + COMPLETE_HEADER * (len(meanings) > 1 and bool(meanings & {"family", "rate"}))
+        return len(meanings) + COMPLETE_HEADER * (
+            len(meanings) > 1 and bool(meanings & {"family", "rate", "mttf"})
+        )
 
     def columns(self, headers: Sequence[str]) -> tuple[dict[str, Column], list[Column]]:
         """The columns by their meaning, and those that have none."""
@@ -178,7 +183,9 @@ def _looks_like_a_unit(meaning: str, text: str) -> bool:
     """Tell "Temperature C" from "Temperature coefficient", where no bracket or comma marks the unit."""
     if meaning in ("base_fit", "rate"):
         return bool(re.search(r"/|\bper\b|\bfit\b|fpmh|\d", text, re.IGNORECASE))
-    return meaning not in ("designators", "family", "quantity") and bool(
+    if meaning == "mttf":
+        return find_unit(text) is not None
+    return meaning not in ("designators", "family", "quantity", "not_fitted") and bool(
         re.fullmatch(
             r"%|(deg\s?|°)?[cfk]|[pnuμm]?f|[km]?(ohms?|ω)|percent|pct", normalised(text), re.IGNORECASE
         )

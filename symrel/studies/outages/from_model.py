@@ -125,6 +125,8 @@ def _switching_times(
 def _ways(
     cut: tuple[str, ...], count: int, data: _Data, switching_time: Any, count_planned: bool
 ) -> list[Way]:
+    if not cut:
+        raise ModelError("the model has failed whatever its parts do, so supply is never there to be lost")
     members = [data.of(name) for name in cut]
     items = [member for member in members if isinstance(member, Item)]
     if not items:
