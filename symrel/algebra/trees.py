@@ -5,6 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 import sympy as sp
 from sympy import Basic, Expr
 
+from symrel.algebra.unevaluated import Sum
+
+_WRITTEN_BINOMIAL = 1_000
+
 
 def subexpressions(
     roots: Iterable[Basic], children: Callable[[Basic], Sequence[Basic]] = lambda node: node.args
@@ -59,7 +63,7 @@ def _differentiated_arguments(node: Basic) -> Sequence[Basic]:
         return node.args
     if isinstance(node, sp.Piecewise):
         return [piece.expr for piece in node.args]
-    return (node.function,) if isinstance(node, sp.Sum) else ()
+    return (node.function,) if isinstance(node, sp.Sum | sp.Product) else ()
 
 
 def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
@@ -85,5 +89,28 @@ def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
     if isinstance(node, sp.Piecewise):
         return sp.Piecewise(*((slope, piece.cond) for slope, piece in zip(inner, args, strict=True)))
     if isinstance(node, sp.Sum):
-        return node.func(inner[0], *node.limits)
+        single = _slope_of_binomial_tail(node, variable)
+        return node.func(inner[0], *node.limits) if single is None else single
+    if isinstance(node, sp.Product):
+        return node * Sum(sp.factor_terms(sp.together(inner[0] / node.function)), *node.limits)
     return sp.diff(node, variable)
+
+
+def _slope_of_binomial_tail(tail: sp.Sum, variable: sp.Symbol) -> Expr | None:
+    """The slope of the sum of C(n, i) p**i q**(n - i) from k to n, where p + q = 1, telescopes to one term."""
+    i, k, n = tail.limits[0]
+    ways, factors = sp.binomial(n, i), sp.Mul.make_args(tail.function)
+    bases = {factor.exp: factor.base for factor in factors if factor.is_Pow}
+    p = bases[i] if i in bases else 1 - bases[n - i] if n - i in bases else None
+    if p is None or len(tail.limits) > 1 or len(factors) != 3 or p.has(i) or not k.is_positive:
+        return None
+
+    def power(base: Expr, exponent: Expr) -> Expr:
+        return sp.exp(base.exp * exponent) if isinstance(base, sp.exp) else base**exponent
+
+    if set(factors) != {ways, power(p, i), power(1 - p, n - i)}:
+        return None
+    count = sp.binomial(n, k, evaluate=not (n.is_Integer and n > _WRITTEN_BINOMIAL))
+    return sp.powsimp(
+        k * count * power(p, k - 1) * power(1 - p, n - k) * derivative(p, variable), combine="exp", deep=False
+    )

@@ -13,7 +13,7 @@ from symrel.measures.rate_steps import RateSteps, mark_equivalent_rates
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import Inventory, checked_system
 from symrel.model.node import Node
-from symrel.model.requirements import Domain, Requirement
+from symrel.model.requirements import Domain, Requirement, Throughout
 from symrel.render.derivation import Derivation
 
 _SHORT_RESULT = 50
@@ -72,7 +72,7 @@ def _conditions(facts: Inventory, record: Recorder, named_rates: set[sp.Symbol])
     stated = [
         plainly(relation)
         for requirement in facts.requirements
-        if type(requirement) is Requirement and requirement.domain is not Domain.PROBABILITY
+        if type(requirement) in (Requirement, Throughout) and requirement.domain is not Domain.PROBABILITY
         for relation in requirement.conditions()
         if _can_be_negative(relation)
     ]

@@ -17,6 +17,7 @@ from symrel.logic.walk import Chance, walk
 from symrel.measures.dynamic import first_failure_model
 from symrel.measures.formulas import Formula, derive_structure
 from symrel.measures.lifetimes import density_at, law_of, survival_at
+from symrel.measures.polynomials import multiplied_out
 from symrel.measures.recorder import Recorder
 from symrel.measures.textbook import WrittenOut
 from symrel.model.dynamic import recovers
@@ -94,6 +95,11 @@ class FirstFailure:
             subject=subject,
         )
 
+    def polynomial(self) -> Expr | None:
+        """Reliability multiplied out, where that is short."""
+        units = {unit: self.unit_chance(unit) for unit in self.decomposition.units}
+        return multiplied_out(self.decomposition, units, "works")
+
 
 class Rates:
     """The density and the hazard of each plan, from one pass forward."""
@@ -123,6 +129,7 @@ class Rates:
             if not others:
                 self.hazards[plan] = hazard
         if others:
+            self.arithmetic.expect(len(others) * self.arithmetic.extent(works)[0] // 2)
             wanted = set(others)
             slopes = zip(plan.inputs, self.slopes.of(plan), strict=True)
             terms += [

@@ -4,15 +4,16 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import sympy as sp
 from sympy import Expr
 
-from symrel.algebra.forms import in_form
 from symrel.algebra.trees import written_size
 from symrel.errors import TooLarge
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Group, Plan, Unit
 from symrel.logic.walk import Chance, step
 from symrel.measures.named_steps import NamedSteps
+from symrel.measures.polynomials import multiplied_out
 from symrel.measures.recorder import Recorder
 from symrel.measures.textbook import Textbook, TooLongToWrite, WrittenOut
 
@@ -20,8 +21,8 @@ FORMULAS = Textbook()
 
 # A result longer than this is not repeated once its named steps have given it.
 _RESTATED_SIZE = 110
+_RESTATED_BITS = 400
 RESTATED = "Substitute the definitions."
-_POLYNOMIAL_UNITS = 12
 
 UnitChance = Callable[[Unit], Chance[Expr]]
 
@@ -67,11 +68,13 @@ def derive_structure(
     units = {unit: unit_chance(unit) for unit in decomposition.units}
     try:
         result = getattr(written_out(decomposition, units.__getitem__, WrittenOut()), side)
-        result = _as_polynomial_if_alike(result, decomposition, units)
-    except TooLongToWrite:
-        if not record.active:
+        if _has_equal_parts_in_a_mesh(decomposition, units):
+            polynomial = multiplied_out(decomposition, units, side)
+            result = result if polynomial is None else min(result, polynomial, key=written_size)
+    except TooLarge as error:
+        result = multiplied_out(decomposition, units, side)
+        if result is None and not (record.active and isinstance(error, TooLongToWrite)):
             raise
-        result = None
     if not record.active:
         return Formula(result)
     steps = NamedSteps(record, side, letters, time, subject)
@@ -84,8 +87,12 @@ def derive_structure(
 
 def restate(record: Recorder, name: Expr, last: Expr, result: Expr, longest: int = _RESTATED_SIZE) -> None:
     """End on the result itself, where it is short enough to be worth reading again."""
-    if record.active and result != last and written_size(result) <= longest:
+    if record.active and result != last and written_size(result) <= longest and not _has_long_number(result):
         record.step(RESTATED, name, result)
+
+
+def _has_long_number(expression: Expr) -> bool:
+    return any(max(abs(x.p), x.q).bit_length() > _RESTATED_BITS for x in expression.atoms(sp.Rational))
 
 
 def written_out(decomposition: Decomposition, unit_chance: UnitChance, arithmetic: Textbook) -> Chance[Expr]:
@@ -134,15 +141,7 @@ def _same_kind(parent: Group, child: Plan) -> bool:
     return (parent.is_series and child.is_series) or (parent.is_parallel and child.is_parallel)
 
 
-def _as_polynomial_if_alike(
-    result: Expr, decomposition: Decomposition, units: dict[Unit, Chance[Expr]]
-) -> Expr:
+def _has_equal_parts_in_a_mesh(decomposition: Decomposition, units: dict[Unit, Chance[Expr]]) -> bool:
     """A bridge of equal parts is known as 2p^2 + 2p^3 - 5p^4 + 2p^5, not by its conditioning."""
     conditioned = any(not isinstance(plan, Group | Unit) for plan in decomposition.order)
-    if not conditioned or len(set(units.values())) != 1 or len(units) > _POLYNOMIAL_UNITS:
-        return result
-    try:
-        expanded = in_form(result, "expanded")
-    except TooLarge:
-        return result
-    return expanded if written_size(expanded) < written_size(result) else result
+    return conditioned and len(set(units.values())) == 1

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
-from math import comb
+from math import comb, prod
 
+import flint
 import sympy as sp
 from sympy import Expr
 
@@ -19,7 +20,12 @@ from symrel.logic.walk import Arithmetic, Chance, Members, opposites
 # Larger votes stay binomial sums, whose terms do not cancel.
 SMALL_VOTE = 6
 _SMALL_UNLIKE_VOTE = 4
-_LONGEST_NUMBER_BITS = 12_000
+_SUMMED_OUT_BITS = 12_000
+_WRITTEN_BINOMIAL = 1_000
+_CASES_OF_K = 8
+_LONGEST_NUMBER_BITS = 500_000
+# Reducing a fraction costs the square of its length; this is about a second of it.
+_FRACTION_WORK = 10**12
 _NODES_PER_TERM = 100
 # SymPy recurses over an expression, several frames to a level.
 _DEEPEST = 120
@@ -33,12 +39,33 @@ class Textbook(Arithmetic[Expr]):
         return sp.Add(*terms)
 
     def product(self, factors: Sequence[Expr]) -> Expr:
-        return merged_product(factors)
+        numbers = [flint.fmpq(factor.p, factor.q) for factor in factors if factor.is_Rational]
+        if len(numbers) < 3:
+            return merged_product(factors)
+        number = prod(numbers)
+        rest = [factor for factor in factors if not factor.is_Rational]
+        return merged_product([sp.Rational(int(number.p), int(number.q)), *rest])
 
     def power(self, base: Expr, exponent: Expr) -> Expr:
         if isinstance(base, sp.exp):
             return sp.exp(base.exp * exponent)
+        if (
+            base.is_Rational
+            and exponent.is_Integer
+            and (base.q.bit_length() - 1) * exponent > _LONGEST_NUMBER_BITS
+        ):
+            raise _too_long()
         return base**exponent
+
+    def exactly(self, working: Expr, count: Expr, chance: Chance[Expr]) -> Expr:
+        if not (
+            count.is_Integer and working.is_Integer and min(working, count - working) > _WRITTEN_BINOMIAL
+        ):
+            return super().exactly(working, count, chance)
+        ways = sp.binomial(count, working, evaluate=False)
+        return self.product(
+            [ways, self.power(chance.works, working), self.power(chance.fails, count - working)]
+        )
 
     def repeated(self, chance: Chance[Expr], count: Expr) -> Chance[Expr]:
         return self.series([(chance, count)])
@@ -70,7 +97,7 @@ class Textbook(Arithmetic[Expr]):
                 return self.sum(
                     [_weight(j, k) * comb(n, j) * self.power(p, sp.Integer(j)) for j in range(k, n + 1)]
                 )
-            if p.is_Rational and n * int(p.q).bit_length() <= _LONGEST_NUMBER_BITS:
+            if p.is_Rational and n * int(p.q).bit_length() <= _SUMMED_OUT_BITS:
                 up, whole = int(p.p), int(p.q)
                 return sp.Rational(
                     sum(comb(n, i) * up**i * (whole - up) ** (n - i) for i in range(k, n + 1)), whole**n
@@ -80,8 +107,18 @@ class Textbook(Arithmetic[Expr]):
 
     def vote(self, needed: Expr, members: Members[Expr]) -> Chance[Expr]:
         counts = [count for _, count in members]
-        small = needed.is_Integer and all(n.is_Integer for n in counts) and sum(counts) <= _SMALL_UNLIKE_VOTE
-        if not small or not 0 < needed <= sum(counts):
+        total = sp.Add(*counts)
+        if (
+            not needed.is_number
+            and total.is_Integer
+            and total <= _CASES_OF_K
+            and len({c for c, _ in members}) > 1
+        ):
+            cases = [(self.vote(sp.Integer(k), members).works, needed <= k) for k in range(int(total) + 1)]
+            works = sp.Piecewise(*cases, (0, True))
+            return Chance(works, 1 - works)
+        small = needed.is_Integer and all(n.is_Integer for n in counts) and total <= _SMALL_UNLIKE_VOTE
+        if not small or not 0 < needed <= total:
             return super().vote(needed, members)
         chances = [chance for chance, count in members for _ in range(count)]
         works = self._inclusion_exclusion(int(needed), [chance.works for chance in chances])
@@ -123,21 +160,32 @@ class TooLongToWrite(TooLarge):
     """The formula can still be given in named pieces."""
 
 
+def _too_long() -> TooLongToWrite:
+    return TooLongToWrite(
+        "the formula is too large to write as one expression; derive() gives reliability and "
+        "unreliability as named steps, module by module, and evaluate() and compile() give numbers"
+    )
+
+
 class WrittenOut(Textbook):
     """Stops as soon as one expression is too large for a person, or for SymPy, to handle."""
 
     def __init__(self) -> None:
         self.extent = Extent()
+        self.work = 0
 
     def checked(self, expression: Expr) -> Expr:
         size, depth = self.extent(expression)
-        long_number = expression.is_Rational and int(expression.q).bit_length() > _LONGEST_NUMBER_BITS
-        if size > current_limits().terms * _NODES_PER_TERM or depth > _DEEPEST or long_number:
-            raise TooLongToWrite(
-                "the formula is too large to write as one expression; derive() gives reliability and "
-                "unreliability as named steps, module by module, and evaluate() and compile() give numbers"
-            )
+        bits = expression.q.bit_length() if expression.is_Rational else 0
+        self.work += bits**2
+        if size > current_limits().terms * _NODES_PER_TERM or depth > _DEEPEST or self.work > _FRACTION_WORK:
+            raise _too_long()
         return expression
+
+    def expect(self, size: int) -> None:
+        """Refuse at once what is known to come to this many nodes."""
+        if size > current_limits().terms * _NODES_PER_TERM:
+            raise _too_long()
 
     def sum(self, terms: Sequence[Expr]) -> Expr:
         return self.checked(super().sum(terms))

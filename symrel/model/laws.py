@@ -10,7 +10,7 @@ from sympy import Expr
 from symrel.algebra.antiderivative import integral_from_zero
 from symrel.algebra.exact import exact, t, time_symbols
 from symrel.algebra.unevaluated import Sum, summation_index
-from symrel.model.requirements import Domain, Requirement, constant, constant_rate
+from symrel.model.requirements import Domain, Requirement, Throughout, constant, constant_rate
 
 _WRITTEN_OUT_STAGES = 12
 
@@ -80,6 +80,16 @@ class Exponential(Law):
 
     def cumulative_hazard(self, t: Expr) -> Expr:
         return self.rate * t
+
+    def survival(self, t: Expr) -> Expr:
+        # With two symbols there is nothing to simplify, and SymPy's search for it is most of a large model's time.
+        return sp.exp(-self.rate * t, evaluate=not (self.rate.is_Symbol and t.is_Symbol))
+
+    def hazard(self, t: Expr) -> Expr:
+        return self.rate
+
+    def density(self, t: Expr) -> Expr:
+        return self.rate * self.survival(t)
 
     def moment(self, order: Expr) -> Expr:
         return sp.oo if self.rate.is_zero else sp.gamma(order + 1) / self.rate**order
@@ -151,7 +161,8 @@ def _gamma_survival(shape: Expr, x: Expr) -> Expr:
         # uppergamma would write out every stage as soon as anything is substituted into it.
         i = summation_index(x)
         return (1 + Sum(x**i / sp.factorial(i), (i, 1, shape - 1))) * sp.exp(-x)
-    return sp.uppergamma(shape, x) / sp.gamma(shape)
+    # SymPy would turn a shape of n + 1/2 into n terms and an error function.
+    return sp.uppergamma(shape, x, evaluate=x.is_zero or not shape.is_Rational) / sp.gamma(shape)
 
 
 def _gamma_density(shape: Expr, rate: Expr, t: Expr) -> Expr:
@@ -202,7 +213,7 @@ class Hazard(Law):
 
     def requirements(self, owner: str | None = None) -> Iterator[Requirement]:
         what = f'the hazard of part "{owner}"' if owner else "the rate of Hazard"
-        yield Requirement(self.expr, Domain.NONNEGATIVE, what, owner)
+        yield Throughout(self.expr, Domain.NONNEGATIVE, what, owner)
 
     def hazard(self, t: Expr) -> Expr:
         return self.expr.subs(dict.fromkeys(time_symbols(self.expr), t))

@@ -10,6 +10,7 @@ import sympy as sp
 from symrel.algebra.exact import exact, time_symbols
 from symrel.errors import ModelError
 
+_EARLIER_TIMES = 24
 _WORKING_DIGITS = 60
 _ROUNDING = sp.Float("1e-45")
 
@@ -51,7 +52,7 @@ class Requirement:
     def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         """Raise `ModelError` if the value is provably outside its domain."""
         value = self._at(values) if values else self.value
-        if value in (sp.oo, -sp.oo):
+        if value is sp.oo or value is sp.S.NegativeInfinity:
             raise ModelError(f"{self.what} must be finite", element=self.element)
         if _outside(value, self.domain):
             shown = f"{self.value} = {_short(value)}" if value != self.value else _short(value)
@@ -76,6 +77,20 @@ class Requirement:
         return sp.S.Zero if -_ROUNDING < close < 0 else sp.S.One if 1 < close < 1 + _ROUNDING else close
 
 
+class Throughout(Requirement):
+    """A requirement on a function of time, which must also hold before the time that is asked for."""
+
+    def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
+        end = next((value for symbol, value in (values or {}).items() if symbol.name == "t"), None)
+        if values is None or end is None or not end.is_finite or self.value.is_nonnegative:
+            return super().check({x: value for x, value in (values or {}).items() if x.name != "t"})
+        for step in range(_EARLIER_TIMES, 0, -1):
+            time = end * sp.Rational(step, _EARLIER_TIMES)
+            then = Requirement(self.value, self.domain, f"{self.what} at t = {float(time):g}", self.element)
+            then.check({**values, **dict.fromkeys(time_symbols(self.value), time)} if time else {})
+        return None
+
+
 def _short(value: sp.Expr) -> str:
     if value.is_number and value.is_finite and not value.is_Integer:
         return (
@@ -87,6 +102,12 @@ def _short(value: sp.Expr) -> str:
 
 
 def _outside(value: sp.Expr, domain: Domain) -> bool:
+    if value.is_Rational:  # Whole numbers compare a hundred times faster than SymPy deduces a sign.
+        least = 1 if domain in (Domain.POSITIVE, Domain.POSITIVE_COUNT) else 0
+        too_low = value.p < least and domain is not Domain.REAL
+        return (
+            too_low or (domain.whole and value.q != 1) or (domain is Domain.PROBABILITY and value.p > value.q)
+        )
     if value.is_Symbol and value.is_positive:
         return domain.whole and value.is_integer is False
     if value.has(sp.Integral, sp.Sum, sp.RootSum):

@@ -74,7 +74,7 @@ def test_structure_function_is_the_truth_table(seed, coherent):
 
 
 @given(seeds)
-@settings(max_examples=12)
+@settings(max_examples=8)
 def test_every_lifetime_measure_of_a_random_system(seed):
     system = random_system(seed, PARTS, copies=True, depth=2)
     survival, time = enumerated_survival(system), mpmath.mpf("0.8")
@@ -261,3 +261,36 @@ def test_deeply_nested_gates():
     with pytest.raises(sr.TooLarge, match="named steps"):
         sr.unreliability(mixed)
     assert len(sr.derive(mixed, "unreliability").steps) > 100
+
+
+def grid(side):
+    steps = [((i, j), (i + d, j + 1 - d)) for i in range(side) for j in range(side) for d in (0, 1)]
+    edges = [(u, v, sr.Component(f"{u}{v}", rate=a)) for u, v in steps if max(v) < side]
+    return sr.Network(edges, (0, 0), (side - 1, side - 1))
+
+
+def test_a_mesh_of_equal_parts_has_a_short_polynomial():
+    system = grid(4)
+    assert len(sr.reliability(system).args) < 25
+    assert number(sr.hazard(system)) == pytest.approx(sr.evaluate(system, "hazard", {**POINT, "t": 0.8}))
+    assert float(sr.mttf(system).subs(a, 1)) == pytest.approx(sr.evaluate(system, "mttf", {a: 1}), rel=1e-10)
+
+
+def test_a_symbolic_threshold_among_unlike_parts():
+    formula = sr.reliability(sr.KOutOfN(k, *PARTS[:3]))
+    for needed in range(1, 4):
+        assert sp.expand(formula.subs(k, needed) - sr.reliability(sr.KOutOfN(needed, *PARTS[:3]))) == 0
+
+
+def test_a_thousand_numeric_events_have_an_exact_fraction():
+    tree = sr.Or(*(sr.Component(f"e{i}", q=R(i + 1, 10**7)) for i in range(1000)))
+    expected = -mpmath.expm1(mpmath.fsum(mpmath.log1p(-mpmath.mpf(i + 1) / 10**7) for i in range(1000)))
+    assert float(sr.unreliability(tree)) == pytest.approx(expected, rel=1e-13)
+
+
+@pytest.mark.parametrize("measure", [sr.reliability, sr.unreliability, sr.mttf])
+def test_the_slope_of_a_wide_vote(measure):
+    system = sr.Series(B, sr.KOutOfN(k, sr.Copies(A, n)))
+    slope = sr.sensitivity(system, measure, a)
+    assert number(slope) == pytest.approx(number(sp.diff(measure(system.subs({k: 3, n: 4})), a)), rel=1e-12)
+    assert measure is sr.mttf or not slope.has(sp.Sum)

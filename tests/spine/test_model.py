@@ -169,3 +169,10 @@ def test_a_hazard_is_integrated_from_zero(rate):
     expected = mpmath.exp(-mpmath.quad(sp.lambdify(sr.t, rate.subs(point), "mpmath"), [0, 1, 2, 2.5]))
     formula = sr.reliability(sr.Component("x", law=sr.Hazard(rate)), at=2.5)
     assert float(formula.subs(point)) == pytest.approx(float(expected), rel=1e-10)
+
+
+def test_a_hazard_that_was_negative_earlier_is_refused():
+    part = sr.Component("x", law=sr.Hazard((sr.t - 1) * (sr.t - 3)))
+    assert sr.evaluate(part, "hazard", {"t": 0.5}) == 1.25
+    with pytest.raises(sr.ModelError, match="must not be negative"):
+        sr.evaluate(part, "reliability", {"t": 3.5})

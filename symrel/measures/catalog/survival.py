@@ -10,7 +10,8 @@ from sympy import Expr
 from symrel.algebra.exact import t
 from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.forms import FORMS, in_form
-from symrel.errors import ModelError, Unsupported
+from symrel.algebra.trees import derivative
+from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance
 from symrel.measures.base import Measure, one_of
@@ -152,12 +153,13 @@ class _Rate(Measure):
         failure, at = self._read(system, record, options["at"])
         time = failure.time if not at.is_Symbol or at.name != "t" else at
         steps = failure.formula().steps if record.active else None
-        rates = Rates(failure)
-        formula = self.formula(rates, failure).xreplace({failure.time: time})
-        result = self.in_the_end(rates, failure) if at is sp.oo else _at_time(formula, time, at, self.name)
+        formula = self._formula(failure).xreplace({failure.time: time})
+        result = self.in_the_end(failure) if at is sp.oo else _at_time(formula, time, at, self.name)
         if steps is not None:
             name = record.name(self.letter, None, failure.time)
-            record.step(self.reason, name, self.definition(steps.name, failure.time))
+            record.step(
+                self.reason, name, self.definition(steps.name, -sp.Derivative(steps.name, failure.time))
+            )
             record.step("Differentiating gives this.", name, formula)
             if at != time:
                 record.step("At the given time, it has this value.", name.func(at), result)
@@ -177,13 +179,22 @@ class _Rate(Measure):
         failure.require_lifetime(self.name)
         return failure, resolve_time(at, failure.facts)
 
-    def definition(self, reliability: Expr, time: sp.Symbol) -> Expr:
+    def _formula(self, failure: FirstFailure) -> Expr:
+        try:
+            return self.formula(Rates(failure), failure)
+        except TooLarge:
+            survival = failure.polynomial()
+            if survival is None:
+                raise
+            return self.definition(survival, -derivative(survival, failure.time))
+
+    def definition(self, reliability: Expr, density: Expr) -> Expr:
         raise NotImplementedError
 
     def formula(self, rates: Rates, failure: FirstFailure) -> Expr:
         raise NotImplementedError
 
-    def in_the_end(self, rates: Rates, failure: FirstFailure) -> Expr:
+    def in_the_end(self, failure: FirstFailure) -> Expr:
         raise NotImplementedError
 
 
@@ -202,13 +213,13 @@ class _Density(_Rate):
     letter = "f"
     reason = "The density is the rate at which reliability falls."
 
-    def definition(self, reliability: Expr, time: sp.Symbol) -> Expr:
-        return -sp.Derivative(reliability, time)
+    def definition(self, reliability: Expr, density: Expr) -> Expr:
+        return density
 
     def formula(self, rates: Rates, failure: FirstFailure) -> Expr:
         return rates.density(failure.decomposition.root)
 
-    def in_the_end(self, rates: Rates, failure: FirstFailure) -> Expr:
+    def in_the_end(self, failure: FirstFailure) -> Expr:
         return sp.S.Zero
 
 
@@ -218,15 +229,15 @@ class _Hazard(_Rate):
     letter = "h"
     reason = "The hazard is the density of failure among the systems that still work."
 
-    def definition(self, reliability: Expr, time: sp.Symbol) -> Expr:
-        return -sp.Derivative(reliability, time) / reliability
+    def definition(self, reliability: Expr, density: Expr) -> Expr:
+        return density / reliability
 
     def formula(self, rates: Rates, failure: FirstFailure) -> Expr:
         return rates.hazard(failure.decomposition.root)
 
-    def in_the_end(self, rates: Rates, failure: FirstFailure) -> Expr:
+    def in_the_end(self, failure: FirstFailure) -> Expr:
         """The slowest exponential outlives the others."""
-        terms = ExpPoly.from_expr(rates.chances[failure.decomposition.root].works, failure.time)
+        terms = ExpPoly.from_expr(FirstFailure(failure.model, silent()).formula().result, failure.time)
         decays = list(dict.fromkeys(rate for rate, _, _ in terms.items())) if terms is not None else []
         slowest: list[Expr] = []
         for rate in sorted(decays, key=lambda rate: len(sp.Add.make_args(rate))):
