@@ -14,7 +14,7 @@ from symrel.algebra.quotients import Field, Quotient
 from symrel.algebra.rational import Polynomial
 from symrel.algebra.root_sum import RootSum
 
-_ROOT = sp.Dummy("x", dummy_index=0)
+ROOT = sp.Dummy("x", dummy_index=0)
 # A product of more terms than this is left as its factors.
 _MULTIPLIED_OUT = 12
 _FACTORING_WORK = 2_000
@@ -146,13 +146,13 @@ class Inverter:
                 for k, x in enumerate(weights)
             )
         )
-        polynomial = _written(own, _ROOT)
+        polynomial = _written(own, ROOT)
         if polynomial not in self.polynomials:
             self.polynomials.append(polynomial)
-        yield RootSum(polynomial, sp.Lambda(_ROOT, summand / below * sp.exp(_ROOT * self.time)))
+        yield RootSum(polynomial, sp.Lambda(ROOT, summand / below * sp.exp(ROOT * self.time)))
 
     def _in_root(self, polynomial: Quotient) -> Expr:
-        return _written(self._coefficients(polynomial), _ROOT)
+        return _written(self._coefficients(polynomial), ROOT)
 
     def written(self, transform: Quotient) -> Expr:
         """A transform as a textbook prints it: factored, and each factor by powers of s."""

@@ -158,20 +158,21 @@ class Assembly:
             # What every unit needs, such as a common cause, is always on and carries no share of the load.
             if len(held_by) == len(units) and inner not in units and node.total > 1:
                 continue
+            counted = self._sizes[units[held_by[0]]] > 1
             if isinstance(node, Standby):
-                never_waits = held_by == [0] and self._sizes[units[0]] == 1 and not repaired
-                if never_waits or node.dormant == 1:
+                never_waits = node.dormant == 1 or (held_by == [0] and not counted and not repaired)
+                if never_waits and not counted:
                     continue
-                if len(held_by) > 1 or inner in outside:
+                if not never_waits and (len(held_by) > 1 or inner in outside):
                     raise _unclear(node, part, "is also used elsewhere, so it is unclear when it waits")
                 if not slot.pausable:
                     raise _unclear(node, part, "is a chain with repairs, which cannot be told from failures")
-            else:
-                others = (other for other, _ in self._governors[self._entry[inner]])
-                if any(other not in reached(self._below, units) for other in others):
-                    raise _unclear(node, part, "also shares another load")
+            elif any(x not in reached(self._below, units) for x, _ in self._governors[self._entry[inner]]):
+                raise _unclear(node, part, "also shares another load")
             if not slot.scalable and (isinstance(node, LoadSharing) or node.dormant != 0):
                 raise _unclear(node, part, "has no constant rate for a factor to multiply")
+            if counted and isinstance(node, Standby) and inner in outside:
+                raise _unclear(node, part, "is also used elsewhere, so its copies must be told apart")
             self._governors[self._entry[inner]].append((position, held_by[0]))
 
     def status(self, state: State, shared: Sequence[int] = ()) -> Status:

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import sympy as sp
 from sympy import Expr
 
+from symrel.algebra.rational import tidy
+from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits
 from symrel.errors import ModelError, TooLarge
 from symrel.model.chain import MarkovChain, state_name
@@ -38,26 +40,31 @@ def exit_rates(chain: MarkovChain) -> list[Expr]:
     rates: list[list[Expr]] = [[] for _ in chain.states]
     for source, _, rate in chain.arrows:
         rates[source].append(rate)
-    return [sp.Add(*each) for each in rates]
+    return [min(x, tidy(x), key=written_size) for x in (sp.Add(*each) for each in rates)]
 
 
 def generator_matrix(chain: MarkovChain, factor: Expr = sp.S.One) -> sp.Matrix:
     matrix = sp.zeros(len(chain.states))
     for source, target, rate in chain.arrows:
         matrix[source, target] = rate * factor
-        matrix[source, source] -= rate * factor
+    for state, rate in enumerate(exit_rates(chain)):
+        matrix[state, state] = -rate * factor
     return matrix
 
 
-def net_flows(chain: MarkovChain, amounts: Sequence[Expr]) -> list[Expr]:
-    """For each state, what flows in less what flows out, when the states hold these amounts."""
-    flows = [[sp.Mul(-1, rate, amount)] for rate, amount in zip(exit_rates(chain), amounts, strict=True)]
+def flows(chain: MarkovChain, amounts: Sequence[Expr]) -> list[tuple[Expr, Expr]]:
+    """For each state, what flows in and what flows out, when the states hold these amounts."""
+    inflows: list[list[Expr]] = [[] for _ in amounts]
     for source, target, rate in chain.arrows:
-        flows[target].append(rate * amounts[source])
-    return [sp.Add(*each) for each in flows]
+        inflows[target].append(rate * amounts[source])
+    return [
+        (sp.Add(*x), rate * own) for x, rate, own in zip(inflows, exit_rates(chain), amounts, strict=True)
+    ]
 
 
 def forward_equations(chain: MarkovChain, probabilities: Sequence[Expr], time: sp.Symbol) -> list[sp.Eq]:
     factor = pace(chain, time)
-    flows = zip(probabilities, net_flows(chain, probabilities), strict=True)
-    return [sp.Eq(sp.Derivative(chance, time), factor * flow, evaluate=False) for chance, flow in flows]
+    return [
+        sp.Eq(sp.Derivative(chance, time), factor * (inflow - outflow), evaluate=False)
+        for chance, (inflow, outflow) in zip(probabilities, flows(chain, probabilities), strict=True)
+    ]

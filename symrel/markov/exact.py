@@ -106,15 +106,25 @@ def _nested_moment(chain: MarkovChain, order: int, unit: Expr) -> Expr | None:
     longest = max(size.values()) * len(chain.start) * (levels + 1) ** (order - 1) * order
     if longest > current_limits().terms * _NODES_PER_TERM or levels * order > _DEEPEST:
         return None
-    value = passage_moment(rows, dict(chain.start), chain.down, order, sp.S.One)
-    return sp.oo if value is None else tidy(sp.sympify(value))
+    live = reached(rows, (state for state, _ in chain.start))
+    if any(not rows[state] and state not in chain.down for state in live):
+        return sp.oo
+    working = [state for (state,) in reversed(components(rows)) if state in live and rows[state]]
+    stays = {state: 1 / tidy(sp.Add(*rows[state].values())) for state in working}
+    moments = dict.fromkeys(working, sp.S.One)
+    for power in range(1, order + 1):
+        for state in working:
+            later = (tidy(rate * stays[state]) * moments.get(x, 0) for x, rate in rows[state].items())
+            moments[state] = sp.Add(power * moments[state] * stays[state], *later)
+    nested = sp.Add(*(chance * moments.get(state, 0) for state, chance in chain.start))
+    return min(nested, tidy(nested), key=written_size)
 
 
-def mean_times(chain: MarkovChain) -> list[Expr]:
+def mean_times(chain: MarkovChain, groups: Groups) -> list[Expr]:
     """The mean time in each state before failure, which must be certain."""
     solver = Exact(chain, effort=0.1)
     times = Elimination(solver.rows, solver.live - chain.down).left(solver.start)
-    return [solver.written(times.get(state)) for state in range(len(chain.states))]
+    return [solver.written(x) for x in solver.sums(times, groups)]
 
 
 def long_run(chain: MarkovChain, groups: Groups) -> list[Expr]:
@@ -145,25 +155,27 @@ def transforms(chain: MarkovChain, groups: Groups, s: Expr) -> list[Expr]:
 
 
 class Transient:
-    """The probabilities at `time`, or with `integrated` their integrals from 0 to it."""
+    """The probabilities at `time`. With `order` 1 it gives their slopes, and with -1 their integrals from 0."""
 
-    def __init__(self, chain: MarkovChain, groups: Groups, time: Expr, *, integrated: bool = False) -> None:
+    def __init__(self, chain: MarkovChain, groups: Groups, time: Expr, order: int = 0) -> None:
         self.roots: list[Expr] = []
         self.polynomials: list[Expr] = []
-        if not integrated and is_acyclic(rows_of(len(chain.states), chain.arrows)):
+        if order >= 0 and is_acyclic(rows_of(len(chain.states), chain.arrows)):
             try:
-                self.values = _convolved(Exact(chain, effort=0.5), groups, time)
+                self.values = _convolved(Exact(chain, effort=0.5), groups, time, slopes=order == 1)
                 return
             except TooLarge:
                 pass  # A long row of distinct rates is shorter by its transform.
         solver = Exact(chain, _FREQUENCY)
-        inverter = Inverter(solver.field, _FREQUENCY, time)
-        divisor = solver.field.of(_FREQUENCY) if integrated else solver.field.one
-        self.values = [inverter(transform / divisor) for transform in solver.transforms(groups, _FREQUENCY)]
+        inverter, s = Inverter(solver.field, _FREQUENCY, time), solver.field.of(_FREQUENCY)
+        found = solver.transforms(groups, _FREQUENCY)
+        if order == 1:
+            found = [x * s - first for x, first in zip(found, solver.sums(solver.start, groups), strict=True)]
+        self.values = [inverter(x / s if order == -1 else x) for x in found]
         self.roots, self.polynomials = inverter.roots, inverter.polynomials
 
 
-def _convolved(solver: Exact, groups: Groups, time: Expr) -> list[Expr]:
+def _convolved(solver: Exact, groups: Groups, time: Expr, *, slopes: bool) -> list[Expr]:
     """With no cycle, each probability is its inflow convolved with one exponential.
 
     A function is a dict from (rate, k) to the coefficient of t**k * exp(-rate * t).
@@ -195,8 +207,10 @@ def _convolved(solver: Exact, groups: Groups, time: Expr) -> list[Expr]:
     for group in groups:
         summed: dict[tuple[str, int], Quotient] = {}
         for state in group:
-            for key, weight in solved.get(state, {}).items():
-                accumulate(summed, key, weight)
+            for (rate, k), weight in solved.get(state, {}).items():
+                accumulate(summed, (rate, k), -weight * rates[rate] if slopes else weight)
+                if slopes and k:
+                    accumulate(summed, (rate, k - 1), weight * k)
         solver.field.spend(0, sum(map(len, summed.values())))
         values.append(sp.Add(*(sp.Mul(c.to_expr(), time**k, decays[a]) for (a, k), c in summed.items())))
     return values

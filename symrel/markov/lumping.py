@@ -46,7 +46,8 @@ def _reduced(chain: MarkovChain, absorbing: bool, notes: tuple[str, ...]) -> Mar
     arrows = [arrow for arrow in chain.arrows if not (absorbing and arrow[0] in chain.down)]
     live = sorted(reached(rows_of(len(chain.states), arrows), (state for state, _ in chain.start)))
     failed = [state for state in live if absorbing and state in chain.down]
-    if len(live) < len(chain.states) or len(arrows) < len(chain.arrows) or len(failed) > 1:
+    is_last = failed in ([], live[-1:])
+    if len(live) < len(chain.states) or len(arrows) < len(chain.arrows) or not is_last:
         groups = [[state] for state in live if not (absorbing and state in chain.down)]
         names = [chain.states[state] for (state,) in groups]
         if failed:

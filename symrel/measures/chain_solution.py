@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 from sympy import Expr
 
+from symrel.algebra.exppoly import ExpPoly
 from symrel.errors import Unsupported
 from symrel.logic.walk import Chance
 from symrel.markov import exact
+from symrel.markov.equations import pace
 from symrel.markov.slots import own_chain
 from symrel.measures.chain_steps import ChainSteps, record_conditions
 from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
@@ -19,7 +21,7 @@ from symrel.measures.lifetimes import survival_at
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.chain import MarkovChain
 from symrel.model.inventory import inventory
-from symrel.model.laws import Hazard, Law
+from symrel.model.laws import Hazard, Law, Weibull
 from symrel.model.parts import Component
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ class ChainSolution:
         split = [[x for x in states if x not in chain.down], sorted(chain.down)]
         self.groups = [[state] for state in states] if each_state else split
 
-    def _age(self, at: Expr, record: Recorder) -> Expr:
+    def age(self, at: Expr, record: Recorder) -> Expr:
         """The time in which the rates are constant."""
         clock = self.chain.clock
         if clock is None or at == 0:
@@ -48,9 +50,10 @@ class ChainSolution:
         survival = survival_at(Component("clock", law=clock), record, inventory(self.chain).time, at)
         return sp.oo if survival == 0 else sp.expand_log(-sp.log(survival), force=True)
 
-    def probabilities(self, record: Recorder, at: Expr, groups: exact.Groups | None = None) -> list[Expr]:
-        chain, groups, age = self.chain, groups or self.groups, self._age(at, record)
-        steps = ChainSteps(chain, record, at)
+    def probabilities(self, record: Recorder, at: Expr, *, working_only: bool = False) -> list[Expr]:
+        chain, age = self.chain, self.age(at, record)
+        groups = self.groups[:1] if working_only else self.groups
+        steps = ChainSteps(chain, record, at, working_only=working_only and age is not sp.oo)
         if age == 0:
             steps.equations()
             return [sp.Add(*(chance for state, chance in chain.start if state in group)) for group in groups]
@@ -87,7 +90,7 @@ class ChainSolution:
         """The probabilities, and unless they are for each state also the flow into the failed states."""
         clock = self.chain.clock
         if time is None or time is graph.of(sp.oo):
-            age = self._age(sp.oo, silent())
+            age = self.age(sp.oo, silent())
             return self.call(graph, "Limit") if age is sp.oo else self.call(graph, "Transient", graph.of(age))
         if clock is None:
             return self.call(graph, "Transient", time)
@@ -135,14 +138,42 @@ class ChainLifetime(DynamicLifetime):
         if not self.chain.down:
             record.assume("No failed state can be reached.")
             return sp.S.One
-        return self.solution.probabilities(record, time, self.solution.groups[:1])[0]
+        return self.solution.probabilities(record, time, working_only=True)[0]
+
+    def density(self, time: Expr) -> Expr:
+        age = self.solution.age(time, silent())
+        return (
+            pace(self.chain, time) * exact.Transient(self.chain, self.solution.groups[1:], age, 1).values[0]
+        )
 
     def moment(self, order: Expr, record: Recorder) -> Expr | None:
         if self.chain.clock is not None or not order.is_Integer:
-            return None
+            return self._moment_by_terms(order, record)
         result = exact.moment(self.chain, int(order))
-        ChainSteps(self.chain, record).moment(moment_name(record, order), int(order), result)
+        steps = ChainSteps(self.chain, record, working_only=True)
+        steps.moment(moment_name(record, order), int(order), result)
         record_conditions(record, [result])
+        return result
+
+    def _moment_by_terms(self, order: Expr, record: Recorder) -> Expr | None:
+        """A Weibull clock only changes the order of the moment, and each exponential gives a gamma function."""
+        clock, age = self.chain.clock or Weibull(1, 1), sp.Dummy("tau", positive=True)
+        if not isinstance(clock, Weibull):
+            return None
+        terms = ExpPoly.from_expr(exact.Transient(self.chain, self.solution.groups[:1], age).values[0], age)
+        if terms is None:
+            return None
+        power, name = order / clock.shape, moment_name(record, order)
+        if record.active:
+            time = inventory(self.chain).time
+            survival = self.survival(record, time)
+            record.step("This gives the reliability.", record.name("R", None, time), survival)
+        if any(rate == 0 for rate, _, _ in terms.items()):
+            record.step("The chain can reach states from which it never fails.", name, sp.oo)
+            return sp.oo
+        weights = sp.Add(*(c * sp.rf(power, k) / a**k / a**power for a, k, c in terms.items()))
+        result = clock.scale**order * sp.gamma(1 + power) * weights
+        record.step("Each term of the reliability integrates to a gamma function.", name, result)
         return result
 
     def terms(self, graph: Graph, time: Term) -> tuple[Term, ...]:

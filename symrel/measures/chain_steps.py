@@ -6,13 +6,18 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import s
+from symrel.algebra.exppoly import decay
+from symrel.algebra.inverse_laplace import ROOT
 from symrel.algebra.trees import subexpressions, written_size
 from symrel.errors import TooLarge
 from symrel.markov import exact
-from symrel.markov.equations import forward_equations, generator_matrix, net_flows
+from symrel.markov.digraph import closed_classes, rows_of
+from symrel.markov.equations import flows, forward_equations, generator_matrix
 from symrel.measures.recorder import Recorder
 from symrel.model.chain import MarkovChain, state_name
 from symrel.model.inventory import inventory
+
+Solve = Callable[[exact.Groups], Sequence[Expr]]
 
 _MATRIX_STATES = 7
 _SHOWN_STATES = 20
@@ -42,95 +47,101 @@ def record_conditions(record: Recorder, results: Sequence[Expr]) -> None:
 
 
 class ChainSteps:
-    """Writes nothing where the recorder is silent, and only a summary for a chain too large to read."""
+    """Writes nothing where the recorder is silent, and only a summary for a chain too large to read.
+
+    With `working_only`, the solution leaves out the failed states, which a lifetime does not need.
+    """
 
     def __init__(
-        self, chain: MarkovChain, record: Recorder, time: Expr | None = None, *, brief: bool = False
+        self, chain: MarkovChain, record: Recorder, time: Expr | None = None, *, working_only: bool = False
     ) -> None:
         self.chain, self.record = chain, record
         self.time = time if time is not None and time.is_Symbol else inventory(chain).time
         self.shown = record.active and len(chain.states) <= _SHOWN_STATES
-        self.each = [[state] for state in range(len(chain.states))] if self.shown else []
-        self.chances = self.names("P", self.time)
-        self.frequency = sp.Dummy("z") if "s" in inventory(chain).symbols else s
+        self.states = range(len(chain.states) if self.shown else 0)
+        self.wanted = [state for state in self.states if not (working_only and state in chain.down)]
+        self.chances = self._names("P", self.time)
+        self.frequency = sp.Dummy("z") if self.shown and "s" in inventory(chain).symbols else s
         for note in chain.notes:
             record.assume(note)
-        if record.active and not self.shown and not brief:
+
+    def _names(self, letter: str, argument: Expr | None = None) -> list[Expr]:
+        return [self.record.name(letter, self._text(state), argument) for state in self.states]
+
+    def _text(self, state: int) -> str:
+        return state_name(self.chain.states[state])
+
+    def _listed(self, states: Sequence[int]) -> str:
+        names = [f'"{self._text(state)}"' for state in states]
+        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+    def graph(self) -> None:
+        chain, record = self.chain, self.record
+        if not self.shown:
+            return
+        whose = f' of "{chain.name}"' if chain.name else ""
+        down = f", and is down in {self._listed(sorted(chain.down))}" if chain.down else ""
+        record.assume(f"The state graph{whose} has the states {self._listed(self.states)}{down}.")
+        if len(chain.states) <= _MATRIX_STATES:
+            reason = "Each row of the generator holds the state graph's rates out of one state."
+            matrix = sp.ImmutableMatrix(generator_matrix(chain))
+            record.step(reason, record.name("G", chain.name), matrix, detail=True)
+            return
+        for source, target, rate in chain.arrows:
+            name = record.name("q", f"{self._text(source)} to {self._text(target)}")
+            record.step("The state graph's transitions have these rates.", name, rate, detail=True)
+
+    def equations(self, *, detail: bool = False, initial: bool = True) -> None:
+        chain, record = self.chain, self.record
+        self.graph()
+        if not self.shown:
             record.assume(
                 f"The chain has {len(chain.states):,} states and {len(chain.arrows):,} transitions, so its "
                 "equations are left out; kolmogorov() gives them."
             )
-
-    def names(self, letter: str, argument: Expr | None = None) -> list[Expr]:
-        return [self.record.name(letter, state_name(self.chain.states[x]), argument) for (x,) in self.each]
-
-    def _listed(self, states: Sequence[int]) -> str:
-        names = [f'"{state_name(self.chain.states[state])}"' for state in states]
-        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-    def graph(self) -> None:
-        chain = self.chain
-        if not self.shown:
-            return
-        whose = f' of "{chain.name}"' if chain.name else ""
-        states = f"The state graph{whose} has the states {self._listed(range(len(chain.states)))}"
-        down = f", and is down in {self._listed(sorted(chain.down))}." if chain.down else "."
-        if len(chain.states) <= _MATRIX_STATES:
-            reason = f"{states}{down} Each row of its generator holds the rates out of one state."
-            self.record.step(
-                reason, self.record.name("G", chain.name), sp.ImmutableMatrix(generator_matrix(chain))
-            )
-            return
-        for source, target, rate in chain.arrows:
-            name = self.record.name(
-                "q", f"{state_name(chain.states[source])} to {state_name(chain.states[target])}"
-            )
-            self.record.step(f"{states}{down} Its transitions have these rates.", name, rate)
-
-    def equations(self) -> None:
-        self.graph()
-        if not self.shown:
             return
         reason = "Kolmogorov's equations balance the flow of probability into and out of each state."
-        for equation in forward_equations(self.chain, self.chances, self.time):
-            self.record.step(reason, equation.lhs, equation.rhs)
-        for state, chance in self.chain.start:
-            self.record.step(
-                "At the start, every other state has probability 0.", self.chances[state].func(0), chance
-            )
+        for equation in forward_equations(chain, self.chances, self.time):
+            record.step(reason, equation.lhs, equation.rhs, detail=detail)
+        for state, chance in chain.start if initial else ():
+            reason = "At the start, every other state has probability 0."
+            record.step(reason, self.chances[state].func(0), chance, detail=detail)
 
-    def solved(self, reason: str, names: Sequence[Expr], solve: Callable[[], Sequence[Expr]]) -> bool:
-        """One step for each state, if they are few and short."""
+    def _solved(self, reason: str, names: Sequence[Expr], solve: Solve) -> None:
+        """One step for each wanted state, if they are few and short."""
+        if not 0 < len(self.wanted) <= _SOLVED_STATES:
+            return
         try:
-            values = solve() if self.shown and len(self.each) <= _SOLVED_STATES else []
+            values = solve([[state] for state in self.wanted])
         except TooLarge:
-            return False
-        if not values or max(map(written_size, values)) > _SHOWN_SIZE:
-            return False
-        for name, value in zip(names, values, strict=False):
-            self.record.step(reason, name, value, detail=True)
-        return True
+            return
+        if max(map(written_size, values)) <= _SHOWN_SIZE:
+            for state, value in zip(self.wanted, values, strict=True):
+                self.record.step(reason, names[state], value)
 
-    def transformed(self, *, solve: bool = True) -> list[Expr]:
-        """The equations and their Laplace transforms. Returns the transforms' names."""
+    def _added(self, letter: str, names: Sequence[Expr], argument: Expr | None = None) -> None:
+        working = [names[state] for state in self.states if state not in self.chain.down]
+        if len(working) > 1:
+            name = self.record.name(letter, "up", argument)
+            self.record.step("The probabilities of the working states add up.", name, sp.Add(*working))
+
+    def transformed(self, *, solve: bool = True) -> None:
+        """The equations and their Laplace transforms."""
         self.equations()
         if not self.shown:
-            return []
+            return
         chain, record, frequency = self.chain, self.record, self.frequency
         if chain.clock is not None:
             reason = "The clock's cumulative hazard is a new time, in which every rate is constant."
             record.step(reason, record.name("tau"), chain.clock.cumulative_hazard(self.time))
-        names, start = self.names("L", frequency), dict(chain.start)
+        names, start = self._names("L", frequency), dict(chain.start)
         reason = "With L for the Laplace transform of P, the equations become algebraic."
-        for state, flow in enumerate(net_flows(chain, names)):
-            record.step(reason, frequency * names[state] - start.get(state, 0), flow, detail=True)
+        for state, (inflow, outflow) in enumerate(flows(chain, names)):
+            if state in self.wanted:
+                left = (frequency + outflow / names[state]) * names[state]
+                record.step(reason, left, start.get(state, 0) + inflow, detail=True)
         if solve:
-            self.solved(
-                "Solving them gives the transforms.",
-                names,
-                lambda: exact.transforms(chain, self.each, frequency),
-            )
-        return names
+            self._solved("Solve this linear system.", names, lambda x: exact.transforms(chain, x, frequency))
 
     def inverted(self, solution: exact.Transient, age: Expr, *, each_state: bool) -> None:
         """The roots of the denominators, and with `each_state` the probabilities in terms of them."""
@@ -140,67 +151,59 @@ class ChainSteps:
         for root in solution.roots:
             name = record.name(self.frequency.name, str(len(short) + 1))
             record.step("A quadratic factor of the denominator has these roots.", name, root)
-            short[sp.exp(sp.Mul(root, age))] = sp.exp(name * age)
+            short[decay(-root, age)] = sp.exp(name * age)
         for polynomial in solution.polynomials:
-            (variable,) = (x for x in polynomial.free_symbols if x.is_Dummy and x.name == "x")
-            reason = "This factor of the denominator is beyond a quadratic, so the inverse is a sum over its roots."
-            record.step(
-                reason,
-                record.name("p", None, self.frequency),
-                polynomial.xreplace({variable: self.frequency}),
+            reason = (
+                "This factor of the denominator is beyond a quadratic, so the inverse sums over its roots."
             )
+            name = record.name("p", None, self.frequency)
+            record.step(reason, name, polynomial.xreplace({ROOT: self.frequency}))
             record.assume("The roots in a sum over roots are distinct. Where two meet, the limit holds.")
         if each_state and not solution.polynomials:
-            self.solved(
+            self._solved(
                 "Partial fractions invert the transforms.",
                 self.chances,
-                lambda: [x.xreplace(short) for x in exact.Transient(self.chain, self.each, age).values],
+                lambda groups: [x.xreplace(short) for x in exact.Transient(self.chain, groups, age).values],
             )
+        if each_state:
+            self._added("P", self.chances, self.time)
 
-    def balanced(self, *, solve: bool = True) -> list[Expr]:
-        """The equations of the steady state. Returns the names of its probabilities."""
-        self.equations()
-        names = self.names("pi")
-        if self.shown:
-            reason = "In the steady state the derivatives vanish, and the probabilities add up to 1."
-            for flow in net_flows(self.chain, names):
-                self.record.step(reason, sp.S.Zero, flow, detail=True)
-            self.record.step(reason, sp.Add(*names), sp.S.One, detail=True)
+    def balanced(self, *, solve: bool = True) -> None:
+        """The equations of the steady state."""
+        chain = self.chain
+        several_ends = self.shown and len(closed_classes(rows_of(len(chain.states), chain.arrows))) > 1
+        self.equations(detail=True, initial=several_ends)
+        if not self.shown:
+            return
+        names = self._names("pi")
+        reason = (
+            "In the steady state, each state's outflow equals its inflow, and the probabilities add up to 1."
+        )
+        for inflow, outflow in flows(chain, names):
+            self.record.step(reason, outflow, inflow)
+        self.record.step(reason, sp.Add(*names), sp.S.One)
         if solve:
-            self.solved(
-                "The limit from the initial state is:", names, lambda: exact.long_run(self.chain, self.each)
-            )
-        return names
+            self._solved("Solve this linear system.", names, lambda groups: exact.long_run(chain, groups))
+            self._added("pi", names)
 
     def moment(self, name: Expr, order: int, result: Expr) -> None:
         chain, record = self.chain, self.record
-        self.equations()
+        self.equations(detail=order == 1)
         if result is sp.oo:
             record.step("The chain can reach states from which it never fails.", name, result)
-            return
-        working = [state for (state,) in self.each if state not in chain.down]
-        if self.shown and order == 1:
-            names, start = self.names("T"), dict(chain.start)
-            reason = "The Laplace transform of P at s = 0 is the mean time T in a working state. There the equations are:"
-            flows = net_flows(chain, names)
-            for state in working:
-                record.step(reason, -start.get(state, sp.S.Zero), flows[state], detail=True)
-            self.solved(
-                "Solving them gives:",
-                [names[state] for state in working],
-                lambda: [x for state, x in enumerate(exact.mean_times(chain)) if state not in chain.down],
-            )
+        elif order > 1:
+            reason = f"The moment follows from derivative {order - 1} of the transformed equations at s = 0."
+            record.step(reason, name, result)
+        elif not self.shown:
             record.step(
-                "The times in the working states add up.",
-                name,
-                sp.Add(*(names[x] for x in working)),
-                detail=True,
+                "The mean times in the working states solve a linear system, and add up.", name, result
             )
-        reason = (
-            "The result is:"
-            if self.shown and order == 1
-            else "Solving the equations of the working states gives:"
-        )
-        if order > 1:
-            reason = f"The moment is {order}! times the sum of the working states' mean times, solved {order} times over."
-        record.step(reason, name, result)
+        else:
+            names, start = self._names("T"), dict(chain.start)
+            reason = "At s = 0, the Laplace transform of P is the mean time T spent in a working state."
+            for state, (inflow, outflow) in enumerate(flows(chain, names)):
+                if state in self.wanted:
+                    record.step(reason, outflow, start.get(state, 0) + inflow)
+            self._solved("Solve this linear system.", names, lambda groups: exact.mean_times(chain, groups))
+            record.step("The mean times add up.", name, sp.Add(*(names[state] for state in self.wanted)))
+            record.step("Substitute the solution.", name, result)

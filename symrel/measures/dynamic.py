@@ -78,7 +78,9 @@ def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
 
         if (solution := repaired_chain(leaf)) is not None:
             return solution.chance(record, at)
-    works = survival_at(leaf, record, at if at.is_Symbol else inventory(leaf).time, at)
+        works = dynamic_lifetime(leaf).survival(record, at)
+    else:
+        works = survival_at(leaf, record, inventory(leaf).time, at)
     return Chance(works, 1 - works)
 
 

@@ -18,6 +18,7 @@ from symrel.errors import TooLarge, Unsupported
 from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import LoadSharing, Standby, innermost
+from symrel.model.laws import Erlang
 from symrel.model.node import Node, bottom_up
 from symrel.model.parts import Component
 from symrel.model.structure import Copies, Vote, multiplicity
@@ -79,6 +80,9 @@ class _Shortcut(DynamicLifetime):
     def survival(self, record: Recorder, time: Expr) -> Expr:
         return self.general.survival(record, time)
 
+    def density(self, time: Expr) -> Expr | None:
+        return self.general.density(time)
+
     def moment(self, order: Expr, record: Recorder) -> Expr | None:
         found = self.mean(record) if order == 1 else None
         if found is None:
@@ -123,6 +127,32 @@ class _Spares(_Shortcut):
             record.positive(dormant)
             term = sp.binomial(1 / dormant + i - 1, i) * (1 - decay(dormant * self.rate, time)) ** i
         return decay(self.rate, time) * Sum(term, (i, 0, self.total - 1))
+
+    def density(self, time: Expr) -> Expr | None:
+        return self._erlang.density(time) if self._erlang else None
+
+    def moment(self, order: Expr, record: Recorder) -> Expr | None:
+        if order == 1 or not self._erlang:
+            return super().moment(order, record)
+        result = self._erlang.moment(order)
+        record.step("A sum of equal exponential lives has an Erlang law.", moment_name(record, order), result)
+        return result
+
+    def terms(self, graph: Graph, time: Term) -> tuple[Term, ...]:
+        from symrel.measures.numbers_units import law_life
+
+        life = self._erlang and law_life(self._erlang, graph, time)
+        return (*life.chance, life.density()) if life else super().terms(graph, time)
+
+    def moment_term(self, graph: Graph, order: Expr) -> Term | None:
+        return graph.of(self._erlang.moment(order)) if self._erlang else super().moment_term(graph, order)
+
+    def time_scales(self, graph: Graph) -> list[Term]:
+        return [graph.of(1 / self.rate), graph.of(self.total / self.rate)]
+
+    @property
+    def _erlang(self) -> Erlang | None:
+        return Erlang(self.total, self.rate) if self.block.settings() == (0, 1) else None
 
     def mean(self, record: Recorder) -> tuple[str, Expr]:
         dormant, switch = self.block.dormant, self.block.switch

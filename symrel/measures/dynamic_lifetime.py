@@ -17,6 +17,10 @@ class DynamicLifetime:
         """The probability of no failure up to `time`, which may also be a number or infinity."""
         raise NotImplementedError
 
+    def density(self, time: Expr) -> Expr | None:
+        """None leaves it to the derivative of survival."""
+        return None
+
     def moment(self, order: Expr, record: Recorder) -> Expr | None:
         """None leaves it to the integral of survival."""
         return None

@@ -73,6 +73,8 @@ class UpAndDown:
         parts = [leaf for leaf in self.leaves if isinstance(leaf, Component) and not is_dynamic(leaf)]
         if any(part.repairable for part in parts) and not isinstance(self.decomposition.root, Unit):
             self.record.assume("Parts fail and are repaired independently, also while the system is down.")
+        if at is not sp.oo and any(part.repairable for part in parts):
+            self.record.assume("Each repairable part works at t = 0.")
         if any(part.q is not None for part in parts):
             self.record.assume("A part's q is its unavailability.")
         if any(part.q is None and not part.repairable for part in parts):
@@ -125,7 +127,7 @@ class UpAndDown:
         solution = repaired_chain(root.part) if isinstance(root, Unit) and is_dynamic(root.part) else None
         if solution is None or solution.chain.clock is not None:
             return None
-        return Transient(solution.chain, solution.groups[1:], interval, integrated=True).values[0] / interval
+        return Transient(solution.chain, solution.groups[1:], interval, order=-1).values[0] / interval
 
     def frequency(self) -> tuple[Expr, Expr]:
         """The name of the frequency of failure in the steps, and its value."""
@@ -133,26 +135,21 @@ class UpAndDown:
         self._assume(sp.oo)
         self._require_rates()
         chances = {leaf: self._chance(leaf, sp.oo) for leaf in self.leaves}
-        shown, terms, lone = [], [], isinstance(self.decomposition.root, Unit)
-        for leaf, critical in self._criticalities(chances, WrittenOut()).items():
-            own = self._own_frequency(leaf, chances[leaf])
-            terms.append(own * short(critical))
-            if record.active and not lone:
-                names = record.name("w", leaf.name), record.name("I", leaf.name)
-                record.step(f'"{leaf.name}" fails this often in the steady state.', names[0], own)
-                reason = f'The system follows "{leaf.name}" with this probability, summed over any copies.'
-                record.step(reason, names[1], short(critical))
-                shown.append(names[0] * names[1])
-        name, result = record.name("w"), short(sp.Add(*terms))
-        if shown:
-            record.step(
-                "The system fails when a part changes its state while it is critical.", name, sp.Add(*shown)
-            )
-            restate(record, name, sp.Add(*shown), result)
-        else:
-            record.step(
-                "The frequency is the steady flow from the working states to the failed ones.", name, result
-            )
+        critical = {x: short(chance) for x, chance in self._criticalities(chances, WrittenOut()).items()}
+        own = {leaf: self._own_frequency(leaf, chances[leaf]) for leaf in critical}
+        name, result = record.name("w"), short(sp.Add(*(own[leaf] * critical[leaf] for leaf in own)))
+        if not record.active or not own or isinstance(self.decomposition.root, Unit):
+            record.step("The frequency is the steady flow from working states to failed ones.", name, result)
+            return name, result
+        names = {leaf: (record.name("w", leaf.name), record.name("I", leaf.name)) for leaf in own}
+        for leaf, (frequency, _) in names.items():
+            record.step("In the steady state, each part fails this often.", frequency, own[leaf])
+        for leaf, (_, importance) in names.items():
+            reason = "A part's importance is the chance that it is critical, summed over its copies."
+            record.step(reason, importance, critical[leaf])
+        summed = sp.Add(*(sp.Mul(*pair) for pair in names.values()))
+        record.step("The system fails when a part changes its state while it is critical.", name, summed)
+        restate(record, name, summed, result)
         return name, result
 
     def _require_rates(self) -> None:

@@ -10,17 +10,15 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from symrel.errors import TooLarge
-from symrel.markov.numeric.dense import occupation
+from symrel.markov.numeric.dissection import Dissected
 from symrel.progress import track
 
 Solver = Callable[[Any], Any]
 
-# States are removed in rounds until the rest is small, or small and full enough, for a dense inverse.
 _ALWAYS_DENSE = 200
-_LARGEST_DENSE = 4_500
-_DENSE_FILL = 0.03
-_MOST_ENTRIES = 12_000_000
-_MOST_ELIMINATION_WORK = 600_000_000
+# Rounds go on while each removes this share of the states and makes few new transitions.
+_WORTHWHILE_SHARE = 0.15
+_FILL_PER_ENTRY = 2
 # A chain whose widest layer has more states fills in too much, so sweeps are tried first.
 _WIDE = 1_200
 _MOST_SWEEP_WORK = 6_000_000_000
@@ -59,18 +57,18 @@ def strong_components(rates: Any) -> tuple[int, Any]:
 
 
 class Eliminated:
-    """Removes at once many states that have no transition between them, round after round, with no subtraction."""
+    """Removes many unconnected states at once, round after round, and leaves the rest to dissection.
+
+    A chain shaped like a line or a tree melts away in a few dozen rounds.
+    """
 
     def __init__(self, rates: Any, leak: Any) -> None:
         self._rounds: list[tuple[Any, Any, Any, Any, Any]] = []
-        work, ties = 0, np.random.default_rng(0)
+        ties = np.random.default_rng(0)
         while len(leak) > _ALWAYS_DENSE:
-            if len(leak) <= _LARGEST_DENSE and rates.nnz > _DENSE_FILL * len(leak) ** 2:
-                break
             chosen, fill = _independent(rates, ties)
-            work += rates.nnz + fill // 4
-            if rates.nnz > _MOST_ENTRIES or fill > 4 * _MOST_ENTRIES or work > _MOST_ELIMINATION_WORK:
-                raise no_convergence(len(leak) + sum(len(done[0]) for done in self._rounds))
+            if not _WORTHWHILE_SHARE < chosen.mean() < 1 or fill > _FILL_PER_ENTRY * rates.nnz:
+                break
             gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
             out, rest = rates[gone][:, kept], rates[kept]
             stay = 1 / (row_sums(out) + leak[gone])
@@ -78,14 +76,14 @@ class Eliminated:
             self._rounds.append((gone, kept, stay, chances.T, into.T))
             leak = leak[kept] + into @ (leak[gone] * stay)
             rates = _without_diagonal(rest[:, kept] + into @ chances)
-        self._core = occupation(rates.toarray(), leak) if len(leak) else np.zeros((0, 0))
+        self._rest = Dissected(rates, leak)
 
     def __call__(self, start: Any) -> Any:
         inflows = []
         for gone, kept, _, chances, _ in self._rounds:
             inflows.append(start[gone])
             start = start[kept] + chances @ inflows[-1]
-        times = start @ self._core
+        times = self._rest(start)
         for gone, kept, stay, _, into in reversed(self._rounds):
             whole = np.empty(len(gone) + len(kept), np.result_type(times, stay))
             whole[kept], whole[gone] = times, (inflows.pop() + into @ times) * stay
@@ -180,7 +178,7 @@ def direct_solver(rates: Any, leak: Any) -> Solver:
 def solver(rates: Any, leak: Any) -> Solver:
     """Tries the method that suits the chain's shape, and then the other."""
     methods: list[Callable[[Any, Any], Solver]] = [direct_solver, Swept]
-    if len(leak) > _LARGEST_DENSE and _width(rates) > _WIDE and strong_components(rates)[0] < len(leak):
+    if len(leak) > _WIDE and _width(rates) > _WIDE and strong_components(rates)[0] < len(leak):
         methods.reverse()
     made: list[Solver] = []
 
@@ -193,6 +191,6 @@ def solver(rates: Any, leak: Any) -> Solver:
             except TooLarge:
                 made.clear()
                 if not methods:
-                    raise
+                    raise no_convergence(len(leak)) from None
 
     return solve

@@ -85,7 +85,7 @@ class _Kolmogorov(Measure):
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> list[sp.Eq]:
         chain, time = _written(system)
-        ChainSteps(chain, record, brief=True).graph()
+        ChainSteps(chain, record).graph()
         found = equations.forward_equations(chain, _probabilities(chain, time), time)
         return _recorded(
             "Each state's probability changes by its inflow less its outflow.", found, chain, record
@@ -149,7 +149,7 @@ class _StateProbabilities(_ByState):
         values = solution.probabilities(record, at)
         if at is sp.oo:
             return _SteadyState().stated(
-                solution.chain, values, "The limit from the initial state is:", record, None
+                solution.chain, values, "Solve this linear system, from the initial state.", record, None
             )
         return self.stated(solution.chain, values, "Partial fractions invert the transforms.", record, at)
 
@@ -175,7 +175,7 @@ class _Laplace(_ByState):
         if any(value.has(sp.zoo, sp.nan) for value in values):
             raise ModelError(f"the Laplace transforms have a pole at s = {frequency}")
         ChainSteps(solution.chain, record).transformed(solve=False)
-        return self.stated(solution.chain, values, "Solving them gives the transforms.", record, frequency)
+        return self.stated(solution.chain, values, "Solve this linear system.", record, frequency)
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Mapping[Hashable, Term]:
         solution, frequency = self._read(system, options["s"])
