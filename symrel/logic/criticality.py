@@ -9,7 +9,7 @@ from typing import Generic
 import sympy as sp
 
 from symrel.logic.decompose import Decomposition
-from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unit, inputs_first
+from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unit, Unsolved, inputs_first
 from symrel.logic.walk import (
     Arithmetic,
     Chance,
@@ -143,6 +143,8 @@ class Slopes(Generic[N]):
         if event is None:
             return None
         for plan in inputs_first(event, self.chances):
+            if isinstance(plan, Unsolved):
+                return None
             if isinstance(plan, Unit):
                 # A part that the module does not depend on, so any state will do.
                 self.chances[plan] = self.arithmetic.certain(True)

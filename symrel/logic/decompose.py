@@ -9,7 +9,7 @@ from threading import Lock
 from symrel.bounds import Limits, current_limits
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.circuit import FAILS, Count
-from symrel.logic.plan import Diagram, Opposite, Pivot, Plan, Unit, inputs_first
+from symrel.logic.plan import Diagram, Opposite, Pivot, Plan, Unit, Unsolved, inputs_first
 from symrel.logic.planner import NeedsCopiesWrittenOut, Planner
 from symrel.logic.translate import translate
 from symrel.model.inventory import checked_system
@@ -37,6 +37,7 @@ class Decomposition:
                 written_out |= need.copies
         self.order = tuple(inputs_first(self.root))
         self.units = tuple(plan for plan in self.order if isinstance(plan, Unit))
+        self.unsolved = tuple(plan for plan in self.order if isinstance(plan, Unsolved))
         self._system, self._top = system, top
         self._lock = Lock()
 
@@ -124,6 +125,14 @@ def _signs(diagram: Diagram) -> list[bool] | None:
 
 def decompose(system: Node, *, pivots: bool = True) -> Decomposition:
     """Split a model whose leaves are independent. Without `pivots`, the plans form a tree."""
+    decomposition = decompose_partly(system, pivots=pivots)
+    if decomposition.unsolved:
+        raise TooLarge(decomposition.unsolved[0].reason)
+    return decomposition
+
+
+def decompose_partly(system: Node, *, pivots: bool = True) -> Decomposition:
+    """Like `decompose`, but modules that are past the limit on nodes stay as `Unsolved` plans."""
     checked_system(system)
     return _cached(id(system), system, pivots, current_limits())
 

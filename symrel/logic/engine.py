@@ -101,10 +101,4 @@ def extract(root: Function, false: Function, true: Function) -> tuple[list[int],
             if number == fresh:
                 nodes.append(child)
             children.append(number)
-    used, level = np.unique(np.array([node.node_level() for node in nodes], np.int32), return_inverse=True)
-    level = np.concatenate([[len(used)] * 2, level]).astype(np.int32)
-    order = np.argsort(-level, kind="stable")
-    place = np.empty(len(order), np.int32)
-    place[order] = np.arange(len(order))
-    high, low = place[np.array(children).reshape(-1, 2)[order].T]
-    return used.tolist(), Table(level[order], high.copy(), low.copy(), int(place[index[root]]))
+    return Table.of([node.node_level() for node in nodes], np.array(children).reshape(-1, 2), index[root])

@@ -52,7 +52,7 @@ _NO_SET, _THE_EMPTY_SET = Choice(sp.S.One, ()), Choice(sp.S.Zero, ())
 
 @dataclass(frozen=True)
 class Forest:
-    """`families` come members first, and end with the system's. Each has a plan, and that plan's starting state."""
+    """`families` come members first, and end with the system's. Each has a plan and its starting state."""
 
     families: Sequence[Family]
     plans: Sequence[Plan]
@@ -108,7 +108,7 @@ def _selection(
     node = table.root
     while node > 1:
         node = int((table.high if usual[table.level[node]] else table.low)[node])
-    levels, family = minimal_sets(table, usual, not node, monotone=rising)
+    levels, family = minimal_sets(table, usual, not node, monotone=rising and len(set(usual)) == 1)
     return Selection(family, tuple((inputs[level], sp.S.One) for level in levels)), bool(node)
 
 

@@ -12,6 +12,7 @@ import sympy as sp
 from symrel.model.node import Node
 
 if TYPE_CHECKING:
+    from symrel.logic.modules import Core
     from symrel.logic.table import Table
 
 
@@ -98,6 +99,19 @@ class Diagram(Plan):
 
     variables: tuple[Plan, ...]
     table: Table
+
+    @property
+    def inputs(self) -> tuple[Plan, ...]:
+        return self.variables
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Unsolved(Plan):
+    """A module whose diagram is past the limit on nodes. Only the search for bounds ever meets one."""
+
+    variables: tuple[Plan, ...]
+    core: Core
+    reason: str
 
     @property
     def inputs(self) -> tuple[Plan, ...]:

@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import sympy as sp
 
+from symrel.errors import TooLarge
 from symrel.logic.circuit import FAILS, WORKS, Circuit, Kind
 from symrel.logic.modules import Core, bundled, find_modules, flattened, separated
 from symrel.logic.networks import SINK
-from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan
+from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unsolved
 from symrel.model.structure import Copies
 
 _ALWAYS, _NEVER = Fixed(True), Fixed(False)
@@ -167,7 +168,12 @@ class Planner:
     def _diagram(self, core: Core) -> Plan:
         from symrel.logic.bdd import build_table
 
-        variables, table = build_table(core)
+        try:
+            variables, table = build_table(core)
+        except TooLarge as error:
+            return Unsolved(
+                tuple(self._plans[2 * variable] for variable in core.variables), core, error.message
+            )
         if not variables:
             return _ALWAYS if table.root else _NEVER
         return Diagram(tuple(self._plans[2 * variable] for variable in variables), table)

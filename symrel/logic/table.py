@@ -23,6 +23,20 @@ class Table:
     low: NDArray[np.int32]
     root: int
 
+    @classmethod
+    def of(cls, levels: Any, children: Any, root: int) -> tuple[list[int], Table]:
+        """From nodes in any order: the levels that are used, and the table with those numbered from 0.
+
+        `children` has a row (high, low) for each node, and `levels` an entry for each from node 2 on.
+        """
+        used, level = np.unique(np.array(levels, np.int32), return_inverse=True)
+        level = np.concatenate([[len(used)] * 2, level]).astype(np.int32)
+        order = np.argsort(-level, kind="stable")
+        place = np.empty(len(order), np.int32)
+        place[order] = np.arange(len(order))
+        high, low = place[children[order].T]
+        return used.tolist(), cls(level[order], high.copy(), low.copy(), int(place[root]))
+
     def __len__(self) -> int:
         return len(self.level)
 

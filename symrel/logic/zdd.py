@@ -17,6 +17,7 @@ from symrel.logic.engine import (
     new_manager,
     past_node_limit,
 )
+from symrel.logic.subsumption import Antichains
 from symrel.logic.table import Table
 from symrel.progress import track
 
@@ -35,32 +36,21 @@ def minimal_sets(
     """
     rows = [(level, low, high) if usual[level] else (level, high, low) for level, high, low in table.rows()]
 
-    def hull(manager: Manager) -> tuple[list[int], Table]:
-        """The least monotone function above ours, which has the same minimal solutions."""
-        variables = [manager.var(level) for level in range(len(usual))]
-        functions = [manager.false(), manager.true()][:: 1 if target else -1]
-        for level, moved, unmoved in track(rows, "monotone hull"):
-            checkpoint()
-            functions.append(variables[level] & functions[moved] | functions[unmoved])
-        return extract(functions[table.root], manager.false(), manager.true())
-
-    levels, root, is_hull = list(range(len(usual))), table.root, not monotone
-    if is_hull:
-        levels, above = _with_room(BCDDManager, len(usual), len(table), hull)
-        rows, root = list(above.rows()), above.root
+    if not monotone:
+        ends = [0, 1] if target else [1, 0]
+        return Antichains(len(usual)).minimal(track(rows, "minimal sets"), ends, table.root)
 
     def minimal(manager: Manager) -> tuple[list[int], Table]:
-        variables = [manager.singleton(level) for level in range(len(levels))]
-        sets = [manager.empty(), manager.base()][:: 1 if target or is_hull else -1]
+        variables = [manager.singleton(level) for level in range(len(usual))]
+        sets = [manager.empty(), manager.base()][:: 1 if target else -1]
         for level, moved, unmoved in track(rows, "minimal sets"):
             checkpoint()
             # Of a monotone function, a minimal set that can do without the variable is in both branches.
             needing_it = sets[unmoved].imp_strict(sets[moved])
             sets.append(variables[level].make_node(needing_it, sets[unmoved]))
-        return extract(sets[root], manager.empty(), manager.base())
+        return extract(sets[table.root], manager.empty(), manager.base())
 
-    used, family = _with_room(ZBDDManager, len(levels), len(rows), minimal)
-    return [levels[level] for level in used], family
+    return _with_room(ZBDDManager, len(usual), len(rows), minimal)
 
 
 def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple[int, bool]], Table]:
@@ -103,12 +93,15 @@ def _with_room(
 ) -> Result:
     """Start with room in proportion to the job, so that a small one reserves little."""
     limit, room = current_limits().nodes, _FIRST_ROOM + _GROWTH * size
+
+    def attempt() -> Result:
+        # A zero-suppressed manager keeps nodes of its own for each level.
+        return work(new_manager(kind, min(room, limit) + 2 * levels, levels))
+
     while True:
-        room = min(room, limit)
         try:
-            # A zero-suppressed manager keeps a node of its own for each level.
-            return in_own_thread(lambda: work(new_manager(kind, room + 2 * levels, levels)), levels)  # noqa: B023
+            return in_own_thread(attempt, levels)
         except DDMemoryError:
-            if room == limit:
+            if room >= limit:
                 raise past_node_limit("the diagram of minimal sets", "analyse one gate at a time") from None
             room *= _GROWTH

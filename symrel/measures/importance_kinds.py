@@ -31,15 +31,29 @@ class Kind:
 
 KINDS = {
     "birnbaum": Kind("Birnbaum", "B", "the slope of the system's failure probability in the part's"),
-    "criticality": Kind("Criticality", "CR", "Birnbaum's importance times the part's failure probability over the system's"),
-    "fussell_vesely": Kind("Fussell-Vesely", "FV", "the share of the system's failures in which a minimal cut set with the part has failed"),
-    "diagnostic": Kind("Diagnostic", "D", "the probability that the part has failed, given that the system has"),
-    "raw": Kind("RAW", "RAW", "the factor by which the system's failure probability rises with the part failed"),
-    "rrw": Kind("RRW", "RRW", "the factor by which the system's failure probability falls with the part perfect"),
-    "improvement": Kind("Improvement", "IP", "the amount by which the system's failure probability falls with the part perfect"),
-    "structural": Kind("Structural", "S", "Birnbaum's importance with every failure probability at one half"),
-    "barlow_proschan": Kind("Barlow-Proschan", "BP", "the probability that the part's failure is the one that fails the system"),
-}  # fmt: skip
+    "criticality": Kind(
+        "Criticality", "CR", "Birnbaum's, times the part's failure probability over the system's"
+    ),
+    "fussell_vesely": Kind(
+        "Fussell-Vesely", "FV", "the share of system failures with a failed cut set that holds the part"
+    ),
+    "diagnostic": Kind(
+        "Diagnostic", "D", "the probability that the part has failed, given that the system has"
+    ),
+    "raw": Kind(
+        "RAW", "RAW", "the factor by which the system's failure probability rises with the part failed"
+    ),
+    "rrw": Kind(
+        "RRW", "RRW", "the factor by which the system's failure probability falls with the part perfect"
+    ),
+    "improvement": Kind(
+        "Improvement", "IP", "the fall in the system's failure probability with the part perfect"
+    ),
+    "structural": Kind("Structural", "S", "Birnbaum's, with every failure probability at one half"),
+    "barlow_proschan": Kind(
+        "Barlow-Proschan", "BP", "the probability that the part's failure fails the system"
+    ),
+}
 
 
 class Importances(Generic[N]):

@@ -56,7 +56,7 @@ class MinimalSets(Set[frozenset[str]]):
         return dict(self._by_order)
 
     def ranked(self, values: Mapping[Any, Any] | None = None, at: Any = t) -> Weighted:
-        """Each set with the probability that all its parts have failed, or work for paths, likeliest first."""
+        """Each set with the probability that its parts have failed, or work for paths, likeliest first."""
         return self._weighted(by_name(values), at, ranked=True)
 
     def with_probabilities(self, values: Mapping[Any, Any] | None = None, at: Any = t) -> Weighted:
@@ -100,6 +100,13 @@ class MinimalSets(Set[frozenset[str]]):
         known = [part for part in parts if part is not None]
         too_long = self.max_order is not None and len(parts) > self.max_order
         return len(known) == len(parts) and not too_long and holds(self._families, known)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, MinimalSets) and self.__reduce__() == other.__reduce__():
+            return True
+        if not isinstance(other, Set):
+            return NotImplemented
+        return bool(self.count() == len(other)) and all(names in other for names in self)
 
     @classmethod
     def _from_iterable(cls, items: Iterable[Any]) -> Any:

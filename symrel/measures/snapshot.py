@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -24,7 +24,11 @@ def state_terms(leaf: Node, graph: Graph, at: sp.Expr) -> Chance[Term]:
 
 
 def chances_in_floats(
-    model: Node, leaves: Sequence[Node], values: Mapping[str, Any], at: Any
+    model: Node,
+    leaves: Sequence[Node],
+    values: Mapping[str, Any],
+    at: Any,
+    terms_of: Callable[[Node, Graph, sp.Expr], Chance[Term]] = state_terms,
 ) -> list[Chance[float]]:
     """The chance that each leaf is up, and that it is down."""
     from symrel.algebra.numeric.graph import Graph, in_order
@@ -38,7 +42,7 @@ def chances_in_floats(
         when.xreplace({x: exact(values[x.name]) for x in when.free_symbols if x.name in values}), facts
     )
     facts.check({**bound, facts.time: when} if when.is_finite and when.is_number else bound)
-    terms = [side for leaf in leaves for side in state_terms(leaf, graph, when)]
+    terms = [side for leaf in leaves for side in terms_of(leaf, graph, when)]
     inputs = [term for term in in_order(terms) if term.op == "input"]
     if missing := sorted({term.data for term in inputs} - values.keys()):
         raise missing_values(missing, [name for name in values if name not in facts.symbols])

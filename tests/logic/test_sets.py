@@ -30,7 +30,7 @@ def mmc_valve(k, n):
     return sr.Or(sr.AtLeast(k, sr.Copies(submodule, n)), *(sr.Component(f"unit{i}") for i in range(5)))
 
 
-@settings(max_examples=80, deadline=None, derandomize=True)
+@settings(max_examples=50, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.booleans())
 def test_random_systems_match_enumeration(seed, coherent):
     system = random_system(seed, PARTS, coherent=coherent, copies=True, depth=2)

@@ -119,6 +119,9 @@ class _Importance(Measure):
     title = "Importance"
     letter = "I"
 
+    def title_for(self, **options: Any) -> str:
+        return f"{KINDS[one_of('kind', options['kind'], list(KINDS))].title} importance"
+
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr | dict[str, Expr]:
         request = _Request(system, options)
         kind, names = request.kind, request.names
