@@ -70,7 +70,7 @@ class Truncation:
         ordered = all(power.is_Rational for power in powers)
         if ordered:
             powers.sort()
-        terms = []
+        terms: list[tuple[Expr, Expr]] = []
         while powers and len(terms) < self.length:
             first, *ties = powers[:1] if ordered else _least(powers)
             later = [] if ordered else [power for power in powers if power != first]

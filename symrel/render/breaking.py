@@ -282,7 +282,7 @@ def _lines(pieces: list[_Piece], first_room: float, room: float) -> list[Box]:
     best: list[tuple[float, int]] = [(0.0, 0)]
     for end in range(1, len(pieces) + 1):
         filled = 0.0
-        choices = []
+        choices: list[tuple[float, int]] = []
         for start in range(end - 1, -1, -1):
             filled += pieces[start].width
             if choices and filled > first_room:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -11,12 +10,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.render.blocks import Paragraph
-from symrel.render.boxes import Atom, Box, row
-from symrel.render.digits import shown_number
+from symrel.render.boxes import Box
 from symrel.render.document import Document
 from symrel.render.functions import LEGENDS
-from symrel.render.order import fraction
 from symrel.render.page import Page
+from symrel.render.rounding import shows_decimal, with_decimal
 from symrel.render.size import distinct_parts, require_printable, size_of
 from symrel.render.steps import Step
 from symrel.render.table import sets_table
@@ -24,9 +22,6 @@ from symrel.render.values import as_formula, formulas_in, is_set_family, value_b
 
 # Past this many symbols, the result with every name substituted says less than the steps do.
 _LONGEST_RESTATED = 40
-_LONG_FRACTION_BITS = 24
-_ROUNDED_DIGITS = 6
-_LONGEST_ROUNDED = 500
 
 
 @dataclass(frozen=True, repr=False)
@@ -71,10 +66,16 @@ class Derivation(Document):
     def _result_is_too_long(self) -> bool:
         """Whether the steps have to stand for the result, which they define."""
         formula = as_formula(self.result)
-        if formula is None or not self.steps or self._ends_with_result:
+        if formula is None or formula.is_Rational or not self.steps or self._ends_with_result:
             return False
         size = size_of(formula)
         return size.signs > _LONGEST_RESTATED or not size.printable
+
+    @property
+    def _ends_in_decimal(self) -> bool:
+        """Whether the page shows the result as a short decimal, so that no numerical value need follow."""
+        is_shown = isinstance(self.result, sp.Expr) and bool(self.steps) and not self._result_is_too_long
+        return is_shown and shows_decimal(self.result)
 
     def _formulas(self) -> list[sp.Basic]:
         formulas = [step.equation for step in self.steps]
@@ -197,31 +198,9 @@ class _Repeats:
             self._page.paragraph("The same equations hold as above.")
 
 
-def _rounded(formula: sp.Basic, is_result: bool) -> sp.Expr | None:
-    """A short decimal form of a long fraction such as 401663981/(2577017520λ), or of an irrational result."""
-    if not isinstance(formula, sp.Expr) or formula.is_Matrix or size_of(formula).signs > _LONGEST_ROUNDED:
-        return None
-    if not formula.is_Rational and formula.is_number:
-        is_cheap = not formula.has(sp.Sum, sp.Integral, sp.RootSum, sp.Product)
-        value = formula.evalf(_ROUNDED_DIGITS) if is_result and is_cheap else None
-        return value if isinstance(value, sp.Float) else None
-    number, *rest = sp.Mul.make_args(formula)
-    if not number.is_Rational or len(rest) > 1 or min(abs(number.p), number.q) == 1:
-        return None
-    if (abs(number.p) * number.q).bit_length() < _LONG_FRACTION_BITS or any(x.count_ops() > 2 for x in rest):
-        return None
-    short = shown_number(number, _ROUNDED_DIGITS)
-    return None if Fraction(short) == fraction(number) else sp.Mul(sp.Float(str(short)), *rest)
-
-
-def _with_decimal(page: Page, equation: sp.Eq, is_result: bool) -> Box:
-    box, short = page.composer.box(equation), _rounded(equation.rhs, is_result)
-    return box if short is None else row(box, Atom("relation", "≈"), page.composer.box(short))
-
-
 def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:
     page.paragraph(reason, lead=lead)
-    page.equations(_with_decimal(page, equation, bool(lead)) for equation in equations)
+    page.equations(with_decimal(page.composer, equation, is_result=bool(lead)) for equation in equations)
     kinds = {type(part) for part in distinct_parts(equations)}
     for kind, legend in LEGENDS.items():
         if kind in kinds and page.is_new(kind):

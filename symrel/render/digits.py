@@ -1,5 +1,6 @@
 """Numbers as digits: exact decimals, powers of ten, and rounded values."""
 
+import math
 import numbers
 from decimal import Decimal
 from fractions import Fraction
@@ -22,10 +23,9 @@ def integer_digits(number: int) -> str:
 def exact_decimal(number: Fraction) -> Decimal | None:
     """The number as a decimal, if it has one that ends."""
     twos = (number.denominator & -number.denominator).bit_length() - 1
-    rest, fives = number.denominator >> twos, 0
-    while rest % 5 == 0:
-        rest, fives = rest // 5, fives + 1
-    if rest != 1:
+    rest = number.denominator >> twos
+    fives = round(math.log(rest, 5))
+    if rest != 5**fives:
         return None
     places = max(twos, fives)
     sign, digits, _ = Decimal(number.numerator * 10**places // number.denominator).as_tuple()

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symrel.errors import ModelError, TooLarge
 from symrel.files import write_whole
-from symrel.render.blocks import Block
+from symrel.render.blocks import Block, Heading
 from symrel.render.notation import Notation, notation_from, points
 from symrel.render.page import Page
 from symrel.render.text import for_terminal
@@ -41,7 +41,8 @@ def _layout(standalone: bool, columns: int | None, width: float | str | None) ->
 class Document:
     """Something that writes itself on a page.
 
-    Every format takes `brief=True`, a `notation`, and the fields of `Notation` as plain keywords.
+    Every format takes `brief=True`, another `title` or `title=False`, a `notation`, and the fields of
+    `Notation` as plain keywords.
     """
 
     def _formulas(self) -> list[sp.Basic]:
@@ -52,10 +53,14 @@ class Document:
         """Add the content to a page, with its title as a heading of this level."""
         raise NotImplementedError
 
-    def _blocks(self, notation: Notation, width: float | None, level: int, brief: bool) -> list[Block]:
-        page = Page(notation, self._formulas(), width, brief=brief)
+    def _blocks(self, choices: "_Choices", width: float | None, level: int) -> list[Block]:
+        notation = for_terminal(choices.notation) if width is None else choices.notation
+        page = Page(notation, self._formulas(), width, brief=choices.brief)
         self._write(page, level)
-        return page.blocks
+        if choices.title is True:
+            return page.blocks
+        has_own = bool(getattr(self, "title", None)) and isinstance(page.blocks[0], Heading)
+        return [*[Heading(str(choices.title), level)] * bool(choices.title), *page.blocks[has_own:]]
 
     def latex(
         self,
@@ -85,10 +90,10 @@ class Document:
         from symrel.render.tex_files import fragment, whole_document
 
         layout = _layout(standalone, columns, width)
-        notation, brief = _choices(**options)
-        room = layout.width - _EQUATION_NUMBER * notation.numbered
-        writer = TexWriter(notation, layout.width, stem)
-        body = writer.body(self._blocks(notation, room, 1 if standalone else 2, brief))
+        choices = _choices(**options)
+        room = layout.width - _EQUATION_NUMBER * choices.notation.numbered
+        writer = TexWriter(choices.notation, layout.width, stem)
+        body = writer.body(self._blocks(choices, room, 1 if standalone else 2))
         source = whole_document(body, layout.width, layout.columns) if standalone else fragment(body)
         return source, writer.files
 
@@ -107,23 +112,27 @@ class Document:
     ) -> tuple[str, dict[str, bytes]]:
         from symrel.render.markdown import markdown
 
-        notation, brief = _choices(**options)
-        return markdown(self._blocks(notation, points(width), 2, brief), stem)
+        choices = _choices(**options)
+        return markdown(self._blocks(choices, points(width), 2), stem)
 
     def html(self, standalone: bool = True, *, width: float | str = _SCREEN, **options: Any) -> str:
         """One HTML file with MathML, which needs no network and no script."""
         from symrel.render.html import html_body, html_document
 
-        notation, brief = _choices(**options)
-        blocks = self._blocks(notation, points(width), 1 if standalone else 3, brief)
-        return html_document(blocks, notation.numbered) if standalone else html_body(blocks, numbered=False)
+        choices = _choices(**options)
+        blocks = self._blocks(choices, points(width), 1 if standalone else 3)
+        return (
+            html_document(blocks, choices.notation.numbered)
+            if standalone
+            else html_body(blocks, numbered=False)
+        )
 
     def text(self, *, line_length: int = 100, **options: Any) -> str:
         """Plain text for a terminal."""
         from symrel.render.terminal import terminal_text
 
-        notation, brief = _choices(**options)
-        return terminal_text(self._blocks(for_terminal(notation), None, 1, brief), line_length)
+        choices = _choices(**options)
+        return terminal_text(self._blocks(choices, None, 1), line_length)
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
         """Write the format that the suffix names: .tex, .pdf, .md, .html or .txt.
@@ -169,7 +178,13 @@ class Document:
             return None  # The notebook then shows the text, which says why.
 
 
+class _Choices(NamedTuple):
+    notation: Notation
+    brief: bool
+    title: str | bool
+
+
 def _choices(
-    *, notation: Notation | None = None, brief: bool = False, **fields: Any
-) -> tuple[Notation, bool]:
-    return notation_from(notation, fields), brief
+    *, notation: Notation | None = None, brief: bool = False, title: str | bool = True, **fields: Any
+) -> _Choices:
+    return _Choices(notation_from(notation, fields), brief, title)

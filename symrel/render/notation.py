@@ -44,7 +44,9 @@ class Notation:
             raise ModelError(f'labels must be a prefix such as "eq:loop", not {self.labels!r}')
 
     def word(self, english: str) -> str:
-        return self.words.get(english, english)
+        if english in self.words or not english.endswith("."):
+            return self.words.get(english, english)
+        return self.words.get(english[:-1], english[:-1]) + "."
 
 
 def _name_of(key: Any) -> str:

@@ -54,7 +54,7 @@ def _flattened(expression: sp.Expr, kind: type) -> list[sp.Expr]:
     pending, flat = [expression], []
     while pending:
         part = pending.pop()
-        if isinstance(part, kind | sp.UnevaluatedExpr):
+        if issubclass(type(part), kind | sp.UnevaluatedExpr):
             pending.extend(reversed(part.args))
         else:
             flat.append(part)

@@ -63,6 +63,7 @@ class PythonMath(ExpressionCodegen):
 
     def _assignment(self, statement: ast.stmt) -> list[Box]:
         pairs: list[tuple[ast.expr, ast.expr]]
+        target: ast.expr
         match statement:
             case ast.AugAssign(target, operator, value):
                 pairs = [(target, ast.BinOp(target, operator, value))]

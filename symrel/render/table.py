@@ -125,7 +125,7 @@ def sets_table(family: Any, title: str, *, counts: bool = True) -> Table:
     if not isinstance(total, numbers.Integral):
         note = "The sets can be listed once every count in the model is a number."
         return Table(("Order", "Number of sets"), family.by_order().items(), title, note=note)
-    sets = first_sets(family)
+    sets, total = first_sets(family), int(total)
     notes = [f"The first {len(sets)} of {total:,} sets."] * (total > len(sets))
     if counts or not total:
         orders = [f"{count:,} of order {order}" for order, count in sorted(family.by_order().items())]

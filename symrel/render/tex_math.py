@@ -53,14 +53,19 @@ def tex(box: Box, *, web: bool = False) -> str:
             return _row((left, *items_of(body), right), web)
         case Root(body):
             return rf"\sqrt{{{tex(body, web=web)}}}"
-        case Grid(rows, cases):
-            body = r" \\ ".join(" & ".join(tex(x, web=web) for x in cells) for cells in rows)
-            body = body.replace(r"\\ [", r"\\ {}[")  # Otherwise the bracket would give the height of the row.
-            if cases:
-                return rf"\begin{{cases}} {body} \end{{cases}}"
-            # Unlike pmatrix, an array takes more than ten columns.
-            columns = "c" * max(map(len, rows), default=1)
-            return rf"\left(\begin{{array}}{{{columns}}} {body} \end{{array}}\right)"
+        case Grid():
+            return _grid(box, web)
+
+
+def _grid(grid: Grid, web: bool) -> str:
+    lines = [" & ".join(tex(cell, web=web) for cell in cells) for cells in grid.rows]
+    # A square bracket at the start of a row would give the height of the row before it.
+    body = r" \\ ".join("{}" * line.startswith("[") + line for line in lines)
+    if grid.cases:
+        return rf"\begin{{cases}} {body} \end{{cases}}"
+    # Unlike pmatrix, an array takes more than ten columns.
+    columns = "c" * max(map(len, grid.rows), default=1)
+    return rf"\left(\begin{{array}}{{{columns}}} {body} \end{{array}}\right)"
 
 
 def _atom(atom: Atom, web: bool) -> str:

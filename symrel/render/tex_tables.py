@@ -47,7 +47,7 @@ def tex_table(table: Tabular, line_width: float, continued: str) -> str:
     least = [min(max(map(_narrowest, cells)), size) for cells, size in zip(columns, natural, strict=True)]
     small = sum(natural) + _GAP * (len(columns) - 1) > line_width
     room = line_width / (_SMALL if small else 1)
-    pieces = []
+    pieces: list[str] = []
     for group in _column_groups(least, room):
         widths = _shared_out([natural[i] for i in group], [least[i] for i in group], room)
         wraps = [size < natural[i] for i, size in zip(group, widths, strict=True)]

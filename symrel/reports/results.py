@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, TooLarge, Unsupported
+from symrel.errors import SymrelError, TooLarge, Unsupported
 from symrel.formats.units import unit_text
 from symrel.measures.base import Measure, find_measure
 from symrel.measures.derive import derive
@@ -16,11 +16,13 @@ from symrel.model.node import Node
 from symrel.render.boxes import EQUALS, Atom, row
 from symrel.render.derivation import Derivation
 from symrel.render.document import Document
+from symrel.render.names import natural_key
 from symrel.render.page import Page
+from symrel.render.rounding import DIGITS
 from symrel.render.table import Table
 
 _FLOAT_DIGITS = 10
-_MOST_FORMULAS = 40
+_MOST_FORMULAS = 12
 _HOURS_PER_YEAR = 8760
 
 
@@ -61,7 +63,7 @@ class MeasureSection(Document):
         return Legend(self.symbol, self.title)
 
     def _formulas(self) -> list[sp.Basic]:
-        return [self.symbol, *(self.derivation._formulas() if self.derivation else ())]
+        return [self.symbol] * bool(self.legend) + (self.derivation._formulas() if self.derivation else [])
 
     def _write(self, page: Page, level: int) -> None:
         if self.derivation is None:
@@ -99,10 +101,11 @@ class MeasureSection(Document):
         return exact(self.setting.values["t"]) if is_timed and "t" in self.setting.values else None
 
     def _table(self, page: Page) -> Table:
-        of_parts = all(key in inventory(self.setting.system).parts for key in self.number)
+        of_parts = _is_by_part(self.setting, self.number)
         rows = [(str(key), value) for key, value in self.number.items()]
         if of_parts:
-            rows.sort(key=lambda cells: -cells[1])
+            # Values that differ only by rounding keep the order of their names.
+            rows.sort(key=lambda cells: (-float(f"{float(cells[1]):.10g}"), natural_key(cells[0])))
         columns = ("Part" if of_parts else "State", page.word("Value") + f" ({self.unit})" * bool(self.unit))
         return Table(columns, rows, self.title, digits=self.setting.digits)
 
@@ -110,28 +113,30 @@ class MeasureSection(Document):
 def measure_section(setting: Setting, name: Any, given: Mapping[str, Any]) -> MeasureSection:
     measure = find_measure(name)
     options = measure.options(given)
-    derivation, refusal = _derivation(setting.system, measure, given)
-    number, no_number = None, ""
-    if measure.is_numeric:
-        try:
-            number = _number(setting, measure, given)
-        except (ModelError, TooLarge, Unsupported) as error:
-            if refusal is not None:
-                raise refusal from None
-            # Someone who gave no values at all asked only for the formula.
-            no_number = _sentence(error) if setting.values else ""
-    elif refusal is not None:
+    number: Any
+    number, failure = _number(setting, measure, given) if measure.is_numeric else (None, None)
+    refusal: SymrelError | None
+    if _is_by_part(setting, number) and len(number) > _MOST_FORMULAS:
+        derivation, refusal = (
+            None,
+            TooLarge(f'each of the {len(number):,} parts has its own; choose one with "of"'),
+        )
+    else:
+        derivation, refusal = _derivation(setting.system, measure, given)
+    if refusal is not None and number is None:
         raise refusal
-    if derivation is not None and isinstance(number, Mapping) and len(number) > _MOST_FORMULAS:
-        derivation, refusal = None, TooLarge(f"there is one for each of {len(number):,}; derive() gives them")
+    unit = unit_text(setting.time_unit, measure.time_power(setting.system, **options))
+    if derivation and derivation._ends_in_decimal and not unit and setting.digits == DIGITS:
+        number = None
     return MeasureSection(
-        title=derivation.title if derivation else measure.title,
+        title=derivation.title if derivation else measure.title_for(**options),
         symbol=_symbol(measure, options, derivation),
         derivation=derivation,
         refusal="" if refusal is None else _sentence(refusal),
         number=number,
-        no_number=no_number,
-        unit=unit_text(setting.time_unit, measure.time_power(setting.system, **options)),
+        # Someone who gave no values at all asked only for the formula.
+        no_number=_sentence(failure) if failure and setting.values else "",
+        unit=unit,
         setting=setting,
     )
 
@@ -147,11 +152,18 @@ def _derivation(
     return derivation, None
 
 
-def _number(setting: Setting, measure: Measure, options: Mapping[str, Any]) -> Any:
+def _number(setting: Setting, measure: Measure, options: Mapping[str, Any]) -> tuple[Any, SymrelError | None]:
     from symrel.numerics.evaluate import evaluate
 
     digits = setting.digits + 5 if setting.digits > _FLOAT_DIGITS else None
-    return evaluate(setting.system, measure.name, setting.values, digits=digits, **options)
+    try:
+        return evaluate(setting.system, measure.name, setting.values, digits=digits, **options), None
+    except SymrelError as error:
+        return None, error
+
+
+def _is_by_part(setting: Setting, number: Any) -> bool:
+    return isinstance(number, Mapping) and all(key in inventory(setting.system).parts for key in number)
 
 
 def _symbol(measure: Measure, options: Mapping[str, Any], derivation: Derivation | None) -> sp.Expr:

@@ -25,6 +25,8 @@ def symbol_list(
 ) -> Table | None:
     known = {**_meanings(facts), "t": "time", **meanings}
     rows = [(symbol, known[name]) for name, symbol in _parameters(facts, shown).items() if name in known]
+    if not rows:
+        return None
     rows += {str(symbol): (symbol, _uncapitalised(title)) for symbol, title in results}.values()
     return _table(("Symbol", "Meaning"), rows, "Symbols")
 

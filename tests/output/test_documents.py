@@ -132,6 +132,10 @@ def test_notation_labels_and_words():
         f"eq:loop:{i + 1}" for i in range(len(derivation.steps))
     ]
     assert r"\begin{equation}" not in derivation.latex(numbered=False)
+    assert "section" not in derivation.latex(title=False)
+    assert derivation.markdown(title="Life", words={"Assumptions": "Annahmen"}).startswith(
+        "## Life\n\n**Annahmen.**"
+    )
 
 
 def test_a_brief_derivation_leaves_out_details():
@@ -222,7 +226,7 @@ def test_the_same_bytes_under_any_hash_seed():
 def test_models_derivations_verdicts_and_tables_show_themselves_in_a_notebook():
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
     cells = {
-        "import symrel as sr\npair = sr.Parallel(sr.Component('a'), sr.Component('b'))\npair": "image/svg+xml",
+        "import symrel as sr\npair = sr.Parallel(*map(sr.Component, 'ab'))\npair": "image/svg+xml",
         "sr.derive(pair, 'mttf')": "text/markdown",
         "sr.check(pair, 'mttf', '1/lambda_a')": "text/html",
         "sr.Table(['x'], [[sr.mttf(pair)]])": "text/html",

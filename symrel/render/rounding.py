@@ -1,0 +1,65 @@
+"""Short decimals beside exact numbers that are too long to take in."""
+
+from fractions import Fraction
+
+import sympy as sp
+
+from symrel.render.boxes import Atom, Box, row
+from symrel.render.compose import Composer
+from symrel.render.digits import shown_number
+from symrel.render.order import fraction
+from symrel.render.size import size_of
+
+DIGITS = 6
+_LONG_BITS = 24
+# A fraction of more than about 60 digits is left to `Derivation.result`.
+_UNREADABLE_BITS = 200
+_LONGEST_EVALUATED = 500
+_ABOUT = Atom("relation", "≈")
+
+
+def with_decimal(composer: Composer, equation: sp.Eq, *, is_result: bool) -> Box:
+    """An equation that goes on, as in MTTF = 401663981/(2577017520λ) ≈ 0.155864/λ."""
+    left, right = equation.args
+    short = _of_fraction(right)
+    if short is not None and _bits(right.as_coeff_Mul()[0]) > _UNREADABLE_BITS:
+        return row(composer.box(left), _ABOUT, composer.box(short))
+    if short is None and is_result:
+        short = _of_irrational(right)
+    return (
+        composer.box(equation) if short is None else row(composer.box(equation), _ABOUT, composer.box(short))
+    )
+
+
+def shows_decimal(result: sp.Expr) -> bool:
+    """Whether a result is a short decimal, or is given one by `with_decimal`."""
+    if not result.is_Rational:
+        return _of_irrational(result) is not None
+    is_short_decimal = result.q < 10**DIGITS and 10**DIGITS % result.q == 0
+    return is_short_decimal or _of_fraction(result) is not None
+
+
+def _bits(number: sp.Rational) -> int:
+    return int(number.p.bit_length() + number.q.bit_length())
+
+
+def _of_fraction(formula: sp.Basic) -> sp.Expr | None:
+    if not (formula.is_Rational or (formula.is_Mul and len(formula.args) == 2)):
+        return None
+    number, *rest = sp.Mul.make_args(formula)
+    if not number.is_Rational or _bits(number) <= _LONG_BITS or number.q == 1:
+        return None
+    if not all(x.is_Symbol or (x.is_Pow and x.base.is_Symbol) for x in rest):
+        return None
+    short = shown_number(number, DIGITS)
+    return None if Fraction(short) == fraction(number) else sp.Mul(sp.Float(str(short)), *rest)
+
+
+def _of_irrational(formula: sp.Basic) -> sp.Expr | None:
+    size = size_of(formula)
+    if formula.is_Rational or not size.printable or size.signs > _LONGEST_EVALUATED or not formula.is_number:
+        return None
+    if formula.has(sp.Sum, sp.Integral, sp.RootSum, sp.Product):
+        return None
+    value = formula.evalf(30)
+    return sp.Float(str(shown_number(value, DIGITS))) if value.is_Float else None
