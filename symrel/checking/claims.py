@@ -45,7 +45,7 @@ def check(
     """Whether `claim` is this measure of the model, and if not, where and most likely why.
 
     The claim is text, LaTeX, a SymPy expression or a printed number. A formula is judged for all valid values
-    of its symbols; a number is judged at `values`, to the digits it shows. `notation` gives the meaning of the
+    of its symbols; a number is judged at `values`, to the digits it shows. `notation` explains the
     claim's own names, and `time_unit` is that of the model's values, for a number that has a unit.
     """
     checked_system(system)
@@ -91,7 +91,8 @@ class _Judge:
                 return self._number(question, [printed])
             return self._formula(question, by_names(claim, vocabulary))
         *earlier, last = vocabulary.without_definitions(whole_text(claim)).statements() or [whole_text(claim)]
-        judge, verdicts = self, []
+        judge = self
+        verdicts: list[Verdict] = []
         for statement in earlier:
             judge = judge._after(statement, last, question, vocabulary, verdicts)
         judge = judge._at_stated_time(question, last, vocabulary)
@@ -208,7 +209,7 @@ class _Judge:
         return judge(printed, lambda digits: question.value(self.values, digits), is_exactly)
 
     def _formula(self, question: Question, claim: Expr, *, diagnose: bool = True) -> Verdict:
-        """A claim that leaves out the counts, the time or all parameters is about the values given for them."""
+        """A claim that leaves out the counts, the time or all parameters is about their given values."""
         mentioned, time = claim.free_symbols, question.facts.time
         left_out = {x: value for x, value in self.values.items() if x not in mentioned}
         timed = time in mentioned or question.options.get("at") is not None

@@ -9,6 +9,8 @@ import sympy as sp
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
+from symrel.algebra.rational import tidy
+from symrel.algebra.root_sum import RootSum
 from symrel.algebra.trees import subexpressions
 from symrel.checking.enclosure import (
     Ball,
@@ -37,6 +39,7 @@ _FEWEST_AGREEMENTS = 3
 _VISIBLE = -3
 _UNSHOWABLE = -1_000_000
 _CANDIDATES = 5
+_BINDING = (sp.Sum, sp.Product, sp.Integral, sp.RootSum)
 
 
 @dataclass(frozen=True)
@@ -83,7 +86,8 @@ def _unknown_functions_as_symbols(expressions: list[Expr]) -> list[Expr]:
 
 def _digits_in(expression: Expr, budget: Budget) -> int:
     """How many digits the formula's own constants span, and so how small a difference it could hide."""
-    constant, span = {}, 0
+    constant: dict[sp.Basic, bool] = {}
+    span = 0
     for node in subexpressions([expression]):
         known = not isinstance(node, AppliedUndef | sp.Integral | sp.Sum | sp.Product | sp.RootSum)
         constant[node] = known and not node.is_Symbol and all(constant[x] for x in node.args)
@@ -122,7 +126,7 @@ class _Comparison:
         agreements = 0
         lacking: Verdict | None = None
         for number, point in enumerate(self._points()):
-            if failures and number >= _CANDIDATES:
+            if failures and (number >= _CANDIDATES or (self.dear and self.needed > _DEAR_DIGITS + 10)):
                 break
             outcome = self._trial(point)
             if outcome is None:
@@ -277,10 +281,15 @@ def _visibility(failure: Verdict) -> int:
 
 def _one_spelling(expression: Expr) -> Expr:
     """Sums and integrals with one class and one name for their variable, so that equal ones cancel."""
-    if not any(isinstance(node, sp.Sum | sp.Product | sp.Integral) for node in subexpressions([expression])):
+    if not any(isinstance(node, _BINDING) for node in subexpressions([expression])):
         return expression
 
     def rule(node: Expr) -> Expr:
+        if isinstance(node, sp.RootSum):
+            root = sp.Dummy("s", dummy_index=999)
+            return RootSum(
+                tidy(node.expr.xreplace({node.poly.gen: root})), sp.Lambda(root, tidy(node.fun(root)))
+            )
         for kind in (sp.Sum, sp.Product, sp.Integral):
             if isinstance(node, kind) and all(len(limit) == 3 for limit in node.limits):
                 body, depth = node.function, len(node.function.atoms(kind))

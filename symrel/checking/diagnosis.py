@@ -27,7 +27,6 @@ from symrel.errors import SymrelError, SymrelWarning, Unsupported
 _SECONDS = 6
 _TERMS = 600
 _STATES = 2_000
-_SMALL_MODEL = 40
 _LARGEST_FOR_FORMULAS = 300
 _SERIES_SIZE = 1_500
 _SCREENING_DIGITS = 30
@@ -50,7 +49,9 @@ def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: R
             return False
         return compare(claim, _truth(slip, asked), region).status == "equal"
 
-    slip = _first(usual_slips(question, set(symbols) - claim.free_symbols), reproduces)
+    # Screening in floats cannot tell slips apart where even the plainest counterexample hides the difference.
+    hidden = verdict.relative_error is not None and abs(verdict.relative_error) < 1e-15
+    slip = None if hidden else _first(usual_slips(question, set(symbols) - claim.free_symbols), reproduces)
     known = {**region.preferred, **region.fixed}
     given = (
         _error_at(known, claim, question) if set(verdict.counterexample) <= {x.name for x in known} else None
@@ -140,7 +141,7 @@ def _formula(slip: Slip, asked: Question) -> Expr | None:
 
 def _value(slip: Slip, asked: Question, point: Point, digits: int, *, formulas: bool = True) -> Ball:
     only_formula = slip.on_formula or asked.probabilities or not asked.measure.is_numeric
-    if only_formula or (formulas and len(asked.facts.nodes) <= _SMALL_MODEL):
+    if only_formula or (formulas and (asked.has_formula_at_hand or asked.is_structural)):
         formula = _formula(slip, asked)
         if formula is not None and not formula.has(sp.Integral, sp.RootSum):
             return Enclosure(formula, Budget())(point, digits + 20)

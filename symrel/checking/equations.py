@@ -24,6 +24,7 @@ from symrel.formats.formula_layout import Span
 from symrel.formats.formula_names import Names
 from symrel.model.chain import MarkovChain, state_name
 from symrel.model.inventory import inventory
+from symrel.model.node import Node
 
 _SHOWN_FAULTS = 6
 _DERIVATIVE = re.compile(
@@ -46,7 +47,7 @@ class _Equations:
 
 def check_equations(
     equations: Any,
-    chain: MarkovChain | None = None,
+    chain: Node | None = None,
     *,
     states: Mapping[str, Hashable] | None = None,
     notation: Mapping[Any, Any] | None = None,
@@ -200,7 +201,8 @@ def _leaks(system: _Equations, region: Region) -> dict[str, Verdict]:
             columns.setdefault(source, {})[name] = coefficient
     faults = {}
     for name, coefficient in columns.pop("", {}).items():
-        hint = f"The equation for {name} holds {formula_text(coefficient)}, which is no rate times one probability."
+        term = formula_text(coefficient)
+        hint = f"The equation for {name} holds {term}, which is no rate times one probability."
         faults[name] = Verdict("different", "proof", coefficient, hint=hint)
     for source in (name for name in system.functions if name in columns):
         column, total = columns[source], sp.Add(*columns[source].values())
@@ -209,7 +211,8 @@ def _leaks(system: _Equations, region: Region) -> dict[str, Verdict]:
         if not verdict:
             faults[source] = replace(verdict, hint=_leak_text(source, tidy(total), system))
         elif backwards:
-            hint = f"The flow from {source} into {backwards[0]} has a negative rate, {formula_text(column[backwards[0]])}."
+            rate = formula_text(column[backwards[0]])
+            hint = f"The flow from {source} into {backwards[0]} has a negative rate, {rate}."
             faults[source] = Verdict("different", "proof", column[backwards[0]], hint=hint)
     return faults
 
@@ -253,7 +256,8 @@ def _matched(system: _Equations, chain: MarkovChain, states: Mapping[str, Hashab
             return {x: int(label) - first for x, label in labels.items()}
     listed = ", ".join(list(positions)[:8]) + ", ..." * (len(positions) > 8)
     raise ModelError(
-        f'{unmatched[0]} matches no state of the chain, whose states are {listed}; say which with states={{"{unmatched[0]}": ...}}'
+        f"{unmatched[0]} matches no state of the chain, whose states are {listed}; "
+        f'say which with states={{"{unmatched[0]}": ...}}'
     )
 
 
@@ -277,10 +281,10 @@ def _against_chain(
             )
             continue
         claimed, wrong = system.rows[name], {}
-        for source in {**row, **claimed}:
-            have, want = claimed.get(source, sp.S.Zero), hazard * row.get(source, sp.S.Zero)
-            if source and not (verdict := compare(have, Truth(want), region)):
-                wrong[term_fault(have, want, sp.Symbol(source))] = verdict
+        for other in {**row, **claimed}:
+            have, want = claimed.get(other, sp.S.Zero), hazard * row.get(other, sp.S.Zero)
+            if other and not (verdict := compare(have, Truth(want), region)):
+                wrong[term_fault(have, want, sp.Symbol(other))] = verdict
         if wrong:
             hint = f"In the equation for state {_label(name)} ({name}), {'; '.join(wrong)}."
             faults[name] = replace(next(iter(wrong.values())), hint=hint)

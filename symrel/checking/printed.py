@@ -20,8 +20,10 @@ _FLOAT_DIGITS = 12
 _MARKUP = re.compile(rf"\\(?:{FONT_COMMANDS}|num|SI|si|qty|unit|rm)(?![A-Za-z])|[{{}}$]")
 _NUMBER = re.compile(
     r"""(?P<sign>[-+]?)\s*
-    (?: (?P<digits> \d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)? | \d[\d.,]*\d(?:\ \d{3})*(?:\ \d{1,3})? | \d+\.? | \.\d+ )
-        (?: [eE](?P<exponent>[-+]?\d+) | \s*[*xх]\s*10\s*(?:\^|\*\*|(?=-))\s*\(?(?P<raised>[-+]?\s*\d+)\)? )? )
+    (?: (?P<digits> \d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?
+                  | \d[\d.,]*\d(?:\ \d{3})*(?:\ \d{1,3})? | \d+\.? | \.\d+ )
+        (?: [eE](?P<exponent>[-+]?\d+)
+          | \s*[*xх]\s*10\s*(?:\^|\*\*|(?=-))\s*\(?(?P<raised>[-+]?\s*\d+)\)? )? )
     \s*(?P<unit>.*)""",
     re.VERBOSE | re.DOTALL | re.ASCII,
 )
@@ -132,8 +134,8 @@ def misprint(printed: Printed, true: Decimal) -> str | None:
         return None
 
     def versions(length: int) -> list[str]:
-        whole = f"{abs(true):.{length + 8}e}".replace(".", "")
-        return [f"{abs(true):.{length - 1}e}".replace(".", "")[:length], whole[:length]]
+        whole = f"{true.copy_abs():.{length + 8}e}".replace(".", "")
+        return [f"{true.copy_abs():.{length - 1}e}".replace(".", "")[:length], whole[:length]]
 
     shift = printed.number.adjusted() - true.adjusted()
     if shift and count >= 3 and shown in versions(count):

@@ -111,6 +111,10 @@ class Question:
                 more.append(Requirement(value, domain, name))
         return replace(Region.of(self.facts, more), fixed=self.fixed, preferred=values)
 
+    @property
+    def has_formula_at_hand(self) -> bool:
+        return "exact" in self._results
+
     def result(self) -> Any:
         """The measure's exact result, with all its entries."""
         if "exact" not in self._results:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 from sympy import Basic, Expr
 
+from symrel.algebra.rational import tidy
 from symrel.algebra.trees import subexpressions
-from symrel.checking.enclosure import Budget, Enclosure, Point
+from symrel.checking.enclosure import Ball, Budget, Enclosure, Point
 from symrel.errors import TooLarge
 from symrel.model.dynamic import Dynamic
 from symrel.model.inventory import Inventory
@@ -19,9 +20,9 @@ from symrel.model.structure import Threshold, Vote
 _DIGITS = 30
 _ROUND_POINTS = 4
 _GENERIC_POINTS = 8
-_COUNTED_POINTS = 24
+_SIGNED_SYMBOLS = 24
 _ATTEMPTS = 400
-_SEARCH_EVALUATIONS = 6_000
+_SEARCH_EVALUATIONS = 60_000
 ENUMERATED_BITS = 12
 _ROUND_DIGITS = (1, 2, 3, 5, 4, 7, 6, 8, 9)
 _COUNTS = (*range(1, 13), 0, 17, 24, 41, 64, 101)
@@ -35,7 +36,7 @@ def _is_rate(name: str) -> bool:
 
 @dataclass(frozen=True)
 class Region:
-    """Where `requirements` hold. A symbol's own assumptions count too, but a count may be zero by its role."""
+    """Where `requirements` hold. Symbols keep their assumptions, but a count may be zero by its role."""
 
     requirements: tuple[Requirement, ...] = ()
     # Symbols that are 0 or 1.
@@ -161,7 +162,7 @@ class Sampler:
 
     def _ordinary(self) -> Iterator[Point]:
         preferred = {x: value for x, value in self.region.preferred.items() if x in self.symbols}
-        starts = [{**self._round(0), **preferred}] if preferred else []
+        starts: list[Point] = [{**self._round(0), **preferred}] if preferred else []
         starts += [self._round(number) for number in range(_ROUND_POINTS)]
         starts += [self._generic(number) for number in range(_GENERIC_POINTS if self.symbols else 0)]
         return (point for start in starts if (point := self._mended(start)) is not None)
@@ -215,11 +216,11 @@ class Sampler:
                 symbol = self.random.choice(free)
                 value = self._drawn(symbol, attempt % 7, short=True)
                 if attempt > 20 and self.random.random() < 0.5:
-                    value = self._constant_near(symbol, used) or value
+                    value = self._constant_near(symbol)
                 point[symbol] = value
         return None
 
-    def _constant_near(self, symbol: sp.Symbol, used: Sequence[sp.Symbol]) -> Expr | None:
+    def _constant_near(self, symbol: sp.Symbol) -> Expr:
         numbers = {n for r, among, _ in self.tests if symbol in among for n in r.value.atoms(sp.Rational)}
         return self.random.choice([*self._near(sorted(numbers)), *_LADDER])
 
@@ -234,8 +235,8 @@ class Sampler:
     def _signed(self) -> Iterator[Point]:
         negative = [x for x in self.symbols if self._may_be_negative(x)]
         for base in self.valid[-2:] if negative else []:
-            for flipped in [[x] for x in negative[:_COUNTED_POINTS]]:
-                if self.holds(point := {**base, **{x: -base[x] for x in flipped}}):
+            for symbol in negative[:_SIGNED_SYMBOLS]:
+                if self.holds(point := {**base, symbol: -base[symbol]}):
                     yield point
 
     def _counted(self) -> Iterator[Point]:
@@ -262,7 +263,7 @@ class Sampler:
             for point in self._excursions(sorted(kink.free_symbols & varied, key=lambda x: x.name)):
                 if sides >= {-1, 1}:
                     break
-                if (tries := tries + 1) > _SEARCH_EVALUATIONS * 10:
+                if (tries := tries + 1) > _SEARCH_EVALUATIONS:
                     raise TooLarge("the formula has too many cases to try")
                 side = _side(value(point, _DIGITS))
                 if side not in sides and self.holds(point):
@@ -280,8 +281,8 @@ class Sampler:
                 yield from ({**base, **{x: self.random.choice(ladder) for x in symbols}} for _ in range(100))
 
 
-def _side(ball: object) -> int:
-    return 1 if ball > 0 else -1 if ball < 0 else 0  # type: ignore[operator]
+def _side(ball: Ball) -> int:
+    return 1 if ball > 0 else -1 if ball < 0 else 0
 
 
 def _kinks(node: Basic) -> list[Expr]:
@@ -300,8 +301,6 @@ def _kinks(node: Basic) -> list[Expr]:
         return [inner.args[0] - x for inner in node.atoms(sp.sin, sp.cos, sp.tan) for x in (0, sp.pi)]
     if node.is_Pow and not node.exp.is_Integer:
         # The root of a square is an absolute value, whether or not the square is multiplied out.
-        from symrel.algebra.rational import tidy
-
         base = tidy(node.base) if node.base.is_Add and node.exp.is_Rational else node.base
         squares = [f.base for f in sp.Mul.make_args(base) if f.is_Pow and f.exp.is_even]
         return [x for x in squares if not x.is_positive]

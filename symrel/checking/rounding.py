@@ -25,7 +25,7 @@ def _ball(number: sp.Rational) -> Ball:
 
 
 def fit(printed: Printed, true: Ball) -> str | None:
-    """ "rounded", "cut off" or "wrong"; None where the ball is too wide to tell."""
+    """One of "rounded", "cut off" and "wrong", or None where the ball is too wide to tell."""
     if not true.is_finite():
         return "wrong" if is_defined(true) else None
     if printed.number == 0 and printed.is_whole:
@@ -84,9 +84,8 @@ def _verdict(printed: Printed, outcome: str | None, true: Ball, proved: bool) ->
     if outcome == "rounded":
         return replace(verdict, status="rounded", hint=f"It is right to the {_digits(count)} that it shows.")
     if outcome == "cut off":
-        nearest = printed.number + Decimal(1).scaleb(printed.number.as_tuple().exponent).copy_sign(
-            printed.number
-        )
+        sign, _, exponent = printed.number.as_tuple()
+        nearest = Decimal(f"{'-' * sign}{int(printed.digits) + 1}e{exponent}")
         hint = f"It was cut off instead of rounded; rounding gives {nearest:g}."
         return replace(verdict, status="rounded", hint=hint, slip="cut_off")
     if outcome is None:

@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
+from symrel.algebra.rational import tidy
 from symrel.checking import variants
 from symrel.checking.question import Question
 from symrel.model.chain import MarkovChain
@@ -95,6 +96,10 @@ def _complement(value: Any) -> Any:
     return 1 - value
 
 
+def _odds(part: Component) -> Expr | None:
+    return part.rate / part.repair if part.rate is not None and part.repair else None
+
+
 def _parts(question: Question) -> list[Component]:
     return [part for part in question.facts.parts.values() if isinstance(part, Component)]
 
@@ -141,8 +146,8 @@ def _cut_set_approximations(question: Question, linear: bool) -> Iterator[Slip]:
         if any(part.rate is not None for part in _parts(question)):
             models["λt"] = lambda part: None if part.rate is None else part.rate * time
     elif name in ("availability", "unavailability") and variants.has_repair(question.system):
-        models["λ/(λ + μ)"] = lambda part: part.rate / (part.rate + part.repair) if part.repairable else None
-        models["λ/μ"] = lambda part: part.rate / part.repair if part.repairable else None
+        models["λ/(λ + μ)"] = lambda part: None if (odds := _odds(part)) is None else tidy(odds / (1 + odds))
+        models["λ/μ"] = _odds
     elif name == "average_unavailability":
         half = sp.S.Half * options["interval"]
         models["λT/2"] = lambda part: None if part.rate is None else part.rate * half
@@ -216,7 +221,7 @@ def _crews(count: int) -> str:
 def _thresholds(question: Question) -> Iterator[Slip]:
     for node in reversed(question.facts.nodes):
         if isinstance(node, Threshold):
-            k, n, label = node.k, node.total, node.label
+            k, n, label = node.k, node.total, variants.described(node)
             counted, other = (
                 ("failures", "working inputs")
                 if isinstance(node, AtLeast)
@@ -305,12 +310,15 @@ def leading_terms(small: list[sp.Symbol], terms: int, formula: Expr) -> Expr:
 
 def _series_for_parallel(question: Question) -> Iterator[Slip]:
     nodes = [
-        node for node in reversed(question.facts.nodes) if type(node) in variants.DUALS and node.total != 1
+        node
+        for node in reversed(question.facts.nodes)
+        if isinstance(node, Vote) and type(node) in variants.DUALS and node.total != 1
     ]
     for node in nodes:
         dual = variants.DUALS[type(node)]
         words = {Series: "in series", Parallel: "in parallel", Or: "an OR gate", And: "an AND gate"}
-        what = f"the result with {node.label if node.name else variants.described(node)} taken as {words[dual]} instead of {words[type(node)]}"
+        what = f"the result with {variants.described(node)} taken as {words[dual]}"
+        what += f" instead of {words[type(node)]}"
         what += ", which swaps series and parallel" * (dual in (Or, And))
         yield Slip("series_for_parallel", what, _with(question, node, partial(variants.swapped, node)))
         if len(nodes) > 1 and node is nodes[0]:
@@ -348,7 +356,9 @@ def _dependence(question: Question) -> Iterator[Slip]:
         ):
             build["taken as cold standby instead of active parallel"] = partial(Standby, *node.inputs)
         for what, new in build.items():
-            yield Slip("dependence", f"the result with {node.label} {what}", _with(question, node, new))
+            yield Slip(
+                "dependence", f"the result with {variants.described(node)} {what}", _with(question, node, new)
+            )
 
 
 def _units(question: Question) -> Iterator[Slip]:
@@ -387,9 +397,7 @@ def _parts_left_out(question: Question, unmentioned: set[sp.Symbol]) -> Iterator
         [x] for x in dict.fromkeys([*missed, *question.facts.parts.values(), *blocks])
     ]
     for nodes in choices if inputs else []:
-        listed = ", ".join(x.label if x.name else variants.described(x) for x in nodes[:6]) + ", ..." * (
-            len(nodes) > 6
-        )
+        listed = ", ".join(variants.described(x) for x in nodes[:6]) + ", ..." * (len(nodes) > 6)
         yield Slip(
             "part_left_out", f"the result with {listed} left out", _on(question, variants.without, nodes)
         )

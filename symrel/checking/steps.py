@@ -42,7 +42,7 @@ def check_steps(
     """Compare each line with the line before it, and give a verdict for each line after the first.
 
     `lines` is a chain of equalities, an `align` block, or a list of texts and SymPy expressions. A line that
-    gives a new name a meaning, such as `p = exp(-lambda t)`, defines it. `.first_wrong` is the first bad step.
+    gives a new name a meaning, such as `p = exp(-lambda t)`, defines it. `.first_wrong` finds the slip.
     """
     if isinstance(lines, sp.Basic) or not isinstance(lines, Iterable):
         raise ModelError("check_steps takes a chain of equalities as text, or a list of lines")
@@ -194,7 +194,7 @@ class Follower:
         return Verdict("equal", "proof", self.previous, hint="This line starts a chain of equalities.")
 
     def _continued(self, side: Any) -> Verdict:
-        """A line with no left side goes on from the line before, or from before the definitions that it uses."""
+        """A line with no left side follows the line before, or the one before the definitions that it uses."""
         resumes = self.fresh and self.interrupted is not None and self._mentions(side, self.fresh)
         if self.fresh and self._mentions(side, self.fresh):
             self.previous = self.interrupted if resumes else None

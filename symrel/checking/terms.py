@@ -43,7 +43,8 @@ def _by_factor(verdict: Verdict, claim: Expr, truth: Expr) -> Verdict | None:
     number = claim.as_coeff_Mul()[0]
     right, digits = number / ratio, len(Decimal(number_text(number, 30)).as_tuple().digits)
     if number.q > 1 and 2 <= digits <= 15 and number_text(right, digits) == number_text(number, 30):
-        hint = f"The coefficient {number_text(number, 30)} is {right} rounded, which is {percent_text(float(ratio - 1))}."
+        error = percent_text(float(ratio - 1))
+        hint = f"The coefficient {number_text(number, 30)} is {right} rounded, which is {error}."
         return replace(verdict, status="approximate", hint=hint, slip="rounded_coefficient")
     if ratio == -1:
         return replace(verdict, hint="The sign is wrong.")
@@ -84,7 +85,7 @@ def _by_terms(claim: Expr, truth: Expr) -> str:
 
 def _listed(opening: str, claimed: Terms, true: Terms) -> str:
     """Nothing if so many terms differ that a list would not help."""
-    faults = []
+    faults: list[str] = []
     for rest in sorted(claimed.keys() | true.keys(), key=sp.default_sort_key):
         have, want = claimed.get(rest, sp.S.Zero), true.get(rest, sp.S.Zero)
         if tidy(have - want) == 0:

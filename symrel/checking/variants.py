@@ -25,7 +25,9 @@ def _components(system: Node) -> list[Component]:
 
 
 def described(node: Node) -> str:
-    """A block with no name, by what it holds."""
+    """A block by its name, or else by what it holds."""
+    if node.name:
+        return node.label
     names = [innermost(x).name or "..." for x in node.inputs[:4]] + ["..."] * (len(node.inputs) > 4)
     return f"{type(node).__name__}({', '.join(names)})"
 

@@ -25,7 +25,7 @@ _SHOWN_PARTS = 30
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """Whether a claim is right, and if not, where and most likely why. True only for "equal" and "rounded"."""
+    """Whether a claim is right, and if not, where and why. It is true only for "equal" and "rounded"."""
 
     status: Status
     # "proof" by normal form, or "numeric" trials at high precision.
@@ -47,7 +47,7 @@ class Verdict:
     # How the text was read, and what was assumed.
     notes: tuple[str, ...] = ()
     # For several claims, or equations that are at fault: a verdict by key or by state.
-    parts: Mapping[Hashable, Verdict] = field(default_factory=dict)
+    parts: Mapping[Any, Verdict] = field(default_factory=dict)
     # What was checked, such as "mttf" or "line 3".
     subject: str = ""
     # Where a step starts in its text or list, counting from 1.

@@ -28,12 +28,11 @@ def parse(
 ) -> sp.Expr:
     """Read plain text, Unicode or LaTeX as a SymPy expression. A left side such as `R(t) =` is dropped.
 
-    Names are matched to `symbols`; without it, each becomes a positive symbol. `notation` gives the meaning of
+    Names are matched to `symbols`; without it, each becomes a positive symbol. `notation` explains
     further names, as in `{"p": "exp(-lambda t)"}`. With `whole_words`, `pq` is one name and never p times q.
     """
-    if symbols is not None and not isinstance(symbols, Mapping):
-        symbols = {symbol.name: symbol for symbol in symbols}
-    vocabulary = Vocabulary(symbols or {}, open_ended=symbols is None, whole_words=whole_words)
+    known = symbols if isinstance(symbols, Mapping) else _by_name(symbols or ())
+    vocabulary = Vocabulary(known, open_ended=symbols is None, whole_words=whole_words)
     vocabulary.add_notation(notation)
     formula = vocabulary.without_definitions(whole_text(text))
     left, *others = formula.sides()
@@ -48,6 +47,13 @@ def parse(
     for note in vocabulary.notes:
         warnings.warn(note, SymrelWarning, stacklevel=2)
     return value
+
+
+def _by_name(symbols: Iterable[Any]) -> dict[str, sp.Symbol]:
+    listed = [symbols] if isinstance(symbols, sp.Symbol) else list(symbols)
+    if not all(isinstance(symbol, sp.Symbol) for symbol in listed):
+        raise ModelError("symbols must be SymPy symbols, or a mapping from names to expressions")
+    return {symbol.name: symbol for symbol in listed}
 
 
 def whole_text(text: str) -> Span:

@@ -10,6 +10,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import Application, AppliedUndef
 
+from symrel.algebra.root_sum import RootSum
 from symrel.algebra.trees import subexpressions
 from symrel.algebra.unevaluated import Sum
 
@@ -214,6 +215,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     **dict.fromkeys(("abs", "Abs"), (_unevaluated(sp.Abs), 1, 1)),
     **dict.fromkeys(("min", "Min"), (_unevaluated(sp.Min), 1, 50)),
     **dict.fromkeys(("max", "Max"), (_unevaluated(sp.Max), 1, 50)),
+    "Mod": (_unevaluated(sp.Mod), 2, 2),
     "floor": (_unevaluated(sp.floor), 1, 1),
     **dict.fromkeys(("ceil", "ceiling"), (_unevaluated(sp.ceiling), 1, 1)),
     **dict.fromkeys(("gamma", "Gamma"), (_gamma, 1, 2)),
@@ -239,6 +241,7 @@ BINDERS = {
     **dict.fromkeys(("Product", "product", "prod"), sp.Product),
     **dict.fromkeys(("Integral", "integral", "integrate", "int"), sp.Integral),
     **dict.fromkeys(("Derivative", "diff"), sp.Derivative),
+    "RootSum": sp.RootSum,
 }
 
 
@@ -277,4 +280,4 @@ def root_sum(polynomial: sp.Expr, root: sp.Symbol, body: sp.Expr) -> sp.Expr:
         raise Refused("a sum over roots needs a polynomial in its variable")
     if max(degrees, default=1) > _MAX_WRITTEN_STAGES or (nested and sum(degrees) > _MAX_WRITTEN_STAGES):
         raise Refused(f"a sum over roots takes a polynomial of degree {_MAX_WRITTEN_STAGES} at most")
-    return sp.RootSum._new(sp.PurePoly(polynomial, root), sp.Lambda(root, body), False)
+    return RootSum(polynomial, sp.Lambda(root, body))

@@ -13,7 +13,7 @@ from symrel.formats.formula_tokens import LAYOUT
 RELATION = r"(?::=|==|=|≈|≃|≅|≡|≔|~=|\\(?:approx|simeq|cong|equiv|coloneqq|triangleq|doteq)(?![A-Za-z]))"
 _WORD = r"(?:where|with|and|где)"
 _WHERE = rf"\\(?:text\w*|mbox|intertext)\s*\{{[\s,]*{_WORD}[\s:~\\]*\}}|(?<![\w\\]){_WORD}(?=[\s:])\:?"
-_BRACKETS = r"\\[A-Za-z]+|\\[^{}]|[(\[{]|[)\]}]|\\[{}]"
+_BRACKETS = r"\\(?:begin|end)\{d?cases\}|\\[A-Za-z]+|\\[^{}]|[(\[{]|[)\]}]|\\[{}]"
 _PUNCTUATION = re.compile(r"[.,;]|\\text\s*\{\s*[.,;]\s*\}|(?<=[\s$])\s\(\d+[a-z]?\)|\\qed\b")
 _BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 _NAME = re.compile(
@@ -70,9 +70,9 @@ class Span:
             if match["found"] is not None:
                 if depth <= 0:
                     yield match
-            elif match[0] in ("(", "[", "{", "\\{"):
+            elif match[0] in ("(", "[", "{", "\\{") or match[0].startswith("\\begin{"):
                 depth += 1
-            elif match[0] in (")", "]", "}", "\\}"):
+            elif match[0] in (")", "]", "}", "\\}") or match[0].startswith("\\end{"):
                 depth -= 1
 
     def split(self, pattern: str) -> list["Span"]:

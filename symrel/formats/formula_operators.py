@@ -29,7 +29,7 @@ class NeedsWritingOut(Exception):
 
 
 class Operators:
-    """`series` and `integral` give their value, and the index of the first factor that they do not take in."""
+    """`series` and `integral` give their value, and the index of the first factor that they leave."""
 
     def __init__(self, reader: Reader) -> None:
         self.reader = reader
@@ -38,6 +38,8 @@ class Operators:
     def called(self, name: str, items: list[list[Term]], at: int) -> sp.Expr:
         """SymPy's spelling, as in Sum(f, (i, 1, n))."""
         body, *rest = items
+        if name == "RootSum":
+            return self._called_root_sum(body, rest)
         if len(rest) == 1 and (limits := lone_atom(bracketed(rest[0], 0), "OPEN")):
             rest = limits.items
         variable = lone_atom(bracketed(rest[0], 0), "NAME") if rest else None
@@ -51,6 +53,16 @@ class Operators:
             )
         ends = (self.reader.sum(rest[1]), self.reader.sum(rest[2]))
         return self._ranging(operator, variable.text, ends, lambda: self.reader.sum(body))
+
+    def _called_root_sum(self, polynomial: list[Term], rest: list[list[Term]]) -> sp.Expr:
+        """RootSum(p, Lambda(s, f)), as SymPy prints it."""
+        factors = rest[0][0].factors if len(rest) == 1 else []
+        inside = factors[1].atom.items if len(factors) == 2 and factors[0].atom.text == "Lambda" else []
+        variable = lone_atom(bracketed(inside[0], 0), "NAME") if len(inside) == 2 else None
+        if variable is None:
+            raise Refused("write RootSum(polynomial, Lambda(s, formula))")
+        with self._binding(variable.text, sp.Dummy(variable.text.lstrip("_"))) as root:
+            return guarded.root_sum(self.reader.sum(polynomial), root, self.reader.sum(inside[1]))
 
     def _limits(self, head: Factor) -> tuple[Script, sp.Expr | None]:
         lower = next((script for script in head.scripts if script.kind == "_"), None)

@@ -8,6 +8,7 @@ import sympy as sp
 from symrel.algebra.exact import t, time_symbols
 from symrel.errors import ParseError, suggestion
 from symrel.formats import formula_functions as guarded
+from symrel.formats.formula_cases import piecewise
 from symrel.formats.formula_functions import BINDERS, FUNCTIONS, Refused
 from symrel.formats.formula_grammar import Atom, Factor, Script, Term, syntax_tree
 from symrel.formats.formula_names import GREEK, Names, canonical_name
@@ -184,6 +185,8 @@ class Reader:
                 if atom.text in _ENCLOSING
                 else value
             )
+        if atom.kind == "CASES":
+            return self._defined(piecewise(atom.text, atom.at, self.part))
         if atom.kind == "CALL":
             return self._call(atom.text, atom.arguments[0])
         if not atom.arguments:

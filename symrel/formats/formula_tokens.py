@@ -14,11 +14,12 @@ from symrel.formats.formula_names import FONT_COMMANDS, GREEK, SUPERSCRIPTS, can
 from symrel.formats.formula_words import Cutter, Piece, run_at, subscript_at, tex_argument
 
 LAYOUT = re.compile(
-    r"""(?: [\s~&$] | \\\\\*?(?:\[-?[\d.]+[a-z]{2}\])? | \\[,;:!>\ \n()\[\]] | \{\s*\} | (?<![\d\\])%(?=.*\n).*
+    r"""(?: [\s~&$] | \\\\\*?(?:\[-?[\d.]+[a-z]{2}\])? | \\[,;:!>\ \n()\[\]] | \{\s*\}
+    | (?<![\d\\])%(?=.*\n).*
     | \\(?:left|right|[bB]igg?[lr]?)\s*\.
     | \\(?:label|tag|[hv]space|[hv]?phantom|color)\*?\s*\{(?:[^{}]|\{[^{}]*\})*\}
     | \\begin\s*\{(?:array|alignat\*?|alignedat|IEEEeqnarray\*?)\}\s*\{[^{}]*\}
-    | \\(?:begin|end)\s*\{(?!cases|[pbv]?matrix)[A-Za-z]+\*?\}
+    | \\(?:begin|end)\s*\{(?!d?cases|[pbv]?matrix)[A-Za-z]+\*?\}
     | \\(?:left|right|middle|[bB]igg?[lrm]?|q?quad|(?:display|text|script)style|(?:no)?limits|nonumber|notag
         |allowbreak|thinspace|enspace|boxed|ensuremath|mathop|MoveEqLeft|rm|it)(?![A-Za-z])
     )+""",
@@ -28,7 +29,8 @@ _GROUP_GAP = r"(?:\\,|\\ |~|[ '])"
 _NUMBER = re.compile(
     rf"""(?: (?P<grouped> [1-9]\d{{0,2}} (?: (?:(?:,|\{{,\}})\d{{3}}){{2,}} | (?:,|\{{,\}})\d{{3}}(?=\.\d)
                 | (?:{_GROUP_GAP}\d{{3}})+(?!\s*\^) ) (?!\d) ) | \d+ | (?=\.\d) )
-    (?: (?P<point> \. | \{{,\}} | , ) (?P<decimals> \d+ (?:\\,\d+(?![\d^]))* ) | \.(?=[eE][-+]?\d|\s*[-+*/)]) )?
+    (?: (?P<point> \. | \{{,\}} | , ) (?P<decimals> \d+ (?:\\,\d+(?![\d^]))* )
+      | \.(?=[eE][-+]?\d|\s*[-+*/)]) )?
     (?P<exponent> [eE][-+]?\d+ )?""",
     re.VERBOSE | re.ASCII,
 )
@@ -39,6 +41,8 @@ _RAISED_RATE = re.compile(r"[α-ω(][^\s+*/-]*?[tᵗ]|\([^()]*\)[tᵗ]")
 _COMMAND = re.compile(r"\\(?:[A-Za-z]+|.)|\*\*|.", re.DOTALL)
 _FONT = re.compile(rf"\\(?:{FONT_COMMANDS}|num)(?![A-Za-z])")
 _QUOTED = re.compile(r'"([^"\n]+)"|`([^`\n]+)`')
+_CASES = re.compile(r"\\begin\{d?cases\}(.*?)\\end\{d?cases\}", re.DOTALL)
+_DUMMY = re.compile(r"_[A-Za-z]\w*")
 _BARE_SUBSCRIPT = re.compile(r"_\s*(\d+|\w)")
 _OPENING = re.compile(r"\s*(?:\\!\s*)?(?:\{?\\left\s*|\\[bB]igg?l?\s*)?(?:[(\[]|\\\{)|\s*\{")
 _FRACTIONS = dict(
@@ -123,6 +127,12 @@ class Scanner:
                 return at + 1
         if (number := _NUMBER.match(text, at)) and number[0]:
             return self._number(number)
+        if cases := _CASES.match(text, at):
+            self._emit("CASES", cases[1], cases.start(1))
+            return cases.end()
+        if (dummy := _DUMMY.match(text, at)) and self._takes_dummy():
+            self._emit("NAME", dummy[0], at)
+            return dummy.end()
         if text[at] in SUPERSCRIPTS:
             return self._superscript(at)
         if subscript := subscript_at(text, at):
@@ -132,6 +142,15 @@ class Scanner:
             self._emit("SUBSCRIPT", bare[1], bare.start(1))
             return bare.end()
         return self._name(at) or self._sign(at)
+
+    def _takes_dummy(self) -> bool:
+        """SymPy prints the variable of a sum or an integral as _i, which is no subscript."""
+        calls = any(f"{name}(" in self.text for name in BINDERS)
+        return (
+            calls
+            and bool(self.tokens)
+            and self.tokens[-1].type in ("OPEN", "COMMA", "SIGN", "TIMES", "SLASH", "CARET")
+        )
 
     def _number(self, match: re.Match[str]) -> int:
         at, end = match.span()

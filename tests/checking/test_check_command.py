@@ -60,7 +60,7 @@ def run(tmp_path, monkeypatch, capsys):
         ("1500", 1),
         ("1/nu", 2),
         ("missing.tex", 2),
-        (r"\sum_{i=1}^{99999}\sum_{j=1}^{99999} λ/(i+j)", 3),
+        (r"\sum_{i=1}^{\infty} \frac{1}{i^2 λ}", 3),
     ],
 )
 def test_exit_status(run, claim, status):

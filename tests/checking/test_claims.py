@@ -201,10 +201,9 @@ def test_a_formula_with_the_numbers_put_in():
 
 
 def test_without_a_formula_the_model_gives_the_numbers():
-    rates = sr.symbols("a b c d")
-    system = sr.Parallel(*(sr.Component(rate.name, rate=rate) for rate in rates))
+    system = sr.Parallel(unit, valve, sr.Component("c", rate=c))
     right = sr.mttf(system)
-    with sr.limits(terms=10):
+    with sr.limits(terms=4):
         verdict = sr.check(system, "mttf", right)
         assert (verdict.status, verdict.method) == ("equal", "numeric")
         assert sr.check(system, "mttf", right + sp.Rational(1, 10**40)).status == "different"

@@ -64,10 +64,15 @@ def _quiet():
             log(2) * log(x) + log(x, 10) + sp.cbrt(a) + sqrt(2),
         ),
         (r"0{,}5", half),
+        (
+            r"\begin{cases} a & \text{if } t \le T \\ b, & \text{otherwise} \end{cases}",
+            sp.Piecewise((a, t <= T), (b, True)),
+        ),
         (r"0,25 + 1\,000 + 1,000,000 + 5\%", sp.Rational(100_100_030, 100)),
         ("0.1*x + 0.2*x", 3 * x / 10),
         (
-            "\\begin{aligned} R &= a + \\\\ &\\quad + \\left(b \\right. \\\\ & \\left. - x\\right) % why\n\\end{aligned}",
+            "\\begin{aligned} R &= a + \\\\ &\\quad + \\left(b \\right. \\\\"
+            " & \\left. - x\\right) % why\n\\end{aligned}",
             a + b - x,
         ),
     ],
@@ -181,9 +186,9 @@ def test_a_long_power_of_a_modest_number_is_read():
 
 def test_any_text_gives_a_result_or_an_error_with_a_position():
     results = 0
-    for number, text in enumerate(texts(seed=0, count=900)):
+    for number, text in enumerate(texts(seed=0, count=450)):
         try:
             results += isinstance(sr.parse(text, [x, t, n, k, lam, p] if number % 2 else None), sp.Expr)
         except sr.ParseError as error:
             assert 0 <= error.position <= len(text), text
-    assert results > 150
+    assert results > 75

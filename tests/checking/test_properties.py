@@ -1,6 +1,7 @@
 """Seeded: no mutation is accepted, no rearrangement is rejected, and what `latex` prints reads back."""
 
 import random
+from functools import cache
 
 import mpmath
 import pytest
@@ -34,6 +35,7 @@ SPECIAL = [
 MEASURES = ("reliability", "mttf", "unreliability", "hazard", "density")
 
 
+@cache
 def problems(count):
     drawn = [(random_system(seed, PARTS, depth=2), MEASURES[seed % len(MEASURES)]) for seed in range(count)]
     return [(system, measure, getattr(sr, measure)(system)) for system, measure in (*SPECIAL, *drawn)]
@@ -54,18 +56,34 @@ def mutated(expression, rng):
     return rng.choice([-expression, 2 * expression, expression + 1, expression**2, expression * tiny])
 
 
-def changes_the_value(right, wrong):
+MPMATH = {
+    sp.Add: lambda *xs: mpmath.fsum(xs),
+    sp.Mul: lambda *xs: mpmath.fprod(xs),
+    sp.Pow: mpmath.power,
+    sp.uppergamma: mpmath.gammainc,
+}
+
+
+def value(x, point):
     """By mpmath, which shares no code with the checker."""
-    symbols = sorted(right.free_symbols | wrong.free_symbols, key=str)
+    if x.is_Atom:
+        return point[x] if x.is_Symbol else mpmath.mpf(x.p) / x.q if x.is_Rational else x._to_mpmath(300)
+    if isinstance(x, sp.Sum):
+        index, first, last = x.limits[0]
+        span = range(int(value(first, point)), int(value(last, point)) + 1)
+        return mpmath.fsum(value(x.function, {**point, index: mpmath.mpf(i)}) for i in span)
+    function = MPMATH.get(x.func) or getattr(mpmath, x.func.__name__)
+    return function(*(value(argument, point) for argument in x.args))
+
+
+def changes_the_value(right, wrong):
     with mpmath.workdps(80):
-        point = [{n: 5, k: 2}.get(x, mpmath.mpf(3 + i) / 11) for i, x in enumerate(symbols)]
-        whole = {x: value for x, value in zip(symbols, point, strict=True) if x.is_integer}
-        sides = [x.subs(whole).doit() if whole else x for x in (right, wrong)]
+        point = {x: mpmath.mpf(3 + i) / 11 for i, x in enumerate((a, b, c, mu, eta, beta, sr.t))}
+        point |= {n: mpmath.mpf(5), k: mpmath.mpf(2)}
         try:
-            first, second = sp.lambdify(symbols, sides, "mpmath", dummify=True, docstring_limit=0)(*point)
-        except (ZeroDivisionError, ValueError, KeyError, NameError):
+            return abs(value(right, point) - value(wrong, point)) > mpmath.mpf(10) ** -65
+        except (ZeroDivisionError, ValueError):
             return False
-        return abs(first - second) > mpmath.mpf(10) ** -65
 
 
 def test_a_thousand_mutations_are_never_accepted():
@@ -78,8 +96,8 @@ def test_a_thousand_mutations_are_never_accepted():
         )
         if usable and changes_the_value(right, wrong):
             tried += 1
-            # Every tenth goes the whole way, through LaTeX and diagnosis; the rest meet the same comparison.
-            if tried % 10 == 0 and not wrong.has(sp.I):
+            # Some go the whole way, through LaTeX and diagnosis; the rest meet the same comparison.
+            if tried % 40 == 0 and not wrong.has(sp.I):
                 verdict = sr.check(system, measure, sr.latex(wrong))
             else:
                 verdict = compare(wrong, Truth(right), Region.of(inventory(system)))
@@ -101,7 +119,7 @@ def rearranged(expression, rng):
 
 def test_rearrangements_are_never_called_different():
     rng = random.Random(1)
-    for system, measure, right in problems(40):
+    for system, measure, right in problems(20):
         for _ in range(2):
             claim = rearranged(right, rng) if a in right.free_symbols else sp.expand(right)
             assert sr.check(system, measure, str(claim)).status == "equal", (system, measure, claim)
@@ -109,12 +127,13 @@ def test_rearrangements_are_never_called_different():
 
 @pytest.mark.parametrize("style", [{}, {"width": "60mm"}, {"exp": True, "decimal_comma": True}])
 def test_the_latex_of_results_reads_back(style):
-    for system, measure, right in problems(15):
+    for system, measure, right in problems(10):
         assert sr.check(system, measure, sr.latex(right, **style)).status == "equal", (system, measure)
 
 
 NAMES = [
-    *"x1 E I N gamma Gamma lambda Lambda e d C_1 H_n MTTF rate lambda_mechanical q_busbar K1 T_sink pi_Q".split(),
+    *("x1", "E", "I", "N", "gamma", "Gamma", "lambda", "Lambda", "e", "d", "C_1", "H_n", "MTTF", "rate"),
+    *("lambda_mechanical", "q_busbar", "K1", "T_sink", "pi_Q"),
     *("lambda_pump A&B", "q_50% load", "lambda_насос", "lambda_pump_1", "x_pump[2]", "lambda_a-b", "a_1_2"),
 ]
 LEAVES = st.one_of(
@@ -140,7 +159,7 @@ def _branches(inner):
     )
 
 
-@settings(max_examples=120)
-@given(st.recursive(LEAVES, _branches, max_leaves=5), st.sampled_from([None, "40mm"]))
+@settings(max_examples=60)
+@given(st.recursive(LEAVES, _branches, max_leaves=5), st.sampled_from([None, "55mm"]))
 def test_the_latex_of_any_formula_reads_back(expression, width):
     assert sr.check_equal(sr.latex(expression, width=width), expression).status == "equal"

@@ -1,17 +1,16 @@
-"""Seeded text for fuzzing the formula reader: heaps of tokens, damaged formulas, and valid but extreme ones."""
+"""Seeded text for fuzzing the formula reader: heaps of tokens, damaged formulas, and extreme ones."""
 
 import random
 
-TOKENS = (
-    r"""
-x y t n k i e d C H P_1 λ μ λ₁ lambda gamma Gamma pi oo 0 1 2 9 10 0.5 1e9 1e-9 1e999 999999999 0{,}5 1,5 1\,000
-+ - * / ^ ** _ ! ' % , ; = . ( ) [ ] { } | & $ " ` \\ \ ² ⁻ ⁻¹ × − · √ ∞ ∑ ∫ ½ … \frac \dfrac \binom \sqrt \sum
-\prod \int \exp \ln \log \max \left( \right) \left. \{ \} \lambda \Gamma \gamma \mathrm \text \mathrm{d} \mathrm{e}
-\cdot \infty \over \choose \dot \partial \, \quad \lfloor \rfloor _{i=1} ^{n} _{i} _0 ^\infty dt dx exp( ln( Sum(
-Integral( diff( max( binomial( H_n C_n^k \frac{d}{dt} \begin{align} \end{align} where \text{where} \bar __import__
-""".split()
-    + [" ", " ", "\n", "\0", "\u202e", "\ud800", "٣", "насос"]
-)
+_WORDS = r"""
+x y t n k i e d C H P_1 λ μ λ₁ lambda gamma Gamma pi oo 0 1 2 9 10 0.5 1e9 1e-9 1e999 999999999 0{,}5 1,5
+1\,000 + - * / ^ ** _ ! ' % , ; = . ( ) [ ] { } | & $ " ` \\ \ ² ⁻ ⁻¹ × − · √ ∞ ∑ ∫ ½ … \frac \dfrac
+\binom \sqrt \sum \prod \int \exp \ln \log \max \left( \right) \left. \{ \} \lambda \Gamma \gamma \mathrm
+\text \mathrm{d} \mathrm{e} \cdot \infty \over \choose \dot \partial \, \quad \lfloor \rfloor _{i=1} ^{n}
+_{i} _0 ^\infty dt dx exp( ln( Sum( Integral( diff( max( binomial( H_n C_n^k \frac{d}{dt} \begin{align}
+\end{align} where \text{where} \bar __import__
+"""
+TOKENS = [*_WORDS.split(), " ", " ", "\n", "\0", "\u202e", "\ud800", "٣", "насос"]
 
 FORMULAS = [
     r"R(t) = 1-\left(1-\mathrm{e}^{-\lambda_1 t}\right)^2.",

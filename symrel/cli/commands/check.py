@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+import sys
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -134,7 +135,7 @@ def _file(path: str, encoding: str | None) -> tuple[str, list[Passage]]:
 
     if path.strip() == "-":
         path = "standard input"
-        text = decode(click.get_binary_stream("stdin").read(8 * MAX_CHARACTERS), path, encoding)
+        text = decode(sys.stdin.buffer.read(8 * MAX_CHARACTERS), path, encoding)
     else:
         text = read_text(path, encoding)
     try:
@@ -189,7 +190,7 @@ def _verdicts(
     if mode == "equations":
         return [check_equations(passage.text, None if model is None else _chain(model), notation=notation)]
     if mode is None or isinstance(mode, str):
-        return check_steps(passage.text, symbols=model and model.symbols, notation=notation)
+        return check_steps(passage.text, symbols=model.symbols if model else None, notation=notation)
     if model is None:
         raise click.UsageError("a claim about a measure needs a MODEL, a .toml or .xml file")
     claim = _entries(passage.text) or passage.text
