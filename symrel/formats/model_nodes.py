@@ -114,7 +114,7 @@ class EntryReader:
                     raise ParseError(f"{entry.label} must be true or false")
                 return HouseEvent(entry.name, self.file_parameters.switch(entry.name, entry.value))
             if entry.section == "parts_lists":
-                parts = listed_parts(entry, self.formulas)
+                parts = listed_parts(entry, self.file_parameters)
                 for name, part in parts.items():
                     self.nodes.add_listed(name, part, entry)
                 return Series(*parts.values(), name=entry.name)

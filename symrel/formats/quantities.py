@@ -138,8 +138,8 @@ def alike(operation: Callable[..., Expr], operands: Sequence[Quantity]) -> Quant
 
 
 def product(factors: Sequence[Quantity]) -> Quantity:
-    powers = [factor.power for factor in factors]
-    return combine(_multiplied, factors, None if None in powers else sum(powers, sp.S.Zero))
+    powers = [factor.power for factor in factors if factor.power is not None]
+    return combine(_multiplied, factors, sum(powers, sp.S.Zero) if len(powers) == len(factors) else None)
 
 
 def _multiplied(*factors: Expr) -> Expr:

@@ -272,10 +272,13 @@ def test_a_damaged_file_loads_or_is_refused_with_its_name(tmp_path_factory, seed
 
 def test_a_parts_list_under_the_models_conditions(load, tmp_path):
     (tmp_path / "board.csv").write_text("Designator,Family,Load\nT1,power transformer,0.65\n")
-    text = '[parameters]\nT = 40\n[parts_lists]\nboard = { file = "board.csv", conditions = { temperature = "T + 5" } }'
+    text = "[parameters]\nT = 40\n[parts_lists]\n"
+    text += 'board = { file = "board.csv", conditions = { temperature = "T + 5" } }'
     model = load('time_unit = "y"\n' + text)
     direct = sr.load_parts(tmp_path / "board.csv", conditions={"temperature": 45}).system("h")
     assert 8760 * sr.evaluate(model.system, "mttf", model.values) == pytest.approx(
         sr.evaluate(direct, "mttf")
     )
     assert sr.evaluate(model.system, "sensitivity", model.values, of="mttf", wrt="T") < 0
+    with pytest.warns(sr.SymrelWarning, match="not converted from K"):
+        load(text.replace("40", '{ value = 40, unit = "K" }'))
