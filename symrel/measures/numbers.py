@@ -22,7 +22,7 @@ from symrel.measures.numbers_arithmetic import (
     TermArithmetic,
     mostly_works,
 )
-from symrel.measures.numbers_units import constant_rate, life, unit_chance, unit_density, unit_scales
+from symrel.measures.numbers_units import life, unit_chance, unit_density, unit_scales
 from symrel.model.node import Node
 
 __all__ = [
@@ -87,9 +87,9 @@ def _closed_moment(model: Node, graph: Graph, order: sp.Expr) -> Term | None:
     chance = snapshot.chances[snapshot.decomposition.root]
     if chance in snapshot.arithmetic.rates:
         return graph.of(sp.gamma(order + 1)) / snapshot.arithmetic.rates[chance] ** order
-    only, *others = snapshot.decomposition.units
-    law = law_of(only.part)
-    closed = law.moment(order) if law and not others and chance == snapshot.chances[only] else None
+    units = snapshot.decomposition.units
+    law = law_of(units[0].part) if len(units) == 1 and chance == snapshot.chances[units[0]] else None
+    closed = None if law is None else law.moment(order)
     return None if closed is None else graph.of(closed)
 
 
@@ -104,17 +104,14 @@ class _Snapshot:
         self.uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
         self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
         self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
-        for plan in self.decomposition.order:
-            name = plan.part.name if isinstance(plan, Unit) else plan.name
-            if name and graph.repeated:
+        for plan in self.decomposition.order if graph.repeated else ():
+            if name := plan.part.name if isinstance(plan, Unit) else plan.name:
                 self._label(self.chances[plan], name)
 
     def _unit(self, unit: Unit, arithmetic: MergingArithmetic) -> Chance[Term]:
-        rate = constant_rate(unit.part, self.graph)
+        chance, _, _, rate = self.lives[unit]
         # A unit on both branches of a pivot needs its own exponential anyway, so merging would add one.
-        return (
-            self.lives[unit].chance if rate is None or self.uses[unit] > 1 else arithmetic.exponential(rate)
-        )
+        return chance if rate is None or self.uses[unit] > 1 else arithmetic.exponential(rate, chance)
 
     def _label(self, chance: Chance[Term], name: str) -> None:
         for letter, term in zip("pq", chance, strict=True):
@@ -174,7 +171,7 @@ class _Snapshot:
 
         for plan in self.decomposition.order:
             if isinstance(plan, Unit):
-                _, density, hazard = self.lives[plan]
+                _, density, hazard, _ = self.lives[plan]
                 densities[plan] = density()
                 if hazard:
                     hazards[plan] = hazard()

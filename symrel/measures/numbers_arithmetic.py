@@ -101,8 +101,9 @@ class MergingArithmetic(TermArithmetic):
         self.time = time
         self.rates: dict[Chance[Term], Term] = {}
 
-    def exponential(self, rate: Term) -> Chance[Term]:
-        chance = surviving(-rate * self.time)
+    def exponential(self, rate: Term, chance: Chance[Term] | None = None) -> Chance[Term]:
+        """The chance of a part with this rate, which the caller may have at hand."""
+        chance = chance or surviving(exposure(-rate, self.time))
         self.rates[chance] = rate
         return chance
 
@@ -133,13 +134,18 @@ class OneSidedArithmetic(MergingArithmetic):
         known = Chance(chance[self.side], self.graph.apply("complement", chance[self.side]))
         return known.opposite if self.side else known
 
-    def exponential(self, rate: Term) -> Chance[Term]:
-        chance = self.completed(super().exponential(rate))
+    def exponential(self, rate: Term, chance: Chance[Term] | None = None) -> Chance[Term]:
+        chance = self.completed(super().exponential(rate, chance))
         self.rates[chance] = rate
         return chance
 
     def repeated(self, chance: Chance[Term], count: sp.Expr) -> Chance[Term]:
         return Arithmetic.repeated(self, chance, count)
+
+
+def exposure(rate: Term, time: Term) -> Term:
+    graph = time.graph
+    return graph.exposure(rate, time if time.number is not None else graph.approached(time))
 
 
 def surviving(logarithm: Term) -> Chance[Term]:

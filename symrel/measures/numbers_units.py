@@ -12,7 +12,7 @@ from symrel.algebra.numeric.derivatives import gamma_density
 from symrel.algebra.numeric.graph import Graph, Term
 from symrel.logic.walk import Chance
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, probability_of
-from symrel.measures.numbers_arithmetic import surviving
+from symrel.measures.numbers_arithmetic import exposure, surviving
 from symrel.model.laws import Erlang, Exponential, Gamma, Law, Lognormal, Weibull
 from symrel.model.node import Node
 from symrel.model.parts import Component
@@ -27,6 +27,8 @@ class Life(NamedTuple):
     chance: Chance[Term]
     density: Callable[[], Term]
     hazard: Callable[[], Term] | None = None
+    # The hazard, where it is constant.
+    rate: Term | None = None
 
 
 def unit_chance(leaf: Node, graph: Graph, time_term: Term) -> Chance[Term]:
@@ -64,7 +66,7 @@ def unit_scales(leaf: Node, graph: Graph) -> list[Term]:
 def life(leaf: Node, graph: Graph, time: Term) -> Life:
     graph.nonnegative(time)
     if (rate := constant_rate(leaf, graph)) is not None:
-        return _by_hazard(-rate * time, lambda: rate)
+        return _by_hazard(exposure(-rate, time), lambda: rate, rate)
     if (q := probability_of(leaf)) is not None:
         return _by_probability(q, graph, time)
     if (law := law_of(leaf)) is not None:
@@ -79,9 +81,9 @@ def law_life(law: Law, graph: Graph, time: Term) -> Life:
     return _BUILT_IN.get(type(law), _by_formulas)(law, graph, time)
 
 
-def _by_hazard(log_survival: Term, hazard: Callable[[], Term]) -> Life:
+def _by_hazard(log_survival: Term, hazard: Callable[[], Term], rate: Term | None = None) -> Life:
     chance = surviving(log_survival)
-    return Life(chance, lambda: hazard() * chance.works, hazard)
+    return Life(chance, lambda: hazard() * chance.works, hazard, rate)
 
 
 def _by_probability(q: sp.Expr, graph: Graph, time: Term) -> Life:
@@ -103,7 +105,7 @@ def _by_probability(q: sp.Expr, graph: Graph, time: Term) -> Life:
 
 def _exponential(law: Exponential, graph: Graph, time: Term) -> Life:
     rate = graph.parameter(law.rate)
-    return _by_hazard(-rate * time, lambda: rate)
+    return _by_hazard(exposure(-rate, time), lambda: rate)
 
 
 def _weibull(law: Weibull, graph: Graph, time: Term) -> Life:
@@ -122,7 +124,7 @@ def _weibull(law: Weibull, graph: Graph, time: Term) -> Life:
 def _gamma(law: Gamma | Erlang, graph: Graph, time: Term) -> Life:
     shape = graph.parameter(law.shape if isinstance(law, Gamma) else law.stages)
     rate = graph.parameter(law.rate)
-    x = rate * time
+    x = exposure(rate, time)
 
     def density() -> Term:
         height = gamma_density(graph, shape, x)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
+import keyword
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -22,6 +24,7 @@ from symrel.algebra.numeric.precise import checked_digits, exact_number, rounded
 from symrel.errors import ModelError, Unsupported, suggestion
 from symrel.measures.base import one_of
 from symrel.numerics.job import Shape
+from symrel.numerics.printer import Names
 from symrel.numerics.routine import Routine, Signature, build_routine
 from symrel.numerics.runner import Runner, refuse
 from symrel.numerics.scalar import MISSING, scalar_entry
@@ -69,6 +72,7 @@ class CompiledFunction(partial):  # type: ignore[type-arg]
         engine = _engine(signature, backend, routine)
         self = super().__new__(cls, engine.entry)
         self._engine = engine
+        self.__name__ = signature.job.name
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -83,6 +87,13 @@ class CompiledFunction(partial):  # type: ignore[type-arg]
     def arguments(self) -> tuple[str, ...]:
         """The names of the arguments, in order."""
         return self._engine.signature.args
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        """From this, `scipy.optimize.curve_fit` counts the parameters."""
+        names = Names(keyword.kwlist)
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        return inspect.Signature([inspect.Parameter(names.new(name), kind) for name in self.arguments])
 
     @cached_property
     def source(self) -> str:

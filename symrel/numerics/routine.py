@@ -142,10 +142,14 @@ def domain_bounds(signature: Signature, graph: Graph) -> Iterator[tuple[Term, Do
 
 
 def _domain_margins(signature: Signature, graph: Graph) -> Iterator[Term]:
-    for value, domain in domain_bounds(signature, graph):
-        yield value - math.ulp(0) if domain is Domain.POSITIVE else value
+    bounds = list(domain_bounds(signature, graph))
+    values = [value for value, _ in bounds]
+    for (value, domain), doubt in zip(bounds, doubts(values, signature.fixed(values)), strict=True):
+        # A value on the edge of its domain must not be pushed out by rounding.
+        slack = graph.zero if doubt is None else doubt * (4 * ROUNDING)
+        yield value - math.ulp(0) if domain is Domain.POSITIVE else value + slack
         if domain is Domain.PROBABILITY:
-            yield (1 if value.op == "input" else 1 + 8 * ROUNDING) - value
+            yield slack + (1 if value.op == "input" else 1 + 8 * ROUNDING) - value
 
 
 def _folded(

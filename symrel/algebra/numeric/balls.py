@@ -157,7 +157,8 @@ class BallRun:
             if function is None:
                 value = points(data) if op == "point" else self._control(op, args, data, len(values))
             elif type(args[0]) is float or type(args[-1]) is float or (args[2:] and type(args[1]) is float):
-                value = _beyond_balls(op, args)
+                absorbed = data == "absorbing" and any(type(x) is not float and x.is_zero() for x in args)
+                value = _ZERO if absorbed else _beyond_balls(op, args)
             else:
                 value = function(*(map(self._whole_if_near, args) if decisive and op == "floor" else args))
                 if not value.is_finite():

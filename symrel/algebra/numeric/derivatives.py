@@ -87,21 +87,28 @@ def gradient(graph: Graph, result: Term, sources: Sequence[Term]) -> list[Term]:
     active = graph.dependents(sources)
     ends = set(sources)
     shares: dict[Term, list[Term]] = {}
+    # The conditions under which a term is used. Elsewhere it may be NaN, which must not leak out as 0 * NaN.
+    uses: dict[Term, dict[Term, None]] = {}
     weights_of_calls: dict[Term, list[Term]] = {}
     waiting: list[int] = []
 
-    def pass_on(term: Term, share: Term) -> None:
-        if term in active and share is not graph.zero:
+    def pass_on(term: Term, share: Term, used: Term) -> None:
+        if term in active and share is not graph.zero and used is not graph.zero:
             if term not in shares and term not in ends:
                 heapq.heappush(waiting, -term.index)
-            shares.setdefault(term, []).append(share)
+            shares.setdefault(term, []).append(graph.apply("where", used, share, 0))
+            uses.setdefault(term, {})[used] = None
 
-    pass_on(result, graph.one)
+    pass_on(result, graph.one, graph.one)
     while waiting:
         term = graph.terms[-heapq.heappop(waiting)]
-        weight = graph.sum(shares.pop(term))
-        pairs: Iterable[tuple[Term, Term]]
-        if term.op == "pick":
+        weight, conditions = graph.sum(shares.pop(term)), uses.pop(term)
+        used = graph.one if graph.one in conditions else graph.apply("max", *conditions)
+        pairs: Iterable[tuple[Term, Term]] = ()
+        if term.op == "where":
+            pass_on(term.args[1], weight, used * term.args[0])
+            pass_on(term.args[2], weight, used * graph.apply("eq", term.args[0], 0))
+        elif term.op == "pick":
             call = term.args[0]
             weights_of_calls.setdefault(call, [graph.zero] * call.data.outputs)[term.data] = weight
             pairs = [(call, graph.one)]
@@ -110,10 +117,14 @@ def gradient(graph: Graph, result: Term, sources: Sequence[Term]) -> list[Term]:
         elif term in graph.derivative_rules:
             pairs = [(arg, weight * slope) for arg, slope in graph.derivative_rules[term](sources)]
         else:
-            pairs = _through_operation(term, weight, active)
+            pairs = [(x, weight * _partial(term, i)) for i, x in enumerate(term.args) if x in active]
         for arg, share in pairs:
-            pass_on(arg, share)
+            pass_on(arg, share, used)
     return [graph.sum(shares.get(source, ())) for source in sources]
+
+
+def _partial(term: Term, position: int) -> Term:
+    return closed_partial(term, position) or slopes(term.graph, Operation(term.op), term.args, position)[0]
 
 
 def _through_kernel(call: Term, weights: list[Term], active: set[Term]) -> Iterable[tuple[Term, Term]]:
@@ -124,26 +135,3 @@ def _through_kernel(call: Term, weights: list[Term], active: set[Term]) -> Itera
         columns = (slopes(graph, call.data, call.args, position) for position in wanted)
         found = [graph.sum(w * s for w, s in zip(weights, column, strict=True)) for column in columns]
     return zip((call.args[position] for position in wanted), found, strict=True)
-
-
-def _through_operation(term: Term, weight: Term, active: set[Term]) -> Iterable[tuple[Term, Term]]:
-    graph = term.graph
-    if term.op == "where":
-        condition, first, second = term.args
-        yield first, graph.apply("where", condition, weight, 0)
-        yield second, graph.apply("where", condition, 0, weight)
-        return
-    for position, arg in enumerate(term.args):
-        if arg in active:
-            slope = closed_partial(term, position)
-            slope = slope or slopes(graph, Operation(term.op), term.args, position)[0]
-            yield arg, _masked_product(weight, slope)
-
-
-def _masked_product(weight: Term, slope: Term) -> Term:
-    """The product, with a branch that was not taken kept at zero even where its slope is NaN."""
-    graph = weight.graph
-    if weight.op != "where" or graph.zero not in weight.args[1:]:
-        return weight * slope
-    condition, first, second = weight.args
-    return graph.apply("where", condition, _masked_product(first, slope), _masked_product(second, slope))

@@ -33,7 +33,7 @@ Partials = Callable[[Sequence["Term"]], Iterable[tuple["Term", "Term"]]]
 
 
 class Term:
-    """One operation on earlier terms. `data` is a constant, an input's name, a kernel or a position."""
+    """One operation on earlier terms. `data` is a constant, a name, a kernel or a position."""
 
     __slots__ = ("args", "data", "graph", "index", "op")
 
@@ -50,13 +50,13 @@ class Term:
         return self.data if self.op == "const" and type(self.data) is Fraction else None
 
     def __add__(self, other: Any) -> Term:
-        return self.graph.binary("add", self, self.graph.of(other))
+        return self.graph.binary("add", self, other if type(other) is Term else self.graph.of(other))
 
     def __sub__(self, other: Any) -> Term:
         return self.graph.binary("sub", self, self.graph.of(other))
 
     def __mul__(self, other: Any) -> Term:
-        return self.graph.binary("mul", self, self.graph.of(other))
+        return self.graph.binary("mul", self, other if type(other) is Term else self.graph.of(other))
 
     def __truediv__(self, other: Any) -> Term:
         return self.graph.binary("div", self, self.graph.of(other))
@@ -103,12 +103,16 @@ class Graph:
         self.derivative_rules: dict[Term, Partials] = {}
         self.translated: dict[Any, Term] = {}
         self._shared: dict[Any, Term] = {}
-        self.zero, self.one = self.constant(0), self.constant(1)
+        self.zero, self.one, self._minus_one = map(self.constant, (0, 1, -1))
 
     def node(self, op: str, args: tuple[Term, ...], data: Any = None) -> Term:
         """The term for exactly this operation, with no simplification."""
         key = (op, args, data)
-        return self._shared.get(key) or self._shared.setdefault(key, self._fresh(op, args, data))
+        term = self._shared.get(key)
+        if term is None:
+            term = self._shared[key] = Term(self, op, args, data, len(self.terms))
+            self.terms.append(term)
+        return term
 
     def _fresh(self, op: str, args: tuple[Term, ...], data: Any) -> Term:
         term = Term(self, op, args, data, len(self.terms))
@@ -118,10 +122,12 @@ class Graph:
     def constant(self, value: int | float | Fraction) -> Term:
         if isinstance(value, float) and not math.isfinite(value):
             return self.node("const", (), math.nan if math.isnan(value) else value)
-        key = value.as_integer_ratio()
-        return self._shared.get(key) or self._shared.setdefault(
-            key, self._fresh("const", (), Fraction(value))
-        )
+        return self._ratio(*value.as_integer_ratio())
+
+    def _ratio(self, top: int, bottom: int) -> Term:
+        """A fraction in its lowest terms."""
+        key = (top, bottom)
+        return self._shared.get(key) or self._shared.setdefault(key, self._fresh("const", (), Fraction(*key)))
 
     def input(self, name: str) -> Term:
         return self.inputs.get(name) or self.inputs.setdefault(name, self._fresh("input", (), name))
@@ -138,10 +144,14 @@ class Graph:
         """The term for a number or SymPy expression. Symbols not in `bound` are inputs, by name."""
         if type(value) is Term:
             return value
-        if isinstance(value, int | float | Fraction):
+        if getattr(value, "is_Rational", False):
+            return self._ratio(value.p, value.q)
+        if isinstance(value, (int, float, Fraction)):
             return self.constant(value)
-        if not bound and value in self.translated:
-            return self.translated[value]
+        if not bound and (known := self.translated.get(value)):
+            return known
+        if not bound and getattr(value, "is_Symbol", False) and not value.is_Dummy:
+            return self.input(value.name)
         from symrel.algebra.numeric.translate import translate
 
         return translate(self, value, bound or {})
@@ -211,11 +221,19 @@ class Graph:
             return b
         if a is zero and op == "sub":
             return -b
-        x, y = a.number, b.number
-        if x is None or y is None:
-            return (-a if y == -1 else -b if x == -1 else None) if op == "mul" else None
+        if op == "mul" and (a is self._minus_one or b is self._minus_one):
+            return -b if a is self._minus_one else -a
+        if a.op != b.op or (x := a.number) is None or (y := b.number) is None:
+            return None
         short = max(abs(x.numerator), x.denominator, abs(y.numerator), y.denominator) < _FOLDED_BELOW
         return self.constant(_EXACT[op](x, y)) if short and (y or op != "div") else None
+
+    def exposure(self, rate: Term, time: Term) -> Term:
+        """The product, which is zero for a rate of zero even after an infinite time."""
+        if rate is self.zero:
+            return rate
+        plain = time.op == "const" or rate in (self.one, self._minus_one)
+        return rate * time if plain else self.node("mul", (time, rate), "absorbing")
 
     def power(self, base: Term, exponent: Term) -> Term:
         n = exponent.number

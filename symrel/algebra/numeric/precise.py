@@ -21,8 +21,8 @@ from symrel.errors import ModelError, Unsupported
 
 MOST_DIGITS = 10_000
 
-# Eleven digits: what a float result is sure to have. Without kernels it has all sixteen.
-_FLOAT_RESULT_BITS = 37
+# Over ten digits: what a float result is sure to have. Without kernels it has all sixteen.
+_FLOAT_RESULT_BITS = 34
 _BELOW_FLOATS = arb(sys.float_info.min) * arb((1, -60))
 # Bits beyond those wanted. At the last, what still cancels completely counts as zero.
 _EXTRA_BITS = (96, 512, 4096)

@@ -8,7 +8,9 @@ between two panels.
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from functools import cache
+from operator import itemgetter
 from typing import Any
 
 import mpmath
@@ -17,9 +19,13 @@ import numpy as np
 from symrel.algebra.numeric.balls import precision
 from symrel.algebra.numeric.kernel import Array, Kernel
 from symrel.algebra.numeric.sampling import Body, FloatSampler, PreciseSampler, Sampler
+from symrel.errors import TooLarge
 
 _PROBLEMS_AT_ONCE = 64
-_MOST_PANELS = 20_000
+_STRETCHES_AT_ONCE = 4096
+_MOST_PANELS = 100_000
+_MOST_PRECISE_PANELS = 1500
+_SHORT_STRETCH = 0.05
 _MOST_MARKS = 64
 _PANEL_WIDTH = 2.0
 _MOST_FIRST_PANELS = 64
@@ -50,18 +56,51 @@ class Quadrature(Kernel):
 
     def floats(self, inputs: list[Array]) -> list[Array]:
         table = np.array(inputs)
-        parts = []
-        for start in range(0, table.shape[1], _PROBLEMS_AT_ONCE):
-            batch = table[:, start : start + _PROBLEMS_AT_ONCE]
-            sample = FloatSampler(self.body, list(batch[1 + self.marks :]))
-            parts.append(_Mesh(sample, self.body.outputs, batch[0], batch[1 : 1 + self.marks]).solve())
-        return list(np.concatenate(parts, axis=1))
+        results = np.empty((self.outputs, table.shape[1]))
+        alike = (table[1:] == table[1:, :1]).all(axis=0) & (table[0] > 0) & (table[0] < math.inf)
+        results[:, ~alike] = self._in_batches(table[:, ~alike], np.zeros((~alike).sum()), _PROBLEMS_AT_ONCE)
+        # Problems that differ only in their upper end each go on from the one below.
+        order = np.flatnonzero(alike)[np.argsort(table[0, alike])]
+        starts = np.concatenate([[0], table[0, order]])[:-1]
+        results[:, order] = self._in_batches(table[:, order], starts, _STRETCHES_AT_ONCE).cumsum(axis=1)
+        return list(results)
+
+    def _in_batches(self, table: Array, starts: Array, size: int) -> Array:
+        results = np.empty((self.outputs, len(starts)))
+        for first in range(0, len(starts), size):
+            batch = slice(first, first + size)
+            results[:, batch] = self._float_mesh(table[:, batch], starts[batch]).solve()
+        return results
+
+    def _float_mesh(self, table: Array, starts: Array) -> _Mesh:
+        sample = FloatSampler(self.body, list(table[1 + self.marks :]))
+        return _Mesh(sample, self.body.outputs, starts, table[0], table[1 : 1 + self.marks])
 
     def precise(self, inputs: list[Any]) -> list[Any]:
         with precision(mpmath.mp.prec + _SPARE_BITS), np.errstate(all="ignore"):
             sample = PreciseSampler(self.body, inputs[1 + self.marks :], self.label)
-            marks = np.array([float(mark) for mark in inputs[1 : 1 + self.marks]]).reshape(-1, 1)
-            return list(_Mesh(sample, self.body.outputs, sample.array(inputs[:1]), marks).solve()[:, 0])
+            table = np.array([[float(x)] for x in inputs])
+            if not sample.shared.spent:
+                self._refuse_if_rough(table)
+            # An outer integral asks for many upper ends, and each can go on from the nearest one below it.
+            known = sample.shared.results.setdefault((self, sample.bits, *inputs[1:]), [])
+            upper = inputs[0]
+            place = bisect(known, upper, key=itemgetter(0))
+            start, before = known[place - 1] if place and upper < math.inf else (0, 0)
+            ends = sample.array([start]), sample.array([upper])
+            result = before + _Mesh(sample, self.body.outputs, *ends, table[1 : 1 + self.marks]).solve()[:, 0]
+            if upper > 0:
+                known.insert(place, (upper, result))
+            return list(result)
+
+    def _refuse_if_rough(self, table: Array) -> None:
+        mesh = self._float_mesh(table, np.zeros(1))
+        mesh.solve()
+        if len(mesh.owners) > _MOST_PRECISE_PANELS:
+            raise TooLarge(
+                "this integrand oscillates or jumps too often to be integrated to the digits wanted; ask for "
+                "no more digits than a float has, or replace a fast periodic rate by its mean"
+            )
 
 
 @cache
@@ -105,7 +144,7 @@ def _first_edges(top: float, marks: Array) -> list[float]:
 class _Mesh:
     """The panels of a batch of problems. Totals have a row for each integrand and a column for each problem."""
 
-    def __init__(self, sample: Sampler, outputs: int, uppers: Any, marks: Array) -> None:
+    def __init__(self, sample: Sampler, outputs: int, starts: Any, uppers: Any, marks: Array) -> None:
         self.sample = sample
         self.nodes, self.weights, self.excess = map(sample.array, _rule(sample.bits))
         self.tolerance = sample.array([2])[0] ** (_SPARE_BITS - sample.bits)
@@ -120,15 +159,24 @@ class _Mesh:
         self.new: list[tuple[int, Any, Any]] = []
         # The ends still to be followed: the problem, the way out, where it is, where it began and the next step.
         self.ends: list[tuple[int, int, float, float, float]] = []
-        for owner in np.flatnonzero((uppers != 0) & ~self.undefined).tolist():
-            top = sample.log(abs(uppers[owner : owner + 1]))[0]
-            edges = _first_edges(float(top), marks[:, owner])
-            self.ends.append((owner, -1, edges[0], edges[0], 16.0))
-            if top == math.inf:
-                self.ends.append((owner, 1, edges[-1], edges[-1], _PANEL_WIDTH))
-            else:
-                edges[-1] = top
-            self.new.extend((owner, a, b) for a, b in zip(edges, edges[1:], strict=False))
+        bottoms, tops = sample.log(starts).tolist(), sample.log(abs(uppers)).tolist()
+        for owner in np.flatnonzero((uppers != starts) & ~self.undefined).tolist():
+            self._begin(owner, bottoms[owner], tops[owner], marks)
+
+    def _begin(self, owner: int, bottom: Any, top: Any, marks: Array) -> None:
+        if top - bottom < _SHORT_STRETCH:
+            self.new.append((owner, bottom, top))
+            return
+        edges = _first_edges(float(top), marks[:, owner])
+        if bottom == -math.inf:
+            self.ends.append((owner, -1, edges[0], edges[0], -_LEFT_EDGES[2]))
+        else:
+            edges = [bottom, *(edge for edge in edges[:-1] if edge > bottom), top]
+        if top == math.inf:
+            self.ends.append((owner, 1, edges[-1], edges[-1], _PANEL_WIDTH))
+        else:
+            edges[-1] = top
+        self.new.extend((owner, a, b) for a, b in zip(edges, edges[1:], strict=False))
 
     def solve(self) -> Any:
         totals = self._totals()
@@ -175,7 +223,7 @@ class _Mesh:
         _, size, error, noise = totals
         allowed = size * self.tolerance + 4 * noise
         panels = np.bincount(self.owners, minlength=self.count)
-        unfinished = (error > allowed) & ~self.undefined & (panels < _MOST_PANELS)
+        unfinished = (error > allowed) & ~self.undefined & (len(self.owners) < _MOST_PANELS)
         worst = self.found[2] * panels[self.owners] > allowed[:, self.owners]
         middles = (self.starts + self.stops) / 2
         chosen = (

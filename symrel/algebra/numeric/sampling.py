@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import mpmath
@@ -19,29 +20,41 @@ from symrel.algebra.numeric.program import Program, frontier, lower
 from symrel.errors import TooLarge
 
 _MOST_PRECISE_STEPS = 30_000_000
-_STEPS_PER_SAMPLE = 50
+_STEPS_PER_SAMPLE = 30
+_SAMPLES_TO_JUDGE = 100
 _EXTRA_BITS = (64, 1024)
 
-# The steps taken so far, which nested integrals count together.
-_spent: ContextVar[list[int] | None] = ContextVar("spent", default=None)
+
+@dataclass
+class Shared:
+    """What nested integrals have in common: the steps taken so far, and the results that can be built on."""
+
+    spent: int = 0
+    results: dict[Any, list[Any]] = field(default_factory=dict)
+
+
+_shared: ContextVar[Shared | None] = ContextVar("shared", default=None)
 
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """Programs in a bound variable and the values it captures. `watched` also gives each output's doubt."""
+    """A program in a bound variable and the values it captures. It gives its outputs and then their doubts."""
 
-    plain: Program
     watched: Program
 
     @staticmethod
     def around(x: Term, terms: Sequence[Term]) -> tuple[Body, list[Term]]:
         captured = frontier(terms, {x})
         bounds = [bound or x.graph.zero for bound in doubts(terms, captured)]
-        return Body(lower(terms, [x, *captured]), lower([*terms, *bounds], [x, *captured])), captured
+        return Body(lower([*terms, *bounds], [x, *captured])), captured
 
     @property
     def outputs(self) -> int:
-        return len(self.plain.outputs)
+        return len(self.watched.outputs) // 2
+
+    @cached_property
+    def plain(self) -> Program:
+        return self.watched.only(self.watched.outputs[: self.outputs])
 
 
 class Sampler:
@@ -97,7 +110,7 @@ class PreciseSampler(Sampler):
         self.program = body.plain
         self.captured = [to_ball(x) for x in captured]
         self.label = label
-        self.spent = _spent.get() or [0]
+        self.shared = _shared.get() or Shared()
 
     def array(self, numbers: Any) -> Any:
         return np.frompyfunc(mpmath.mpmathify, 1, 1)(np.array(numbers, dtype=object))
@@ -109,19 +122,23 @@ class PreciseSampler(Sampler):
         return np.frompyfunc(mpmath.log, 1, 1)(array)
 
     def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
-        self.spent[0] += len(x) * (len(self.program.steps) + _STEPS_PER_SAMPLE) * max(1, self.bits // 256)
-        if self.spent[0] > _MOST_PRECISE_STEPS:
-            raise TooLarge(
-                f"this {self.label} would take too long at {mpmath.mp.dps} digits of working precision; "
-                "ask for fewer digits, or check that it converges"
-            )
+        shared = self.shared
+        shared.spent += len(x) * (len(self.program.steps) + _STEPS_PER_SAMPLE) * max(1, self.bits // 256)
         values = np.empty((len(self.program.outputs), len(x)), dtype=object)
         errors = np.empty_like(values)
-        token = _spent.set(self.spent)
+        token, before, columns = _shared.set(shared), shared.spent, []
         try:
-            columns = [self._balls(number) for number in x]
+            for done, number in enumerate(x):
+                # What nested integrals have cost so far predicts what the other samples will.
+                expected = (shared.spent - before) * len(x) / done if done >= _SAMPLES_TO_JUDGE else 0
+                if before + expected > _MOST_PRECISE_STEPS:
+                    raise TooLarge(
+                        f"this {self.label} would take too long at {mpmath.mp.dps} digits of working "
+                        "precision; ask for fewer digits, or check that it converges"
+                    )
+                columns.append(self._balls(number))
         finally:
-            _spent.reset(token)
+            _shared.reset(token)
         for column, balls in enumerate(columns):
             for row, ball in enumerate(balls):
                 values[row, column] = to_mpf(ball)
