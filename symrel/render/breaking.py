@@ -9,6 +9,7 @@ from symrel.render.boxes import (
     DOT,
     EQUALS,
     MINUS,
+    ONE,
     SLASH,
     ZERO,
     Atom,
@@ -37,8 +38,10 @@ _TALLEST_MATRIX = 24
 _DIGITS_PER_PIECE = 5
 _NAME_WIDTH = 20.0
 # What a break costs, in units of one more line.
-_COST_OF_DEPTH = 1.1
-_COST_OF_PRODUCT = 0.7
+_COST_OF_DEPTH = 1.5
+_COST_OF_PRODUCT = 1.2
+_COST_OF_LONE_LEFT_SIDE = 0.5
+_COST_OF_LONE_ONE = 2.0
 _COST_OF_FORCE = 6.0
 _COST_OF_SLACK = 0.6
 _COST_OF_OVERFLOW = 100.0
@@ -168,8 +171,11 @@ class Breaker:
                 self._add(body, pieces, depth + 1, room)
                 _append(pieces, self._fitted(Script(right, sub, sup), room), room)
             case Atom("operator" | "relation"):
-                product = _COST_OF_PRODUCT * (box in (DOT, CROSS))
-                pieces.append(_Piece(deep + product, (), [box], width(box)))
+                cost = deep + _COST_OF_PRODUCT * (box in (DOT, CROSS))
+                cost += _COST_OF_LONE_LEFT_SIDE * (box == EQUALS)
+                # 1 - x reads as one thing.
+                cost += _COST_OF_LONE_ONE * (box == MINUS and pieces[-1].boxes[-1:] == [ONE])
+                pieces.append(_Piece(cost, (), [box], width(box)))
             case Atom("times"):
                 pieces.append(_Piece(deep + _COST_OF_PRODUCT, (CROSS,), [box], width(box)))
             case Atom("comma"):
@@ -292,9 +298,7 @@ def _lines(pieces: list[_Piece], first_room: float, room: float) -> list[Box]:
                 fit = _COST_OF_OVERFLOW * (1 - slack)
             else:
                 fit = _COST_OF_SLACK * slack**2 * (0.3 if end == len(pieces) else 1)
-            # A line that holds only the left side looks lost.
-            cost = pieces[start].cost + (_COST_OF_PRODUCT * (pieces[start].boxes[:1] == [EQUALS]))
-            choices.append((best[start][0] + 1 + fit + (cost if start else 0), start))
+            choices.append((best[start][0] + 1 + fit + (pieces[start].cost if start else 0), start))
         best.append(min(choices))
     lines = []
     end = len(pieces)

@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symrel.algebra.trees import subexpressions
 from symrel.render import order
 from symrel.render.boxes import (
     DOT,
@@ -39,7 +40,6 @@ from symrel.render.names import GREEK, name_box, split_name, subscript_box
 from symrel.render.notation import Notation
 from symrel.render.order import Factor, Order, Product, fraction
 from symrel.render.regroup import over_one_denominator, regrouped
-from symrel.render.size import distinct_parts
 
 # Counting gives denominators up to this size, as in 49/(20λ). Larger ones come from typed decimals.
 _COUNTED_DENOMINATOR = 200
@@ -58,7 +58,7 @@ class Composer:
         self._shorten = shorten
         self._bound: dict[sp.Symbol, Box] = {}
         self._boxes: dict[tuple[sp.Basic, bool], Box] = {}
-        parts = distinct_parts(formulas)
+        parts = subexpressions(formulas)
         self.names = {part.name for part in parts if part.is_Symbol or isinstance(part, AppliedUndef)}
         self._parameters = {part.name for part in parts if part.is_Symbol and not part.is_Dummy}
         self._spells_exp = notation.exp or "e" in self._parameters

@@ -9,13 +9,14 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symrel.algebra.trees import subexpressions
 from symrel.render.blocks import Paragraph
 from symrel.render.boxes import Box
 from symrel.render.document import Document
 from symrel.render.functions import LEGENDS
 from symrel.render.page import Page
 from symrel.render.rounding import shows_decimal, with_decimal
-from symrel.render.size import distinct_parts, require_printable, size_of
+from symrel.render.size import require_printable, size_of
 from symrel.render.steps import Step
 from symrel.render.table import sets_table
 from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
@@ -201,7 +202,7 @@ class _Repeats:
 def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:
     page.paragraph(reason, lead=lead)
     page.equations(with_decimal(page.composer, equation, is_result=bool(lead)) for equation in equations)
-    kinds = {type(part) for part in distinct_parts(equations)}
+    kinds = {type(part) for part in subexpressions(equations)}
     for kind, legend in LEGENDS.items():
         if kind in kinds and page.is_new(kind):
             page.paragraph("Here", " ", page.composer.box(legend.sign), " ", legend.meaning)

@@ -25,11 +25,12 @@ from symrel.render.names import GREEK_NAMES, natural_key, split_name
     NAMED,
     NAMED_BRACKET,
     TIME,
+    TIME_POLYNOMIAL,
     EXPONENTIAL,
     TIMED_FUNCTION,
     TIMED_BRACKET,
     OPERATOR,
-) = range(16)
+) = range(17)
 
 _AFTER_ALL = ((OPERATOR + 1,),)
 Key = tuple[Any, ...]
@@ -101,7 +102,7 @@ class Order:
             return OPERATOR
         if base.is_Add or base.is_Mul or base.is_Pow:
             if self.is_timed(base):
-                return TIMED_BRACKET
+                return TIMED_BRACKET if self._holds(base, _is_function) else TIME_POLYNOMIAL
             return NAMED_BRACKET if self._holds(base, _is_named) else BRACKET
         return TIMED_FUNCTION if self.is_timed(base) else FUNCTION
 
@@ -204,7 +205,7 @@ class Order:
                 coefficient *= fraction(part)
             elif isinstance(part, sp.exp) and not self._holds(part, _is_worked):
                 exponents.append(part.exp)
-            else:
+            elif not (part.is_Float and (part - 1).is_zero):
                 factors.append(_factor(part))
         if exponents:
             factors.append(Factor(sp.E, _with_common_factor(sp.Add(*exponents))))
@@ -285,6 +286,10 @@ def _is_time(part: sp.Basic) -> bool:
 def _is_named(part: sp.Basic) -> bool:
     """Whether this is the name of an intermediate result."""
     return bool(part.is_Dummy and not part.is_integer) or isinstance(part, AppliedUndef)
+
+
+def _is_function(part: sp.Basic) -> bool:
+    return bool(part.is_Function)
 
 
 def _is_exponential(part: sp.Basic) -> bool:

@@ -1,10 +1,10 @@
 """The size of a formula when written out, found before any of it is written."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import sympy as sp
 
+from symrel.algebra.trees import subexpressions
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge
 
@@ -34,30 +34,15 @@ class Size(NamedTuple):
         return f"more than 10^{int((self.signs.bit_length() - 1) * 0.30103)} symbols"
 
 
-def distinct_parts(formulas: Iterable[sp.Basic]) -> list[sp.Basic]:
-    """Each object once, after its arguments. With shared parts, the written formula is far longer."""
-    order: list[sp.Basic] = []
-    seen: dict[int, sp.Basic] = {}
-    stack = [(formula, False) for formula in formulas][::-1]
-    while stack:
-        part, expanded = stack.pop()
-        if expanded:
-            order.append(part)
-        elif id(part) not in seen:
-            seen[id(part)] = part
-            stack.append((part, True))
-            stack.extend((argument, False) for argument in reversed(part.args))
-    return order
-
-
 def size_of(*formulas: sp.Basic) -> Size:
-    sizes: dict[int, Size] = {}
-    for part in distinct_parts(formulas):
+    """The digits of a long number count too."""
+    sizes: dict[sp.Basic, Size] = {}
+    for part in subexpressions(formulas):
         if part.is_Rational:
-            sizes[id(part)] = Size(1 + (part.p.bit_length() + part.q.bit_length()) // _BITS_PER_SIGN, 0)
+            sizes[part] = Size(1 + (part.p.bit_length() + part.q.bit_length()) // _BITS_PER_SIGN, 0)
         else:
-            sizes[id(part)] = _joint([sizes.get(id(argument), Size(1, 0)) for argument in part.args])
-    return _joint([sizes[id(formula)] for formula in formulas])
+            sizes[part] = _joint([sizes[argument] for argument in part.args])
+    return _joint([sizes[formula] for formula in formulas])
 
 
 def _joint(sizes: list[Size]) -> Size:

@@ -1,6 +1,7 @@
 """The steps of a derivation, as the computation records them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import sympy as sp
 
@@ -17,3 +18,11 @@ class Step:
     reason: str
     equation: sp.Eq
     detail: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # SymPy would try to decide the equation while it loads it.
+        return _restored, (self.reason, *self.equation.args, self.detail)
+
+
+def _restored(reason: str, left: sp.Expr, right: sp.Expr, detail: bool) -> Step:
+    return Step(reason, sp.Eq(left, right, evaluate=False), detail)

@@ -98,7 +98,7 @@ class Table(Document):
         rows = tuple(tuple(self._cell(page, x) for x in cells) for cells in self.rows)
         numeric = tuple(
             any(_is_number(cells[i]) for cells in self.rows)
-            and all(_is_number(cells[i]) or cells[i] in (None, "", "-") for cells in self.rows)
+            and all(_is_number(cells[i]) or _is_blank(cells[i]) for cells in self.rows)
             for i in range(len(self.columns))
         )
         page.blocks.append(Tabular(page.word(self.title or ""), header, rows, numeric))
@@ -138,6 +138,10 @@ def _is_number(cell: Any) -> bool:
     if isinstance(cell, sp.Basic):
         return isinstance(cell, sp.Expr) and bool(cell.is_Number or (cell.is_number and cell.is_real))
     return not isinstance(cell, bool) and (isinstance(cell, numbers.Real | Decimal) or hasattr(cell, "_mpf_"))
+
+
+def _is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and cell in ("", "-"))
 
 
 def _is_formula(cell: Any) -> bool:

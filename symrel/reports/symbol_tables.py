@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from symrel.algebra.exact import exact
+from symrel.algebra.trees import subexpressions
 from symrel.formats.units import unit_text
 from symrel.model.inventory import Inventory
 from symrel.model.parts import Component
-from symrel.render.size import distinct_parts
 from symrel.render.table import Table
 from symrel.reports.results import Legend, Setting
 
@@ -53,7 +53,7 @@ def _table(
 
 def _parameters(facts: Inventory, shown: Sequence[sp.Basic]) -> dict[str, sp.Symbol]:
     """The model's parameters in the order written, then any others that the formulas use, such as time."""
-    others = {x.name: x for x in distinct_parts(shown) if x.is_Symbol and not x.is_Dummy}
+    others = {x.name: x for x in subexpressions(shown) if x.is_Symbol and not x.is_Dummy}
     return {**facts.symbols, **{name: others[name] for name in sorted(others) if name not in facts.symbols}}
 
 
@@ -67,8 +67,8 @@ def _meanings(facts: Inventory) -> dict[str, str]:
             role, owner = found.groups() if found else (requirement.what.removeprefix("the "), "")
             roles = direct if requirement.value.is_Symbol else within
             for name in sorted(x.name for x in requirement.value.free_symbols):
-                roles[name][_PLAIN_ROLES.get(role, role)].append(owner)
-    meanings = {name: f"parameter in the {_described(roles, 1)}" for name, roles in within.items()}
+                roles[name][_PLAIN_ROLES.get(role, role) if roles is direct else "parameter"].append(owner)
+    meanings = {name: _described(roles, 1) for name, roles in within.items()}
     return meanings | {name: _described(roles, 2) for name, roles in direct.items()}
 
 

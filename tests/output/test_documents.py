@@ -1,8 +1,10 @@
 """Derivations, tables and reports in every format, as TeX, a browser and a notebook see them."""
 
 import csv
+import importlib
 import io
 import os
+import pickle
 import re
 import shutil
 import subprocess
@@ -12,6 +14,7 @@ import pytest
 import sympy as sp
 
 import symrel as sr
+from symrel.render.escape import latex_text, needs_xelatex
 from tests.support.derivations import cooling_loop, random_requests, textbook_requests
 from tests.support.needs import ROOT, needs
 from tests.support.tex import compile_cleanly, journal_article, printed_text
@@ -39,11 +42,28 @@ def test_derivations_fit_the_column(derivations, columns, tmp_path):
 
 
 @needs("pdflatex")
-@in_both_layouts
-def test_the_model_files_of_the_worked_cases_fit_the_column(columns, tmp_path):
-    reports = [sr.report(sr.load(path)) for path in sorted((ROOT / "derivations").glob("*.toml"))]
-    fragments = [report.latex(columns=columns) for report in reports]
-    assert compile_cleanly(journal_article(fragments, columns), tmp_path) >= len(reports) > 0
+@pytest.mark.parametrize(
+    "name", ["valve_block", "wind_farm", "thyristor_module", "mmc_valve", "relay_filter"]
+)
+def test_the_worked_cases_fit_the_column(name, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "derivations")
+    case, report = importlib.import_module(name), sr.Report(name)
+    importlib.import_module("publishing").add_all(report, [*case.results(), *case.details()])
+    for columns in (1, 2):
+        report.save(tmp_path / "case.tex", standalone=False, columns=columns)
+        fragment = (tmp_path / "case.tex").read_text(encoding="utf-8")
+        assert compile_cleanly(journal_article([fragment], columns), tmp_path) > 1
+
+
+@needs("pdflatex")
+@pytest.mark.parametrize("last", ["ſ", "ӿ"], ids=["latin", "cyrillic"])
+def test_every_character_left_to_pdflatex_compiles(last, tmp_path):
+    candidates = [chr(code) for code in (*range(32, ord(last) + 1), *range(0x2000, 0x2310))]
+    signs = [sign for sign in candidates if not needs_xelatex(latex_text(sign))]
+    names = ["".join(signs[start : start + 6]) for start in range(0, len(signs), 6)]
+    table = sr.Table(["Text", "Subscript"], [(name, sp.Symbol(f"x_{name}")) for name in names])
+    assert len(signs) > 300
+    compile_cleanly(table.latex(standalone=True), tmp_path)
 
 
 @needs("pdflatex")
@@ -136,6 +156,20 @@ def test_notation_labels_and_words():
     assert derivation.markdown(title="Life", words={"Assumptions": "Annahmen"}).startswith(
         "## Life\n\n**Annahmen.**"
     )
+
+
+def test_a_derivation_pickles():
+    derivation = sr.derive(cooling_loop(), "mttf")
+    assert pickle.loads(pickle.dumps(derivation)).latex() == derivation.latex()
+
+
+def test_a_long_exact_number_is_rounded_and_marked():
+    unit = sr.Component("unit", rate=sr.symbols("lambda"))
+    assert "/(2577017520λ) ≈ 0.155864/λ" in sr.derive(sr.KOutOfN(42, sr.Copies(unit, 48)), "mttf").text()
+    voting = sr.KOutOfN(230, sr.Copies(sr.Component("unit", q=0.04), 250))
+    shown = sr.report(voting, "reliability").text()
+    assert "0.998761" in shown
+    assert not re.search(r"\d{40}", shown)
 
 
 def test_a_brief_derivation_leaves_out_details():
