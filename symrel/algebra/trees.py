@@ -97,7 +97,7 @@ def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
 
 
 def _slope_of_binomial_tail(tail: sp.Sum, variable: sp.Symbol) -> Expr | None:
-    """The slope of the sum of C(n, i) p**i q**(n - i) from k to n, where p + q = 1, telescopes to one term."""
+    """The slope of the sum of C(n, i) p**i (1 - p)**(n - i) from k to n telescopes to one term."""
     i, k, n = tail.limits[0]
     ways, factors = sp.binomial(n, i), sp.Mul.make_args(tail.function)
     bases = {factor.exp: factor.base for factor in factors if factor.is_Pow}

@@ -11,6 +11,9 @@ import mpmath
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 from sympy import Expr
+from sympy.core.function import AppliedUndef
+
+from symrel.errors import SymrelError
 
 _INDEX_LETTERS = "ijlmruvw"
 _LEAST_DIGITS = 15
@@ -41,14 +44,19 @@ class Integral(sp.Integral):
     __slots__ = ()
 
     def _eval_evalf(self, prec: int) -> Expr | None:
-        return None if self.free_symbols else _integral_value(self, max(prec_to_dps(prec), _LEAST_DIGITS))
+        if self.free_symbols or self.has(AppliedUndef):
+            return None
+        return _integral_value(self, max(prec_to_dps(prec), _LEAST_DIGITS))
 
 
 @lru_cache(maxsize=64)
-def _integral_value(integral: Integral, digits: int) -> Expr:
+def _integral_value(integral: Integral, digits: int) -> Expr | None:
     from symrel.algebra.numeric.precise import expression_value
 
-    value = expression_value(integral, {}, digits)
+    try:
+        value = expression_value(integral, {}, digits)
+    except SymrelError:
+        return None  # SymPy evaluates in order to learn a sign, and expects no error from that.
     return sp.Float(value, digits) if mpmath.isfinite(value) else sp.sympify(float(value))
 
 

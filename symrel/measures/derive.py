@@ -44,7 +44,7 @@ def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> D
         result=result,
         exactness=_exactness(result, record),
         assumptions=tuple(record.assumptions),
-        conditions=_conditions(facts, record, set(rates.values)),
+        conditions=_conditions(facts, record),
         approximations=tuple(record.approximations),
         measure=found.name,
         system=system,
@@ -67,7 +67,7 @@ def _exactness(result: Any, record: Recorder) -> str:
     return "exact, unevaluated" if unevaluated else "closed form"
 
 
-def _conditions(facts: Inventory, record: Recorder, named_rates: set[sp.Symbol]) -> tuple[sp.Basic, ...]:
+def _conditions(facts: Inventory, record: Recorder) -> tuple[sp.Basic, ...]:
     """What the result needs beyond each parameter's plain meaning: no one is told that q is at most 1."""
     stated = [
         plainly(relation)
@@ -76,7 +76,7 @@ def _conditions(facts: Inventory, record: Recorder, named_rates: set[sp.Symbol])
         for relation in requirement.conditions()
         if _can_be_negative(relation)
     ]
-    needed = [c for c in record.conditions if not (isinstance(c, sp.Gt) and c.lhs in named_rates)]
+    needed = [c for c in record.conditions if not (isinstance(c, sp.Gt) and c.lhs.is_Dummy and c.rhs == 0)]
     strict = {(c.lts, c.gts) for c in needed if isinstance(c, sp.Gt | sp.Lt)}
     weak = [
         c

@@ -70,7 +70,7 @@ class NamedSteps:
         symbolic = self.time is not None and self.time.is_Symbol
         if symbolic and not any(chance.works.has(self.time) for chance in units.values()):
             self.time = None
-        chances: dict[Plan, Chance[Expr]] = dict(self._units(units, parents, decomposition.root))
+        chances = self._units(units, parents, decomposition.root)
         for plan in decomposition.order:
             if not isinstance(plan, Unit):
                 chances[plan] = self._with_lumped_rate(
@@ -98,12 +98,12 @@ class NamedSteps:
 
     def _units(
         self, units: Mapping[Unit, Chance[Expr]], parents: Mapping[Plan, list[Plan]], root: Plan
-    ) -> dict[Unit, Chance[Expr]]:
+    ) -> dict[Plan, Chance[Expr]]:
         alike: dict[Chance[Expr], list[Unit]] = defaultdict(list)
         for unit, chance in units.items():
             if unit is not root and not self._reads_inline(chance, parents[unit]):
                 alike[chance].append(unit)
-        shown = dict(units)
+        shown: dict[Plan, Chance[Expr]] = dict(units.items())
         groups = []
         for chance, group in alike.items():
             names = sorted({unit.part.name or unit.part.label for unit in group}, key=natural_order)

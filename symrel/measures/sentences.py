@@ -33,7 +33,7 @@ def part_reason(part: Node, names: Sequence[str]) -> str:
     """With no names, parts of one kind get the same sentence, and are then set under it together."""
     if not isinstance(part, Component) or isinstance(part.law, Node):
         subject = f'"{part.name}"' if part.name else "the system"
-        return f"For {subject}, this comes to the following."
+        return f"Together, these give the result for {subject}."
     quoted = [f'"{name}"' for name in sorted(names, key=natural_order)]
     who = (
         "Each of these parts" if not names else f"{'Part' if len(names) == 1 else 'Each of'} {listed(quoted)}"

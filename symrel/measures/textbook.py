@@ -42,7 +42,7 @@ class Textbook(Arithmetic[Expr]):
         numbers = [flint.fmpq(factor.p, factor.q) for factor in factors if factor.is_Rational]
         if len(numbers) < 3:
             return merged_product(factors)
-        number = prod(numbers)
+        number = prod(numbers, start=flint.fmpq(1))
         rest = [factor for factor in factors if not factor.is_Rational]
         return merged_product([sp.Rational(int(number.p), int(number.q)), *rest])
 

@@ -82,7 +82,7 @@ class Exponential(Law):
         return self.rate * t
 
     def survival(self, t: Expr) -> Expr:
-        # With two symbols there is nothing to simplify, and SymPy's search for it is most of a large model's time.
+        # Two symbols leave nothing to simplify, and SymPy's search is most of a large model's time.
         return sp.exp(-self.rate * t, evaluate=not (self.rate.is_Symbol and t.is_Symbol))
 
     def hazard(self, t: Expr) -> Expr:

@@ -8,9 +8,11 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact, time_symbols
+from symrel.algebra.trees import Extent
 from symrel.errors import ModelError
 
 _EARLIER_TIMES = 24
+_REASONED_DEPTH = 9
 _WORKING_DIGITS = 60
 _ROUNDING = sp.Float("1e-45")
 
@@ -40,7 +42,7 @@ class Requirement:
     def conditions(self) -> list[sp.Basic]:
         """The inequalities that the symbols' own assumptions leave open."""
         value = self.value
-        if self.domain is Domain.REAL:
+        if self.domain is Domain.REAL or _too_deep(value):
             return []
         if self.domain in (Domain.POSITIVE, Domain.POSITIVE_COUNT):
             return [] if value.is_positive else [sp.Gt(value, 0, evaluate=False)]
@@ -82,7 +84,7 @@ class Throughout(Requirement):
 
     def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         end = next((value for symbol, value in (values or {}).items() if symbol.name == "t"), None)
-        if values is None or end is None or not end.is_finite or self.value.is_nonnegative:
+        if values is None or end is None or not end.is_finite or _certainly_nonnegative(self.value):
             return super().check({x: value for x, value in (values or {}).items() if x.name != "t"})
         for step in range(_EARLIER_TIMES, 0, -1):
             time = end * sp.Rational(step, _EARLIER_TIMES)
@@ -101,6 +103,15 @@ def _short(value: sp.Expr) -> str:
     return str(value)
 
 
+def _too_deep(value: sp.Expr) -> bool:
+    """SymPy's reasoning about signs takes time exponential in the depth of nesting."""
+    return bool(value.args) and Extent()(value)[1] > _REASONED_DEPTH and not value.is_number
+
+
+def _certainly_nonnegative(value: sp.Expr) -> bool:
+    return not _too_deep(value) and bool(value.is_nonnegative)
+
+
 def _outside(value: sp.Expr, domain: Domain) -> bool:
     if value.is_Rational:  # Whole numbers compare a hundred times faster than SymPy deduces a sign.
         least = 1 if domain in (Domain.POSITIVE, Domain.POSITIVE_COUNT) else 0
@@ -110,8 +121,8 @@ def _outside(value: sp.Expr, domain: Domain) -> bool:
         )
     if value.is_Symbol and value.is_positive:
         return domain.whole and value.is_integer is False
-    if value.has(sp.Integral, sp.Sum, sp.RootSum):
-        return False  # Asking SymPy for the sign of these starts a slow numerical evaluation.
+    if _too_deep(value) or value.has(sp.Integral, sp.Sum, sp.RootSum):
+        return False  # SymPy is slow to find the sign of these; their values are checked when given.
     if value.has(sp.nan, sp.zoo) or value.is_real is False:
         return True
     if domain is Domain.REAL:

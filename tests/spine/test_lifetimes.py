@@ -294,3 +294,10 @@ def test_the_slope_of_a_wide_vote(measure):
     slope = sr.sensitivity(system, measure, a)
     assert number(slope) == pytest.approx(number(sp.diff(measure(system.subs({k: 3, n: 4})), a)), rel=1e-12)
     assert measure is sr.mttf or not slope.has(sp.Sum)
+
+
+def test_the_chain_rule_is_shown_through_named_rates():
+    system = sr.Series(B, sr.as_exponential(sr.KOutOfN(2, sr.Copies(A, 3)), "voted"))
+    derivation = sr.derive(system, "sensitivity", of="mttf", wrt=a)
+    assert any("chain rule" in step.reason for step in derivation.steps)
+    assert sp.cancel(derivation.result - sp.diff(1 / (b + 6 * a / 5), a)) == 0

@@ -45,11 +45,7 @@ def moment(system: Node, order: Any) -> Expr:
     return _Moment().exact(system, silent(), order=order)
 
 
-class _Moment(Measure):
-    function = moment
-    title = "Moment of the lifetime"
-    letter = "m"
-
+class _LifetimeMoment(Measure):
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
         return lifetime_moment(system, _order(options), record)
 
@@ -67,7 +63,13 @@ class _Moment(Measure):
         return _order(options)
 
 
-class _Mttf(_Moment):
+class _Moment(_LifetimeMoment):
+    function = moment
+    title = "Moment of the lifetime"
+    letter = "m"
+
+
+class _Mttf(_LifetimeMoment):
     function = mttf
     title = "Mean time to failure"
     letter = "MTTF"

@@ -12,6 +12,7 @@ from symrel.algebra.rational import tidy
 from symrel.algebra.trees import derivative, written_size
 from symrel.errors import ModelError, Unsupported, suggestion
 from symrel.measures.base import Measure, find_measure
+from symrel.measures.formulas import restate
 from symrel.measures.rate_steps import RateSteps
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import checked_system
@@ -132,7 +133,7 @@ def _slope(value: Expr, variable: sp.Symbol, relative: bool) -> Expr:
         if value == 0:
             raise Unsupported("the measure is zero, so it has no relative sensitivity; use relative=False")
         slope = slope * variable / value
-    return tidy(slope) if written_size(slope) <= _TIDIED_SIZE else slope
+    return _short(slope)
 
 
 def _record(
@@ -158,9 +159,31 @@ def _record(
         record.step("The elasticity compares relative changes.", name, variable / measured * definition)
     else:
         record.step("The sensitivity is the partial derivative.", name, definition)
-    through_rates = any(each.has(variable) for each in rates.values.values())
-    record.step(
-        "The chain rule, through the rates, gives this." if through_rates else "Differentiating gives this.",
-        name,
-        result,
-    )
+    slopes = _slopes_of_rates(rates, variable, record)
+    if not slopes:
+        record.step("Differentiating gives this.", name, result)
+        return
+    total = _chain_rule(shown, variable, slopes)
+    total = variable / measured * total if relative else total
+    record.step("The chain rule joins these to the slope of the result by each rate.", name, total)
+    restate(record, name, total, result)
+
+
+def _slopes_of_rates(rates: RateSteps, variable: sp.Symbol, record: Recorder) -> dict[sp.Symbol, Expr]:
+    """One step for each named quantity on the way from the parameter to a rate."""
+    slopes: dict[sp.Symbol, Expr] = {}
+    for name, value in rates.values.items():
+        slope = _chain_rule(value, variable, slopes)
+        if slope != 0:
+            slopes[name] = sp.Derivative(name, variable)
+            record.step("The parameter acts through these quantities in turn.", slopes[name], slope)
+    return slopes
+
+
+def _chain_rule(value: Expr, variable: sp.Symbol, slopes: Mapping[sp.Symbol, Expr]) -> Expr:
+    through = (_short(derivative(value, name)) * slope for name, slope in slopes.items() if value.has(name))
+    return sp.Add(_short(derivative(value, variable)), *through)
+
+
+def _short(slope: Expr) -> Expr:
+    return tidy(slope) if written_size(slope) <= _TIDIED_SIZE else slope
