@@ -3,8 +3,9 @@
 Several variable orders are tried with little room, then with more, and the most promising gets it all.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 from oxidd.bcdd import BCDDManager
 from oxidd.util import DDMemoryError
@@ -31,11 +32,36 @@ from symrel.progress import track
 _ROUNDS = ((60_000, 4), (450_000, 2), (2_000_000, 1))
 # Once it is out of its manager, a node costs this many times more.
 _COST_OF_EXTRACTION = 4
+_GATES_WORTH_REMEMBERING = 60
 
 
 def build_table(core: Core) -> tuple[list[int], Table]:
     """The variables that matter, from the top level down, and the diagram over them."""
-    return in_own_thread(lambda: _race(core), len(core.variables))
+    build = _remembered if len(core.gates) >= _GATES_WORTH_REMEMBERING else _build
+    numbers = [0, *core.variables, *core.gates]
+    local = {number: 2 * position for position, number in enumerate(numbers)}
+    gates = (core.circuit.gates[number] for number in core.gates)
+    shape = tuple((g.kind, g.number, g.wiring, *(local[m >> 1] + (m & 1) for m in g.members)) for g in gates)
+    positions, table = build(_Job(shape, current_limits().nodes, core))
+    return [numbers[position] for position in positions], table
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Cores of one shape have one diagram, so probabilities and cut sets of a tree can share it."""
+
+    shape: Hashable
+    limit: int
+    core: Core = field(compare=False)
+
+
+def _build(job: _Job) -> tuple[list[int], Table]:
+    variables, table = in_own_thread(lambda: _race(job.core), len(job.core.variables))
+    position = {variable: index for index, variable in enumerate(job.core.variables, 1)}
+    return [position[variable] for variable in variables], table
+
+
+_remembered = lru_cache(maxsize=8)(_build)
 
 
 def _race(core: Core) -> tuple[list[int], Table]:

@@ -70,8 +70,8 @@ def count_by_kinds(
 
 def _too_many(most: int) -> TooLarge:
     return TooLarge(
-        f"the formula has a term for each of more than {most:,} kinds of set; evaluate() gives its number, or "
-        "raise limits(terms=...)"
+        f"the formula has a term for each of more than {most:,} kinds of set; evaluate() gives its number, "
+        "or raise limits(terms=...)"
     )
 
 

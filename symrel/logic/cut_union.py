@@ -13,7 +13,7 @@ from symrel.logic.walk import Arithmetic, Chance, Members, N, opposites
 
 
 class CutUnion(Generic[N]):
-    """Works up from the part, module by module. A module is "marked" while such a set of its own has failed."""
+    """Works up from the part. A module is "marked" while such a set of its own has failed."""
 
     def __init__(self, forest: Forest, chances: Mapping[Plan, Chance[N]], arithmetic: Arithmetic[N]) -> None:
         self.forest, self.arithmetic = forest, arithmetic

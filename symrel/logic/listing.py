@@ -23,6 +23,7 @@ Part: TypeAlias = tuple[int, int]
 Linked: TypeAlias = Any
 
 _MOST_CHOICE_CELLS = 3_000_000
+_LARGEST_SET = 30_000
 # Costs are whole numbers so that equal probabilities tie exactly, and the search goes deep instead of wide.
 _COST_SCALE = 2**44
 _COST_OF_IMPOSSIBLE = 2**80
@@ -50,6 +51,8 @@ def _bits(mask: int) -> Iterator[int]:
 
 
 def _all_sums(a: int, b: int) -> int:
+    if a.bit_length() + b.bit_length() > _LARGEST_SET:
+        raise TooLarge(f"sets of more than {_LARGEST_SET:,} parts can be counted, but not listed")
     sparse, dense = sorted((a, b), key=int.bit_count)
     return reduce(operator.or_, (dense << bit for bit in _bits(sparse)), 0)
 
@@ -102,7 +105,8 @@ class _Summary:
             raise TooLarge(
                 f"the sets of a vote of {taken:,} among {total:,} unlike members are too many to list"
             )
-        rows = self._rows[index] = [{}] * len(counts) + [{0: self.ring.empty}]
+        self._rows[index] = [{}] * len(counts) + [{0: self.ring.empty}]
+        rows = self._rows[index]
         for member in reversed(range(len(counts))):
             rows[member] = {wanted: self._row_cell(index, member, 0, wanted) for wanted in spans[member]}
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symrel.errors import TooLarge
-from symrel.logic.circuit import FAILS, WORKS, Circuit, Kind
+from symrel.logic.circuit import FAILS, WORKS, Circuit, Gate, Kind
 from symrel.logic.modules import Core, bundled, find_modules, flattened, separated
 from symrel.logic.networks import SINK
 from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unsolved
@@ -21,6 +21,7 @@ _REWRITES: Sequence[Rewrite] = (flattened, separated, bundled, separated)
 # Conditioning is for what a person could follow. It also keeps Copies as counts, which earns it more room.
 _FEW_VARIABLES = 14
 _FEW_GATES = 40
+_FEW_SHARED = 3
 _FEW_PIVOTS = 12
 _FEW_COPIES = 50
 _PIVOTS_FOR_FEW_COPIES = 40
@@ -109,14 +110,10 @@ class Planner:
             if literal != 2 * core.gates[-1]:
                 return self.solve(literal, core.variables, rewrites[index + 1 :])
         counted = [gate for number in core.gates if (gate := self.circuit.gates[number]).copies]
-        few_gates = len(core.gates) <= _FEW_GATES
-        plan = None
-        if self.pivots and any(not isinstance(g.number, int) or g.number > _FEW_COPIES for g in counted):
-            plan = self._conditioned(core, True, _PIVOTS_FOR_MANY_COPIES)
-        elif self.pivots and few_gates and counted:
-            plan = self._conditioned(core, True, _PIVOTS_FOR_FEW_COPIES)
-        elif self.pivots and few_gates and len(core.variables) <= _FEW_VARIABLES:
-            plan = self._conditioned(core, False, _FEW_PIVOTS)
+        allowance = _allowance(core, counted) if self.pivots else 0
+        plan = self._conditioned(core, bool(counted), allowance) if allowance else None
+        if counted and not self.pivots:
+            plan = self._factored(core)
         if plan is None and counted:
             raise NeedsCopiesWrittenOut({copies for gate in counted for copies in gate.copies})
         return plan or self._diagram(core)
@@ -152,11 +149,7 @@ class Planner:
         if self._pivots_left[for_copies] < 0 or self._depth >= _DEEPEST_PIVOT:
             raise _OutOfPivots
         literals = [self.circuit.replaced(core.gates, {variable: state}) for state in (WORKS, FAILS)]
-        self._depth += 1
-        try:
-            if_works, if_failed = [self.solve(literal, core.variables) for literal in literals]
-        finally:
-            self._depth -= 1
+        if_works, if_failed = self._one_level_down(literals, core)
         if if_works is if_failed:
             return if_works
         if isinstance(if_works, Fixed) and isinstance(if_failed, Fixed):
@@ -164,6 +157,24 @@ class Planner:
         plan = Pivot(self._plans[2 * variable], if_works, if_failed)
         self._branches[plan] = (literals[0], literals[1], core.variables)
         return plan
+
+    def _factored(self, core: Core) -> Plan | None:
+        """Take out a shared event that settles the module alone, as a common cause does."""
+        variable = _best_pivot(core)
+        if variable is None or self._depth >= _DEEPEST_PIVOT:
+            return None
+        if_works, if_failed = (self.circuit.replaced(core.gates, {variable: s}) for s in (WORKS, FAILS))
+        if if_failed != FAILS and if_works != WORKS:
+            return None
+        kind, rest = (Kind.ALL, if_works) if if_failed == FAILS else (Kind.ANY, if_failed)
+        return self._one_level_down([self.circuit.joined(kind, [2 * variable, rest])], core)[0]
+
+    def _one_level_down(self, literals: Sequence[int], core: Core) -> list[Plan]:
+        self._depth += 1
+        try:
+            return [self.solve(literal, core.variables) for literal in literals]
+        finally:
+            self._depth -= 1
 
     def _diagram(self, core: Core) -> Plan:
         from symrel.logic.bdd import build_table
@@ -177,6 +188,19 @@ class Planner:
         if not variables:
             return _ALWAYS if table.root else _NEVER
         return Diagram(tuple(self._plans[2 * variable] for variable in variables), table)
+
+
+def _allowance(core: Core, counted: Sequence[Gate]) -> int:
+    """How many pivots a core is worth, which is none if it is plainly a job for a diagram."""
+    if any(not isinstance(gate.number, int) or gate.number > _FEW_COPIES for gate in counted):
+        return _PIVOTS_FOR_MANY_COPIES
+    repeated = [number for number, times in core.mentions().items() if times > 1]
+    few_shared = len(repeated) <= _FEW_SHARED and all(number in core.variables for number in repeated)
+    has_network = any(core.circuit.gates[number].wiring for number in core.gates)
+    is_small = len(core.gates) <= _FEW_GATES and (bool(counted) or len(core.variables) <= _FEW_VARIABLES)
+    if not (is_small or (few_shared and not has_network)):
+        return 0
+    return _PIVOTS_FOR_FEW_COPIES if counted else _FEW_PIVOTS
 
 
 def _best_pivot(core: Core) -> int | None:

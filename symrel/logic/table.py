@@ -30,12 +30,12 @@ class Table:
         `children` has a row (high, low) for each node, and `levels` an entry for each from node 2 on.
         """
         used, level = np.unique(np.array(levels, np.int32), return_inverse=True)
-        level = np.concatenate([[len(used)] * 2, level]).astype(np.int32)
+        level = np.concatenate([[len(used)] * 2, level])
         order = np.argsort(-level, kind="stable")
         place = np.empty(len(order), np.int32)
         place[order] = np.arange(len(order))
         high, low = place[children[order].T]
-        return used.tolist(), cls(level[order], high.copy(), low.copy(), int(place[root]))
+        return used.tolist(), cls(level[order].astype(np.int32), high.copy(), low.copy(), int(place[root]))
 
     def __len__(self) -> int:
         return len(self.level)

@@ -92,8 +92,8 @@ def lone_safeguards(decomposition: Decomposition) -> set[Unit]:
             nodes = np.zeros((len(table), 2), dtype=object)
             nodes[0, 0] = nodes[1, 1] = -1
             for level, layer in table.layers:
-                up, down = (np.array(mask, dtype=object) for mask in inputs[level])
-                nodes[layer] = (up | nodes[table.high[layer]]) & (down | nodes[table.low[layer]])
+                masks = np.array(inputs[level], dtype=object)
+                nodes[layer] = (masks[:1] | nodes[table.high[layer]]) & (masks[1:] | nodes[table.low[layer]])
             excluded[plan] = Chance(*nodes[table.root])
         else:
             excluded[plan] = inputs[0].opposite

@@ -46,7 +46,7 @@ def unreliability_bounds(system: Node, values: Mapping[Any, Any] | None = None, 
     known = chances_in_floats(
         system, leaves, given, at, lambda leaf, graph, time: unit_chance(leaf, graph, graph.of(time))
     )
-    # With no subtraction anywhere, bounds on both sides of each input give bounds on both sides of the result.
+    # With no subtraction anywhere, bounds on both sides of each input give those of the result.
     least: dict[Plan, Chance[Any]] = {
         u: Chance(*map(mpmath.mpf, c)) for u, c in zip(decomposition.units, known, strict=True)
     }

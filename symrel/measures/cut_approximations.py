@@ -11,7 +11,7 @@ from sympy import Expr
 from symrel.algebra.forms import in_form
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits, limits
-from symrel.errors import TooLarge
+from symrel.errors import TooLarge, Unsupported
 from symrel.logic.counting import count_by_kinds
 from symrel.logic.decompose import decompose
 from symrel.logic.families import Family, Selection, minimal_families, singles, total_weight
@@ -96,7 +96,7 @@ def _formula(families: Sequence[Family], chances: dict[int, Expr], method: str) 
         kinds = count_by_kinds(
             families, chances, current_limits().terms if method == "mcub" else _LISTED_TERMS
         )
-    except TooLarge:
+    except (TooLarge, Unsupported):
         if method == "mcub":
             raise
         return arithmetic.checked(total_weight(families, chances, arithmetic))

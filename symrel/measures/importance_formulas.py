@@ -98,7 +98,7 @@ class ImportanceSteps(Importances[Expr]):
         return self.formulas.own(name)
 
     def slope(self, name: str) -> Expr:
-        reason = f"Birnbaum's importance is the slope of the system's failure probability in that of {self._subject(name)}."
+        reason = f"Birnbaum's importance is the slope in the failure probability of {self._subject(name)}."
         return self._named(reason, "I", f"B,{name}", lambda: self.formulas.slope(name))
 
     def held(self, name: str, works: bool) -> Expr:
@@ -122,9 +122,7 @@ def fatal_failure_formulas(failure: FirstFailure, names: Sequence[str], every_co
     survivals = {unit.part: failure.unit_chance(unit).works for unit in failure.decomposition.units}
     clocked = _on_common_clock(survivals, time)
     if clocked is not None:
-        record.assume(
-            "All hazards are in a fixed ratio, so time is measured by their common clock; the order of failures stays the same."
-        )
+        record.assume("The hazards are in a fixed ratio, so time is measured by their common clock.")
         survivals = clocked
     formulas = FormulaImportances(
         failure.model, lambda leaf: Chance(survivals[leaf], 1 - survivals[leaf]), every_copy
@@ -170,7 +168,7 @@ def _integral(integrand: Expr, time: sp.Symbol) -> Expr:
 
 
 def _on_common_clock(survivals: Mapping[Node, Expr], time: sp.Symbol) -> dict[Node, Expr] | None:
-    """Exponential survivals that fail in the same order, for parts that are all alike or of one Weibull shape."""
+    """Exponential survivals that fail in the same order, for parts all alike or of one Weibull shape."""
     distinct = set(survivals.values())
     surely_fail = all(
         isinstance(law_of(leaf), Exponential | Weibull | Gamma | Erlang | Lognormal) for leaf in survivals

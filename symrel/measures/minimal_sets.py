@@ -27,6 +27,7 @@ from symrel.model.node import Node, transform
 from symrel.model.structure import And, KOutOfN
 
 _SHOWN = 6
+_LONGEST_SHOWN = 30
 
 Weighted = Iterator[tuple[frozenset[str], float]]
 
@@ -119,8 +120,10 @@ class MinimalSets(Set[frozenset[str]]):
         kind = "cut" if self._cuts else "path"
         if has_symbols(self._families):
             return f"<{self.count()} minimal {kind} sets>"
-        shown = ["{" + ", ".join(sorted(names)) + "}" for names in islice(self, _SHOWN)]
         count = f"{self.count():,}" if self.count() < 10**30 else f"about {sp.Float(self.count(), 6)}"
+        if not self or max(self._by_order) > _LONGEST_SHOWN:
+            return f"<{count} minimal {kind} sets>"
+        shown = ["{" + ", ".join(sorted(names)) + "}" for names in islice(self, _SHOWN)]
         return f"<{count} minimal {kind} sets: {', '.join(shown + ['...'] * (self.count() > _SHOWN))}>"
 
     @cached_property
@@ -148,7 +151,7 @@ class MinimalSets(Set[frozenset[str]]):
         if has_symbols(self._families):
             counts = ", ".join(sorted(x.name for x in inventory(self._system).counts))
             raise Unsupported(
-                f"these sets can be counted, but not listed or cut off, until {counts} have values; give them, "
+                f"these sets can be counted but not listed while {counts} have no values; give them, "
                 "as in system.subs({...})"
             )
 
@@ -167,8 +170,8 @@ def _static_gate(node: Node) -> Node:
     """The gate that the same parts can fail, whatever their order and rates."""
     if isinstance(node, Standby) and node.switch != 1:
         raise Unsupported(
-            f"{node.label} can also fail by a switch-over, which is no part; for its cut sets, set switch=1 or "
-            "model the switch as a part",
+            f"{node.label} can also fail by a switch-over, which is no part; for its cut sets, set switch=1 "
+            "or model the switch as a part",
             element=node.name,
         )
     if isinstance(node, LoadSharing):

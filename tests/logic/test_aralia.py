@@ -11,8 +11,8 @@ from tests.support.needs import SHARED, needs_shared
 
 FOLDER = SHARED / "openpsa"
 QUICK = (
-    "baobab1 baobab2 chinese das9201 das9203 das9205 das9207 das9209 das9601 edf9202 edf9206 edfpa15b edfpa15o "
-    "edfpa15q edfpa15r ftr10 isp9601 isp9602 isp9604 isp9606 jbd9601"
+    "baobab1 baobab2 chinese das9201 das9203 das9205 das9207 das9209 das9601 edf9202 edf9206 "
+    "edfpa15b edfpa15o edfpa15q edfpa15r ftr10 isp9601 isp9602 isp9604 isp9606 jbd9601"
 )
 LOOP = """
 format = 1

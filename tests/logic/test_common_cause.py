@@ -34,6 +34,7 @@ def test_a_beta_factor_keeps_copies_as_a_count():
     system = sr.CommonCause(sr.Parallel(sr.Copies(sr.Component("x", lam), n)), ["x"], beta=beta)
     expected = sp.exp(-beta * lam * sr.t) * (1 - (1 - sp.exp(-(1 - beta) * lam * sr.t)) ** n)
     assert sr.reliability(system).equals(expected)
+    assert sr.cut_sets(system).by_order() == {1: 1, n: 1}
     assert sp.cancel(sr.mttf(system.subs({n: 2})) - (2 / lam - 1 / ((2 - beta) * lam))) == 0
 
 

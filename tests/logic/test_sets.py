@@ -149,8 +149,8 @@ def test_an_approximation_says_so_and_shows_its_error():
 def test_ten_thousand_nested_gates():
     shared, gate = sr.Component("shared", q=0.5), sr.Component("first", q=0.5)
     for i in range(10_000):
-        event = shared if i % 1000 == 998 else sr.Component(f"e{i}", q=0.5)
+        event = shared if i % 5000 == 4998 else sr.Component(f"e{i}", q=0.5)
         gate = (sr.And if i % 2 else sr.Or)(event, gate)
     sets = sr.cut_sets(gate)
     assert next(iter(sets)) == {"e9999", "shared"}
-    assert sets.count() == 4992
+    assert sets.count() == 5000

@@ -84,15 +84,15 @@ class _Request:
             part, q = unit.part, probability_of(unit.part)
             if q is not None and (event_name(part) in wanted or getattr(part, "varies", False)):
                 raise Unsupported(
-                    f"barlow_proschan importance needs the moment at which {part.label} fails, but it has only "
-                    "a probability q; give it a rate, or use criticality",
+                    f"barlow_proschan importance needs the moment at which {part.label} fails, but it has "
+                    "only a probability q; give it a rate, or use criticality",
                     element=part.name,
                 )
             if self.is_repaired and q is None and getattr(part, "rate", None) is None:
                 reason = "is solved as a chain" if is_dynamic(part) else "has no constant rate"
                 raise Unsupported(
-                    f"with repair, barlow_proschan importance needs constant rates, but {part.label} {reason}; "
-                    "use criticality, or without_repair()",
+                    f"with repair, barlow_proschan importance needs constant rates, but {part.label} "
+                    f"{reason}; use criticality, or without_repair()",
                     element=part.name,
                 )
 
@@ -127,8 +127,8 @@ class _Importance(Measure):
         kind, names = request.kind, request.names
         if len(names) * len(decompose(request.model).order) > _NODES_PER_TERM * current_limits().terms:
             raise TooLarge(
-                f"the formulas for all {len(names):,} parts are too long together; ask for one with of=, or get "
-                "all the numbers from evaluate()"
+                f"the formulas for all {len(names):,} parts are too long together; ask for one with of=, "
+                "or get all the numbers from evaluate()"
             )
         if any(request.facts.scopes.values()):
             record.assume(

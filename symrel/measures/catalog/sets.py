@@ -48,7 +48,7 @@ class _Sets(Measure):
         record.assume(self.meaning)
         if not sets.coherent:
             record.assume(
-                "The tree is not coherent, so these are its prime implicants without their negated events, minimised."
+                "The tree is not coherent: these are its prime implicants without negated events, minimised."
             )
         if any(isinstance(node, Dynamic) for node in inventory(system).nodes):
             record.assume(
