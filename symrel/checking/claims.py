@@ -10,18 +10,19 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import exact, t
-from symrel.checking.comparison import compare
+from symrel.checking.comparison import Truth, compare
 from symrel.checking.diagnosis import explain_formula, explain_number
 from symrel.checking.enclosure import Point
 from symrel.checking.equality import verdict_between
 from symrel.checking.printed import Printed, printed_value
-from symrel.checking.question import Question
+from symrel.checking.question import Question, by_left_side
 from symrel.checking.reading import as_printed, by_names, members, noted
+from symrel.checking.region import Region
 from symrel.checking.rounding import judge
 from symrel.checking.verdict import RANKING, Verdict, combined, point_text
 from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion
 from symrel.formats.formula import Vocabulary, pointed, whole_text
-from symrel.formats.formula_functions import substituted
+from symrel.formats.formula_functions import Refused, substituted
 from symrel.formats.formula_layout import Span
 from symrel.formats.units import HOUR, Unit, time_unit_named
 from symrel.measures.base import find_measure
@@ -221,8 +222,20 @@ class _Judge:
         verdict = compare(claim, question.truth, region)
         if verdict.status == "different" and diagnose:
             verdict = explain_formula(verdict, claim, question, region)
+            verdict = noted(verdict, self._holds_at_values(question, claim))
         at = point_text({x.name: value for x, value in fixed.items()})
         return noted(verdict, f"The claim is judged at {at}, which it does not mention." if fixed else "")
+
+    def _holds_at_values(self, question: Question, claim: Expr) -> str:
+        left_out = {x: value for x, value in self.values.items() if x not in claim.free_symbols}
+        if left_out.keys() == question.fixed.keys() or question.formula is None:
+            return ""
+        left_out = {x: value for x, value in left_out.items() if x in question.formula.free_symbols}
+        with suppress(SymrelError, Refused):
+            special = Truth(substituted(question.formula, left_out))
+            if left_out and compare(claim, special, Region.of(question.facts)).status == "equal":
+                return f"It does hold at {point_text({x.name: value for x, value in left_out.items()})}."
+        return ""
 
     def _entries(self, question: Question, claims: Any) -> Verdict:
         numeric = question.measure.is_numeric and set(question.symbols.values()) - {
@@ -230,6 +243,7 @@ class _Judge:
         } <= set(self.values)
         complete = numeric and (question.facts.time in self.values or "at" not in question.options)
         result = question.numbers(self.values) if complete else question.result()
+        claims = by_left_side(claims)
         if isinstance(result, sp.MatrixBase) and not isinstance(claims, Mapping):
             rows = claims.tolist() if isinstance(claims, sp.MatrixBase) else claims
             if [len(row) if isinstance(row, list | tuple) else 0 for row in rows] != [

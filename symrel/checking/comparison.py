@@ -222,6 +222,8 @@ class _Comparison:
                     scale = abs(expected).lower() if not expected.contains(0) or digits < 200 else 1
                     if gap.rad() <= scale * type(gap)(10) ** -self.needed:
                         return Verdict("equal", "numeric", None)
+            if digits > 2 * self.needed and not (is_defined(claimed) and is_defined(expected)):
+                break
             digits = min(digits * (2 if self.dear else 4), _MOST_DIGITS)
         return (
             self._failure(point, claimed, expected)

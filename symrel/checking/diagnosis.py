@@ -58,10 +58,25 @@ def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: R
     )
     verdict = replace(verdict, relative_error=given) if given else verdict
     if slip is None:
-        return with_differing_terms(verdict, claim, question.formula)
+        verdict = with_differing_terms(verdict, claim, question.formula)
+        return (
+            verdict if verdict.hint else replace(verdict, hint=_in_general(verdict, claim, given is not None))
+        )
     if question.is_structural:
         return _named(replace(verdict, relative_error=None), slip, "")
     return _named(verdict, slip, "At the values given it" if given else "At the counterexample it")
+
+
+def _in_general(verdict: Verdict, claim: Expr, at_given_values: bool) -> str:
+    mentioned = {x.name for x in claim.free_symbols}
+    absent = [name for name in verdict.counterexample or () if name not in mentioned]
+    hint = "None of the usual slips gives this claim."
+    if absent and mentioned:
+        hint += f" It does not mention {', '.join(absent[:6])}{', ...' * (len(absent) > 6)}."
+    if verdict.relative_error:
+        where = "the values given" if at_given_values else "the counterexample"
+        hint += f" At {where} it is {percent_text(verdict.relative_error)}."
+    return hint
 
 
 def explain_number(verdict: Verdict, printed: Printed, question: Question, point: Point) -> Verdict:

@@ -85,8 +85,9 @@ def printed_value(claim: Any) -> Printed | None:
         return None
     if len(number.as_tuple().digits) <= _FLOAT_DIGITS + 2:
         return Printed(number)
+    short = Decimal(f"{number:.{_FLOAT_DIGITS - 1}e}")
     note = f"A float is judged to {_FLOAT_DIGITS} digits; give text to claim more."
-    return Printed(Decimal(f"{number:.{_FLOAT_DIGITS - 1}e}"), note=note)
+    return Printed(short, note=note)
 
 
 def printed_readings(text: str) -> list[Printed]:

@@ -29,6 +29,13 @@ WHOLE: Hashable = ("the whole result",)
 _OPTION_DOMAINS = {"at": Domain.NONNEGATIVE, "interval": Domain.POSITIVE}
 
 
+def by_left_side(result: Any) -> Any:
+    """Equations such as initial conditions as a dict; anything else as it is."""
+    if isinstance(result, list) and result and all(isinstance(x, sp.Eq) for x in result):
+        return {str(equation.lhs): equation.rhs for equation in result}
+    return result
+
+
 @dataclass(frozen=True, eq=False)
 class Question:
     system: Node
@@ -122,7 +129,7 @@ class Question:
             varied = str(self.options.get("wrt"))
             known = {x: value for x, value in self.fixed.items() if x.name not in ("t", varied)}
             system = self.system.subs(known) if known else self.system
-            self._results["exact"] = self.measure.exact(system, silent(), **self.options)
+            self._results["exact"] = by_left_side(self.measure.exact(system, silent(), **self.options))
         return self._results["exact"]
 
     @cached_property

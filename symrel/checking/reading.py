@@ -1,5 +1,6 @@
 """Claims in any form, as expressions and printed numbers."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -28,7 +29,15 @@ def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:
     readings = printed_readings(span.text)
     if readings and readings[0].unit is not None and readings[0].unit.power:
         if vocabulary.open_ended:
-            return readings if len(readings[0].unit.label.strip("/ ")) > 1 or " h" in span.text else []
+            label = readings[0].unit.label
+            hours = (
+                re.search(r"(?:\s|\{|\\,|\d\.?\d*e-?\d+ ?/)h\b", span.text) and "h" not in vocabulary.values
+            )
+            return (
+                readings
+                if hours or (len(label.strip("/ ")) > 2 and not vocabulary.names.spelled(label))
+                else []
+            )
         try:
             vocabulary.read(span)
         except ParseError:

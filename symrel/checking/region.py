@@ -216,12 +216,19 @@ class Sampler:
                 symbol = self.random.choice(free)
                 value = self._drawn(symbol, attempt % 7, short=True)
                 if attempt > 20 and self.random.random() < 0.5:
-                    value = self._constant_near(symbol)
+                    value = self._constant_near(symbol, [point[x] for x in used])
                 point[symbol] = value
         return None
 
-    def _constant_near(self, symbol: sp.Symbol) -> Expr:
+    def _constant_near(self, symbol: sp.Symbol, present: list[Expr]) -> Expr:
         numbers = {n for r, among, _ in self.tests if symbol in among for n in r.value.atoms(sp.Rational)}
+        if symbol in self.whole:
+            return self.random.choice(
+                [
+                    sp.S.One,
+                    *(x for x in self._near([*sorted(numbers), *present]) if x.is_Integer and x < 10**5),
+                ]
+            )
         return self.random.choice([*self._near(sorted(numbers)), *_LADDER])
 
     def _near(self, numbers: Iterable[Expr]) -> list[Expr]:

@@ -50,7 +50,7 @@ def judge(printed: Printed, true: Number, is_exactly: IsExactly) -> Verdict:
         ball = true(digits)
         with working_digits(digits + shown):
             outcome = fit(printed, ball)
-            coincides = ball.is_finite() and ball.contains(_ball(printed.value).mid())
+            coincides = ball.is_finite() and ball.overlaps(_ball(printed.value))
             edges = [printed.value + printed.last_place * sp.Rational(n, 2) for n in (-2, -1, 1, 2)]
             edge = next((x for x in edges if ball.is_finite() and ball.overlaps(_ball(x))), None)
         if coincides and is_exactly(printed.value):

@@ -194,7 +194,7 @@ class Follower:
         return Verdict("equal", "proof", self.previous, hint="This line starts a chain of equalities.")
 
     def _continued(self, side: Any) -> Verdict:
-        """A line with no left side follows the line before, or the one before the definitions that it uses."""
+        """A line with no left side follows the line before, or the one before the definitions it uses."""
         resumes = self.fresh and self.interrupted is not None and self._mentions(side, self.fresh)
         if self.fresh and self._mentions(side, self.fresh):
             self.previous = self.interrupted if resumes else None

@@ -85,6 +85,8 @@ def _by_terms(claim: Expr, truth: Expr) -> str:
 
 def _listed(opening: str, claimed: Terms, true: Terms) -> str:
     """Nothing if so many terms differ that a list would not help."""
+    if not claimed.keys() & true.keys() and len(claimed) + len(true) > 2:
+        return ""
     faults: list[str] = []
     for rest in sorted(claimed.keys() | true.keys(), key=sp.default_sort_key):
         have, want = claimed.get(rest, sp.S.Zero), true.get(rest, sp.S.Zero)

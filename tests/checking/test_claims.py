@@ -39,6 +39,7 @@ R = "3e^{-2λt} - 2e^{-3λt}"
         (repaired, "mttf", "(3λ + μ)/(2λ²)", "proof"),
         (repaired, "point_unavailability", "(λ/(λ+μ))^2 (1 - e^{-(λ+μ)t})^2", "proof"),
         (worn, "reliability", "exp(-t^β/η^β)", "proof"),
+        (sr.KOutOfN(k, sr.Copies(unit, n)), "mttf", r"\frac1\lambda\sum_{i=k}^n\frac1i", "numeric"),
         (worn, "mttf", r"\frac{\eta}{\beta}\Gamma(1/\beta)", "numeric"),
         (many, "mttf", r"\frac1\lambda\sum_{i=1}^n \frac{(-1)^{i+1}}{i}\binom{n}{i}", "numeric"),
         (sr.Component("x", rate=lam * (1 - c)), "mttf", "1/(λ|1 - c|)", "numeric"),
@@ -191,7 +192,8 @@ def test_numbers_that_are_exact_cut_off_or_misprinted():
 
 def test_a_formula_is_not_saved_by_lucky_values():
     assert not sr.check(loop, "mttf", "1/(2λ)", VALUES)
-    assert not sr.check(sr.Component("x", rate=c * lam), "mttf", "1/λ", {c: 1, lam: 1})
+    verdict = sr.check(sr.Component("x", rate=c * lam), "mttf", "1/λ", {c: 1, lam: 1})
+    assert not verdict and "It does hold at c = 1." in verdict.notes
 
 
 def test_a_formula_with_the_numbers_put_in():
@@ -224,6 +226,7 @@ def test_dicts_of_claims():
     assert [part.status for part in verdict.parts.values()] == ["equal", "different"]
     assert not verdict and "criticality" in verdict.hint
     assert sr.check(chain, "steady_state", {0: "μ²/(λ+μ)²", "2": "λ²/(λ+μ)²"})
+    assert sr.check(chain, "initial_conditions", sr.initial_conditions(chain))
     assert sr.check(chain, "laplace", sr.laplace(chain))
     assert sr.check(chain, "generator", [["-2λ", "2λ", 0], [mu, -lam - mu, lam], [0, "2μ", "-2μ"]])
     assert not sr.check(chain, "generator", sr.generator(chain).T)

@@ -31,6 +31,8 @@ def statuses(verdicts):
         ("exp(-0.0372e-6 t)^2 exp(-2.29576 t)", "exp(-2.2957600744 t)", "equal"),
         ("λt", "1 - exp(-λt)", "approximate"),
         ("1/3", "0.333", "rounded"),
+        (0.1 + 0.2, "0.3", "equal"),
+        ("2 h", "h + h", "equal"),
         ("0.334", sp.Rational(1, 3), "different"),
         ("1", "1 + 1e-40", "different"),
         ("oo", sp.oo, "equal"),
