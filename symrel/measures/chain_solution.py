@@ -21,7 +21,7 @@ from symrel.measures.lifetimes import survival_at
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.chain import MarkovChain
 from symrel.model.inventory import inventory
-from symrel.model.laws import Hazard, Law, Weibull
+from symrel.model.laws import Law, Weibull
 from symrel.model.parts import Component
 
 if TYPE_CHECKING:
@@ -109,8 +109,9 @@ def _clock_terms(clock: Law, graph: Graph, time: Term) -> tuple[Term, Callable[[
     """The cumulative hazard, and the hazard on demand."""
     from symrel.measures.numbers_units import law_life
 
-    (works, fails), density, hazard = law_life(clock, graph, time)
-    if hazard is not None or isinstance(clock, Hazard):
+    life = law_life(clock, graph, time)
+    (works, fails), density, hazard = life.chance, life.density, life.hazard
+    if hazard is not None:
         age = sp.Dummy("age", positive=True)
         cumulative = graph.of(clock.cumulative_hazard(age), {age: time})
     else:

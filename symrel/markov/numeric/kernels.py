@@ -14,7 +14,7 @@ import mpmath
 import numpy as np
 
 from symrel.algebra.numeric.graph import Graph, Term
-from symrel.algebra.numeric.kernel import Array, Kernel
+from symrel.algebra.numeric.kernel import Array, Kernel, MatrixExponential
 from symrel.errors import TooLarge
 from symrel.markov import elimination
 from symrel.markov.digraph import Rows, reached
@@ -28,9 +28,7 @@ _FEW_POINTS_WORK, _MANY_POINTS_WORK, _PRECISE_WORK, _EXPORTED_WORK = 20_000, 400
 _MANY_POINTS = 20
 _ENTRIES_AT_ONCE = 500_000
 _ALWAYS_DENSE = 80
-_EXPORTED_STATES = 6
-# Exported code cannot loop. This many squarings serve until the fastest state has had 1e16 jumps.
-_EXPORTED_SQUARINGS = 64
+_EXPORTED_STATES = 64
 _STEP = 1e-12
 # A slope this small beside its value has lost too many digits in floats.
 _CANCELLED = 1e-3
@@ -196,7 +194,7 @@ class Transient(ChainKernel):
 
     def solved(self, rows: Rows, start: Vector, last: Any, one: Any, budget: float) -> list[Any]:
         if isinstance(last, Term):
-            return self.read(rows, self._squared(rows, start, last))
+            return self.read(rows, self._exported(rows, start, last))
         if last == math.inf:
             return self.read(rows, elimination.limit(rows, start, one, budget))
         return self.read(rows, precise.evolve(rows, start, last))
@@ -256,16 +254,12 @@ class Transient(ChainKernel):
             )
         return Evolution(layout.matrix(rates), start, readout, floor).at(times).T
 
-    def _squared(self, rows: Rows, start: Vector, time: Term) -> Vector:
-        """Scaling and squaring with a first step so short that its linear term is enough."""
+    def _exported(self, rows: Rows, start: Vector, time: Term) -> Vector:
         if len(rows) > _EXPORTED_STATES:
             raise TooLarge("too many states to write out")
-        graph, length = time.graph, time / 2.0**_EXPORTED_SQUARINGS
-        step = [[rows[a][b] * length if b in rows[a] else graph.of(int(a == b)) for b in rows] for a in rows]
-        for _ in range(_EXPORTED_SQUARINGS):
-            step = [[graph.sum(row[k] * step[k][b] for k in rows) for b in rows] for row in step]
-            step = [[graph.zero if x is graph.zero else x / graph.sum(row) for x in row] for row in step]
-        return {b: graph.sum(chance * step[a][b] for a, chance in start.items()) for b in rows}
+        arrows = {(a, b): rate for a, row in rows.items() for b, rate in row.items()}
+        inputs = [time, *(start.get(state, 0) for state in rows), *arrows.values()]
+        return dict(enumerate(time.graph.call(MatrixExponential(len(rows), tuple(arrows)), inputs)))
 
 
 class Slope(Kernel):

@@ -21,7 +21,7 @@ _WORTHWHILE_SHARE = 0.15
 _FILL_PER_ENTRY = 2
 # A chain whose widest layer has more states fills in too much, so sweeps are tried first.
 _WIDE = 1_200
-_MOST_SWEEP_WORK = 6_000_000_000
+_MOST_SWEEP_WORK = 30_000_000_000
 _SETTLED = 4e-15
 _AGREED = 2e-11
 _NEGLIGIBLE = 1e-280
@@ -125,8 +125,8 @@ def _triangular(rates: Any, total: Any) -> Solver:
 class Swept:
     """Gauss-Seidel sweeps, there and back, on the chain that starts again whenever it leaks.
 
-    They converge as fast as that chain mixes, however rarely it leaks. Groups of states that seldom meet would
-    look settled too early, so two far-apart first guesses must agree.
+    They converge as fast as that chain mixes, however rarely it leaks. Groups of states that seldom meet
+    would look settled too early, so the answer must also come back after it is disturbed.
     """
 
     def __init__(self, rates: Any, leak: Any) -> None:
@@ -136,7 +136,8 @@ class Swept:
 
     def __call__(self, start: Any) -> Any:
         first = self._settled(start, start / self.total)
-        second = self._settled(start, np.random.default_rng(0).random(len(start)) + 0 * self.total)
+        disturbance = 1 + np.random.default_rng(0).random(len(start)) * np.linspace(0, 2, len(start))
+        second = self._settled(start, first * disturbance)
         if relative_change(first, second) > _AGREED:
             raise no_convergence(len(start))
         return first
@@ -146,7 +147,7 @@ class Swept:
         for _ in track(range(_MOST_SWEEP_WORK // (4 * self.entries + 40 * len(start) + 100_000)), "Solving"):
             earlier = times
             for solve, others in self.halves:
-                times = solve(others @ times + restart * (times @ self.leak))
+                times = solve(others @ times + restart * (times @ self.leak or times @ self.total))
             times = times / times.sum()
             if relative_change(times, earlier) < _SETTLED:
                 return times * (start.sum() / (times @ self.leak))
