@@ -30,7 +30,10 @@ def read_bytes(path: PathLike) -> bytes:
     name = os.fspath(path)
     try:
         with open(path, "rb") as stream:
-            data = stream.read(MAX_FILE_BYTES + 1)
+            # A pipe does not tell its size, and one large read would reserve the whole limit.
+            data = bytearray()
+            while len(data) <= MAX_FILE_BYTES and (piece := stream.read(_SAMPLE_BYTES)):
+                data += piece
     except FileNotFoundError:
         raise ParseError(f"there is no such file{_similar_file(Path(path))}", place=name) from None
     except (OSError, ValueError) as error:
@@ -38,7 +41,7 @@ def read_bytes(path: PathLike) -> bytes:
         raise ParseError(f"cannot read this file: {reason}", place=name) from None
     if len(data) > MAX_FILE_BYTES:
         raise TooLarge(f"the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB", place=name)
-    return data
+    return bytes(data)
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> str:
