@@ -22,7 +22,7 @@ from symrel.measures.numbers_arithmetic import (
     TermArithmetic,
     mostly_works,
 )
-from symrel.measures.numbers_units import life, unit_chance, unit_density, unit_scales
+from symrel.measures.numbers_units import constant_rate, life, unit_chance, unit_density, unit_scales
 from symrel.model.node import Node
 
 __all__ = [
@@ -109,7 +109,7 @@ class _Snapshot:
                 self._label(self.chances[plan], name)
 
     def _unit(self, unit: Unit, arithmetic: MergingArithmetic) -> Chance[Term]:
-        chance, _, _, rate = self.lives[unit]
+        chance, rate = self.lives[unit].chance, constant_rate(unit.part, self.graph)
         # A unit on both branches of a pivot needs its own exponential anyway, so merging would add one.
         return chance if rate is None or self.uses[unit] > 1 else arithmetic.exponential(rate, chance)
 
@@ -147,7 +147,7 @@ class _Snapshot:
         return chances[self.decomposition.root][side]
 
     def _slopes_of_failing(self) -> Iterator[tuple[Term, Term]]:
-        """Birnbaum's importance is the derivative by a unit's chance, free of the chain rule's cancellation."""
+        """The derivative by a unit's chance is Birnbaum's importance, in which nothing cancels."""
         graph = self.graph
         for unit, slope in birnbaum(self.decomposition, self.chances, self.arithmetic).items():
             chance = self.chances[unit]
@@ -171,7 +171,7 @@ class _Snapshot:
 
         for plan in self.decomposition.order:
             if isinstance(plan, Unit):
-                _, density, hazard, _ = self.lives[plan]
+                _, density, hazard = self.lives[plan]
                 densities[plan] = density()
                 if hazard:
                     hazards[plan] = hazard()

@@ -166,7 +166,7 @@ def _from_smaller(chance: Chance[Term], by_fails: Term, by_works: Term) -> Term:
 
 
 def _first_to(wins: int, losses: int, chance: Chance[Term]) -> Term:
-    """The chance of finding `wins` working copies before `losses` failed ones, looking at one after another."""
+    """The chance of finding `wins` working copies before `losses` failed ones, in any fixed order."""
     total = chance.works.graph.zero
     for failed in reversed(range(losses)):
         total = total * chance.fails + comb(wins - 1 + failed, failed)

@@ -27,8 +27,6 @@ class Life(NamedTuple):
     chance: Chance[Term]
     density: Callable[[], Term]
     hazard: Callable[[], Term] | None = None
-    # The hazard, where it is constant.
-    rate: Term | None = None
 
 
 def unit_chance(leaf: Node, graph: Graph, time_term: Term) -> Chance[Term]:
@@ -66,7 +64,7 @@ def unit_scales(leaf: Node, graph: Graph) -> list[Term]:
 def life(leaf: Node, graph: Graph, time: Term) -> Life:
     graph.nonnegative(time)
     if (rate := constant_rate(leaf, graph)) is not None:
-        return _by_hazard(exposure(-rate, time), lambda: rate, rate)
+        return _by_hazard(exposure(-rate, time), lambda: rate)
     if (q := probability_of(leaf)) is not None:
         return _by_probability(q, graph, time)
     if (law := law_of(leaf)) is not None:
@@ -81,9 +79,9 @@ def law_life(law: Law, graph: Graph, time: Term) -> Life:
     return _BUILT_IN.get(type(law), _by_formulas)(law, graph, time)
 
 
-def _by_hazard(log_survival: Term, hazard: Callable[[], Term], rate: Term | None = None) -> Life:
+def _by_hazard(log_survival: Term, hazard: Callable[[], Term]) -> Life:
     chance = surviving(log_survival)
-    return Life(chance, lambda: hazard() * chance.works, hazard, rate)
+    return Life(chance, lambda: hazard() * chance.works, hazard)
 
 
 def _by_probability(q: sp.Expr, graph: Graph, time: Term) -> Life:

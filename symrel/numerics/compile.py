@@ -28,8 +28,8 @@ def compile(
 ) -> CompiledFunction:
     """The measure as a function of `args`, with the other parameters fixed by `values`.
 
-    The back ends are "numpy", "native" with its `threads`, and "mpmath" with its `digits`. A value outside its
-    domain is a `ModelError` in a call on single numbers, and gives NaN at its points in a call on arrays.
+    The back ends are "numpy", "native" with its `threads`, and "mpmath" with its `digits`. A value
+    outside its domain is a `ModelError` in a call on single numbers, and gives NaN in a call on arrays.
     """
     chosen = Backend(backend, digits, threads)
     return CompiledFunction(measure_signature(system, measure, args, values, options), chosen)

@@ -109,8 +109,8 @@ def _source(signature: Signature, language: Language, name: str, from_formula: b
         formula = signature.formula_terms(graph) if from_formula else None
         if formula is None:
             raise Unsupported(
-                f"{job.name} of this model needs a numerical routine ({', '.join(routines)}) and has no short "
-                "closed formula, so it cannot stand alone; use compile(), or export a measure such as reliability"
+                f"{job.name} of this model needs a numerical routine ({', '.join(routines)}) and has "
+                "no short closed formula, so it cannot stand alone; use compile(), or export another measure"
             )
         terms, strict, routines = formula, True, []
     conditions = [x for value, domain in domain_bounds(signature, graph) for x in _conditions(value, domain)]
@@ -234,6 +234,6 @@ class _RenamingPrinter(sp.StrPrinter):
 
 
 def _printable(text: str) -> str:
-    """Text that stays inside a one-line comment in every language. In C, a backslash or ??/ would join lines."""
+    """Text that stays inside a one-line comment. In C, a backslash or ??/ would join two lines."""
     escaped = "".join(c if " " <= c <= "~" else f"<U+{ord(c):04X}>" for c in text)
     return escaped.replace("\\", "<U+005C>").replace("??", "? ?")

@@ -66,6 +66,7 @@ class CompiledFunction(partial):  # type: ignore[type-arg]
     It derives from `partial` only because that forwards a call faster than a `__call__` of our own could.
     """
 
+    __name__: str
     _engine: _Engine
 
     def __new__(cls, signature: Signature, backend: Backend, routine: Routine | None = None) -> Self:
@@ -107,7 +108,7 @@ class CompiledFunction(partial):  # type: ignore[type-arg]
         return self._with_gradient(self._engine.bound(args, named))[1]
 
     def value_and_gradient(self, x: Sequence[Any]) -> tuple[Any, Any]:
-        """The value and the gradient at a vector of the arguments, as `scipy.optimize` takes with `jac=True`."""
+        """Both at a vector of the arguments, as `scipy.optimize.minimize` takes them with `jac=True`."""
         return self._with_gradient(self._engine.bound(tuple(x), {}))
 
     @cached_property

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 
 from symrel.algebra.numeric.arrays import NUMPY_NAMES, SCIPY_NAMES
-from symrel.numerics.printer import Dialect
+from symrel.numerics.printer import ELEMENTARY, Dialect
 
 _C_HELPERS = ("incomplete_gamma", "incomplete_beta", "transient")
 
@@ -125,16 +125,15 @@ def _octave(listing: Listing) -> str:
     )
 
 
-_ELEMENTARY = "exp expm1 log log1p sqrt floor sin cos tan asin acos atan sinh cosh tanh erf erfc".split()
-_CALLS = {name: f"{name}({{all}})" for name in _ELEMENTARY}
-_OWN_NAMES = {"valid", "result", "results", "transient", "multiply", *_ELEMENTARY}
+_CALLS = {name: f"{name}({{all}})" for name in ELEMENTARY}
+_OWN_NAMES = {"valid", "result", "results", "transient", "multiply", *ELEMENTARY}
 
 PYTHON = Dialect(
     "Python",
     {
         **{
             op: f"np.{NUMPY_NAMES[op]}({{all}})"
-            for op in NUMPY_NAMES.keys() - "add sub mul div neg lt le eq".split()
+            for op in NUMPY_NAMES.keys() - {"add", "sub", "mul", "div", "neg", "lt", "le", "eq"}
         },
         **{op: f"special.{name}({{all}})" for op, name in SCIPY_NAMES.items()},
         "where": "np.where({all})",
@@ -159,10 +158,13 @@ PYTHON = Dialect(
     },
 )
 
-_C_WORDS = """auto break case char const continue default do double else enum extern float for goto if inline int long
-register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm
-fmax ilogb ldexp isfinite isinf typeof bool true false main linux unix NAN INFINITY HUGE_VAL M_E M_PI signgam math_errhandling errno pow fabs fmod
-tgamma lgamma gamma round y0 y1 yn j0 j1 jn incomplete_gamma incomplete_beta"""
+_C_WORDS = """
+auto break case char const continue default do double else enum extern float for goto if inline int long
+register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while
+asm fmax ilogb ldexp isfinite isinf typeof bool true false main linux unix NAN INFINITY HUGE_VAL M_E M_PI
+signgam math_errhandling errno pow fabs fmod tgamma lgamma gamma round y0 y1 yn j0 j1 jn incomplete_gamma
+incomplete_beta
+"""
 _C = Dialect(
     "C99",
     {
@@ -190,10 +192,12 @@ _C = Dialect(
     reserved={*_C_WORDS.split(), *_OWN_NAMES},
 )
 
-_OCTAVE_WORDS = """break case catch classdef continue do else elseif end endfor endfunction endif endparfor endswitch
-endwhile enumeration events for function global if methods otherwise parfor persistent properties return spmd switch
-try until unwind_protect while arguments varargin varargout nargin nargout Inf NaN true size double choose abs sign
-mod gamma gammaln psi gammainc betainc power min max realmin"""
+_OCTAVE_WORDS = """
+break case catch classdef continue do else elseif end endfor endfunction endif endparfor endswitch endwhile
+enumeration events for function global if methods otherwise parfor persistent properties return spmd switch
+try until unwind_protect while arguments varargin varargout nargin nargout Inf NaN true size double choose
+abs sign mod gamma gammaln psi gammainc betainc power min max realmin
+"""
 _OCTAVE = Dialect(
     "MATLAB",
     {

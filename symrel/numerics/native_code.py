@@ -193,7 +193,7 @@ def loop_source(tape: Tape, results: int) -> tuple[str, list[int]]:
             f"declare {_REAL} @llvm.{name}.v{LANES}f64({', '.join([_REAL] * n)})"
             for name, n in _INTRINSICS.items()
         ),
-        "define void @run(ptr noalias %arrays, ptr noalias %scalars, ptr noalias %flags, i64 %first, i64 %last) #0 {",
+        "define void @run(ptr %arrays, ptr noalias %scalars, ptr %flags, i64 %first, i64 %last) #0 {",
         "start:",
         *(
             f"%slot{n} = getelementptr ptr, ptr %arrays, i64 {n}\n%array{n} = load ptr, ptr %slot{n}"

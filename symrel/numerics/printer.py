@@ -14,6 +14,10 @@ from symrel.algebra.numeric.kernel import MatrixExponential
 from symrel.algebra.numeric.program import Program
 from symrel.errors import Unsupported
 
+# The operations that have their own name in every language.
+ELEMENTARY: tuple[str, ...] = ("exp", "expm1", "log", "log1p", "sqrt", "floor", "erf", "erfc")
+ELEMENTARY += ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
+
 _COMPARISON, _SUM, _PRODUCT, _SIGN, _ATOM = range(5)
 _LEVELS = {"add": _SUM, "sub": _SUM, "complement": _SUM, "mul": _PRODUCT, "div": _PRODUCT, "neg": _SIGN}
 _COMPARISONS = {"lt": "{0} < {1}", "le": "{0} <= {1}", "eq": "{0} == {1}"}

@@ -1,4 +1,4 @@
-"""Running a routine on floats and arrays: fast everywhere, and again with more care where that was in doubt."""
+"""A routine on floats and arrays: fast everywhere, and again with more care where that was in doubt."""
 
 from __future__ import annotations
 

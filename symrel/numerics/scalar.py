@@ -11,15 +11,13 @@ import numpy as np
 
 from symrel.algebra.numeric.arrays import SCIPY_NAMES, array_function
 from symrel.algebra.numeric.kernel import Kernel
-from symrel.numerics.printer import Dialect, Names, assignments
+from symrel.numerics.printer import ELEMENTARY, Dialect, Names, assignments
 from symrel.numerics.routine import Routine
 
 MISSING = object()
 
 _LONGEST_PROGRAM = 30_000
-_FROM_MATH = (
-    "exp expm1 log log1p sqrt sin cos tan asin acos atan sinh cosh tanh erf erfc gamma lgamma pow".split()
-)
+_FROM_MATH = (*ELEMENTARY, "gamma", "lgamma", "pow")
 _DIALECT = Dialect(
     "Python",
     {
@@ -43,7 +41,7 @@ _DIALECT = Dialect(
 def scalar_entry(
     routine: Routine, careful: Callable[..., Any], general: Callable[..., Any]
 ) -> Callable[..., Any]:
-    """A function that answers for floats, passes those it doubts to `careful`, and anything else to `general`.
+    """A function that answers for floats, passing those it doubts to `careful` and the rest to `general`.
 
     Its source holds only numbers and names of our own making.
     """

@@ -22,8 +22,8 @@ _WORTHWHILE_BLOCK = 8192
 _ALIGNMENT = 64
 _MOST_SPREAD = 4
 
-NUMPY_NAMES = {name: name for name in "add exp expm1 log log1p sqrt abs sign floor mod".split()}
-NUMPY_NAMES |= {name: name for name in "sin cos tan sinh cosh tanh".split()}
+_SAME = "add exp expm1 log log1p sqrt abs sign floor mod sin cos tan sinh cosh tanh"
+NUMPY_NAMES = {name: name for name in _SAME.split()}
 NUMPY_NAMES |= {"sub": "subtract", "mul": "multiply", "div": "divide", "neg": "negative", "pow": "power"}
 NUMPY_NAMES |= {"min": "minimum", "max": "maximum", "lt": "less", "le": "less_equal", "eq": "equal"}
 NUMPY_NAMES |= {"asin": "arcsin", "acos": "arccos", "atan": "arctan"}

@@ -162,7 +162,7 @@ class Graph:
         return term
 
     def parameter(self, value: Any) -> Term:
-        """The term for a rate or the like, which is never negative and does not change from point to point."""
+        """The term for a rate or the like, which is never negative and does not change with time."""
         term = self.nonnegative(self.of(value))
         self.parameters.add(term)
         return term

@@ -177,7 +177,7 @@ def expression_function(expression: sp.Basic, digits: int) -> Callable[[Mapping[
 
 
 def complex_value(expression: sp.Basic, values: Mapping[sp.Symbol, Any], digits: int | None) -> Any:
-    """The value of a formula whose roots may be complex on the way, as in cosh(sqrt(x)); NaN if it is not real."""
+    """A formula whose roots may be complex on the way, as in cosh(sqrt(x)); NaN if it is not real."""
     parts = subexpressions([expression])
     has_roots = any(part.is_Pow and not part.exp.is_Integer for part in parts)
     if not has_roots or any(

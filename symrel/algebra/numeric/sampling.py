@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,6 +20,7 @@ from symrel.algebra.numeric.kernel import Array
 from symrel.algebra.numeric.program import Program, frontier, lower
 from symrel.errors import TooLarge
 
+_MOST_FLOAT_STEPS = 10_000_000_000
 _MOST_PRECISE_STEPS = 30_000_000
 _STEPS_PER_SAMPLE = 30
 _SAMPLES_TO_JUDGE = 100
@@ -27,10 +29,19 @@ _EXTRA_BITS = (64, 1024)
 
 @dataclass
 class Shared:
-    """What nested integrals have in common: the steps taken so far, and the results that can be built on."""
+    """What nested integrals have in common: a budget of steps, and the results that can be built on."""
 
+    allowed: int
     spent: int = 0
     results: dict[Any, list[Any]] = field(default_factory=dict)
+
+    @contextmanager
+    def in_force(self) -> Iterator[None]:
+        token = _shared.set(self)
+        try:
+            yield
+        finally:
+            _shared.reset(token)
 
 
 _shared: ContextVar[Shared | None] = ContextVar("shared", default=None)
@@ -38,7 +49,7 @@ _shared: ContextVar[Shared | None] = ContextVar("shared", default=None)
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """A program in a bound variable and the values it captures. It gives its outputs and then their doubts."""
+    """A program in a bound variable and the values it captures. It gives outputs, then their doubts."""
 
     watched: Program
 
@@ -79,11 +90,12 @@ class Sampler:
 class FloatSampler(Sampler):
     bits = 53
 
-    def __init__(self, body: Body, captured: Sequence[Array]) -> None:
+    def __init__(self, body: Body, captured: Sequence[Array], problems: int) -> None:
         self.outputs = body.outputs
         self.captured = captured
         self.varying = [len(column) > 1 and bool((column != column[0]).any()) for column in captured]
         self.tape = Tape(body.watched, [True, *self.varying])
+        self.shared = _shared.get() or Shared(_MOST_FLOAT_STEPS * problems)
 
     def array(self, numbers: Any) -> Any:
         return np.array(numbers, dtype=float)
@@ -96,9 +108,15 @@ class FloatSampler(Sampler):
 
     def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
         pairs = zip(self.captured, self.varying, strict=True)
-        rows = self.tape.run(
-            [x, *(column[owners] if varies else column[0] for column, varies in pairs)], len(x)
-        )
+        inputs = [x, *(column[owners] if varies else column[0] for column, varies in pairs)]
+        self.shared.spent += len(x) * (len(self.tape.code) + _STEPS_PER_SAMPLE) * (_shared.get() is not None)
+        if self.shared.spent > self.shared.allowed:
+            raise TooLarge(
+                "integrals are nested too deeply to be computed; give spares constant rates, or use laws "
+                "whose integrals are known"
+            )
+        with self.shared.in_force():
+            rows = self.tape.run(inputs, len(x))
         return rows[: self.outputs], rows[self.outputs :] * ROUNDING
 
 
@@ -110,7 +128,7 @@ class PreciseSampler(Sampler):
         self.program = body.plain
         self.captured = [to_ball(x) for x in captured]
         self.label = label
-        self.shared = _shared.get() or Shared()
+        self.shared = _shared.get() or Shared(_MOST_PRECISE_STEPS)
 
     def array(self, numbers: Any) -> Any:
         return np.frompyfunc(mpmath.mpmathify, 1, 1)(np.array(numbers, dtype=object))
@@ -126,19 +144,17 @@ class PreciseSampler(Sampler):
         shared.spent += len(x) * (len(self.program.steps) + _STEPS_PER_SAMPLE) * max(1, self.bits // 256)
         values = np.empty((len(self.program.outputs), len(x)), dtype=object)
         errors = np.empty_like(values)
-        token, before, columns = _shared.set(shared), shared.spent, []
-        try:
+        before, columns = shared.spent, []
+        with shared.in_force():
             for done, number in enumerate(x):
                 # What nested integrals have cost so far predicts what the other samples will.
                 expected = (shared.spent - before) * len(x) / done if done >= _SAMPLES_TO_JUDGE else 0
-                if before + expected > _MOST_PRECISE_STEPS:
+                if before + expected > shared.allowed:
                     raise TooLarge(
                         f"this {self.label} would take too long at {mpmath.mp.dps} digits of working "
                         "precision; ask for fewer digits, or check that it converges"
                     )
                 columns.append(self._balls(number))
-        finally:
-            _shared.reset(token)
         for column, balls in enumerate(columns):
             for row, ball in enumerate(balls):
                 values[row, column] = to_mpf(ball)

@@ -30,7 +30,7 @@ class Summation(Kernel):
         self.slow = any(kernel.slow for kernel in body.plain.kernels)
 
     def floats(self, inputs: list[Array]) -> list[Array]:
-        sample = FloatSampler(self.body, inputs[2:])
+        sample = FloatSampler(self.body, inputs[2:], len(inputs[0]))
         ends = zip(inputs[0], inputs[1], strict=True)
         return list(np.array([self._total(sample, owner, *pair) for owner, pair in enumerate(ends)]).T)
 

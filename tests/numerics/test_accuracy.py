@@ -1,0 +1,161 @@
+"""Compiled and evaluated numbers against state enumeration in mpmath."""
+
+import itertools
+import random
+import sys
+
+import mpmath
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import symrel as sr
+from tests.support.systems import physical_parts, random_system, works
+
+MEASURES = ("reliability", "unreliability", "density", "hazard")
+TIMES = np.array([1e-12, 3e-9, 1e-5, 0.02, 0.7, 3.0, 21.0, 100.0])
+
+
+def random_part(name, rng):
+    scale = rng.randint(20, 100) / 100
+    law = rng.choice(
+        [sr.Exponential(scale)] * 4
+        + [
+            sr.Weibull(1 / scale, rng.choice([0.5, 1.25, 2])),
+            sr.Gamma(rng.choice([0.5, 2.5]), scale),
+            sr.Erlang(3, scale),
+            sr.Lognormal(scale, rng.choice([0.5, 2])),
+        ]
+    )
+    return sr.Component(name, law=law)
+
+
+def life(law, t):
+    """Survival, failure and density, from the definitions."""
+    numbers = [mpmath.mpf(x.p) / x.q for x in vars(law).values()]
+    if isinstance(law, sr.Lognormal):
+        z = (mpmath.log(t) - numbers[0]) / numbers[1]
+        return mpmath.ncdf(-z), mpmath.ncdf(z), mpmath.npdf(z) / (numbers[1] * t)
+    if isinstance(law, sr.Gamma | sr.Erlang):
+        shape, rate = numbers
+        density = rate**shape * t ** (shape - 1) * mpmath.exp(-rate * t) / mpmath.gamma(shape)
+        sides = (mpmath.gammainc(shape, *ends, regularized=True) for ends in ([rate * t], [0, rate * t]))
+        return *sides, density
+    scale, shape = numbers if isinstance(law, sr.Weibull) else (1 / numbers[0], 1)
+    worn = (t / scale) ** shape
+    return mpmath.exp(-worn), -mpmath.expm1(-worn), shape * worn / t * mpmath.exp(-worn)
+
+
+def enumerated(system, times):
+    """Each measure at each time, as sums of positive terms over the states of the parts."""
+    parts = physical_parts(system)
+    states = [frozenset(c) for size in range(len(parts) + 1) for c in itertools.combinations(parts, size)]
+    up = {state for state in states if works(system, state)}
+    critical = [(state, name) for state in up for name in parts if state | {name} not in up]
+    rows = []
+    for t in times:
+        lives = {name: life(part.lifetime, mpmath.mpf(t)) for name, part in parts.items()}
+        chance = {state: mpmath.fprod(lives[name][name in state] for name in parts) for state in states}
+        survival = mpmath.fsum(chance[state] for state in up)
+        density = mpmath.fsum(chance[state] * lives[name][2] / lives[name][0] for state, name in critical)
+        rows.append(
+            (survival, mpmath.fsum(chance[s] for s in states if s not in up), density, density / survival)
+        )
+    return dict(zip(MEASURES, zip(*rows, strict=True), strict=True))
+
+
+def assert_close(found, expected, tolerance=1e-12):
+    for x, y in zip(found, expected, strict=True):
+        assert abs(x - y) <= tolerance * abs(y) or max(abs(x), abs(y)) < sys.float_info.min, (x, y)
+
+
+def check_system(seed, backend):
+    rng = random.Random(seed)
+    system = random_system(seed, [random_part(f"p{i}", rng) for i in range(4)], copies=seed % 3 == 0)
+    if len(physical_parts(system)) > 8:
+        system = random_system(seed, [random_part(f"p{i}", rng) for i in range(6)])
+    with mpmath.workdps(40):
+        for measure, expected in enumerated(system, TIMES).items():
+            function = sr.compile(system, measure, [sr.t], backend=backend)
+            assert_close(function(np.tile(TIMES, 9))[-len(TIMES) :], expected)
+            assert_close(map(function, TIMES.tolist()), expected)
+            assert_close([sr.evaluate(system, measure, {"t": 3}, digits=30)], [expected[5]], 1e-30)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**6))
+def test_random_systems_keep_twelve_digits(seed):
+    check_system(seed, "numpy")
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 10**6))
+def test_random_systems_keep_twelve_digits_natively(seed):
+    check_system(seed, "native")
+
+
+@pytest.mark.parametrize(("k", "n"), [(1, 40), (42, 48), (230, 250), (150, 300), (990, 1000), (2, 2000)])
+def test_voting_groups_keep_their_digits(k, n):
+    group = sr.KOutOfN(k, sr.Copies(sr.Component("a", rate=1), n))
+    rows = []
+    with mpmath.workdps(30):
+        for t in TIMES:
+            p, q = mpmath.exp(-t), -mpmath.expm1(-t)
+            terms = [q**n]
+            for i in range(n):
+                terms.append(terms[-1] * p / q * (n - i) / (i + 1))
+            survival = mpmath.fsum(terms[k:])
+            rows.append((survival, mpmath.fsum(terms[:k]), k * terms[k], k * terms[k] / survival))
+        for measure, expected in zip(MEASURES, zip(*rows, strict=True), strict=True):
+            assert_close(sr.compile(group, measure, [sr.t])(TIMES), expected)
+
+
+def test_a_million_copies_in_series_keep_their_digits():
+    pair = sr.Parallel(sr.Copies(sr.Component("a", rate=1), 2))
+    times = [1e-12, 1e-6, 1e-3, 1e-2]
+    with mpmath.workdps(60):
+        survival = [(1 - mpmath.expm1(-t) ** 2) ** 10**6 for t in times]
+        for measure, expected in (("reliability", survival), ("unreliability", [1 - x for x in survival])):
+            assert_close(sr.compile(sr.Series(sr.Copies(pair, 10**6)), measure, [sr.t])(times), expected)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "native"])
+def test_hazard_has_its_limits(backend):
+    slow, fast = sr.Component("slow", rate=1), sr.Component("fast", rate=3)
+    hazard = sr.compile(sr.Parallel(slow, fast), "hazard", [sr.t], backend=backend)
+    assert hazard(0) == 0
+    assert_close(hazard([*np.linspace(700, 5000, 100), 1e9, np.inf]), [1] * 102)
+    early = sr.Parallel(sr.Copies(sr.Component("early", law=sr.Weibull(4, 0.5)), 2))
+    assert sr.compile(early, "hazard", [sr.t], backend=backend)(np.zeros(100))[0] == pytest.approx(
+        0.25, rel=1e-12
+    )
+    assert sr.evaluate(early, "density", {}, at=0) == pytest.approx(0.25, rel=1e-12)
+    assert sr.evaluate(early.inputs[0].block, "hazard", {"t": 0}) == np.inf
+
+
+def test_known_answers():
+    def alike(count, **given):
+        return sr.Copies(sr.Component("a", **given), count)
+
+    events = [sr.Component(f"e{i}", q=0.1) for i in range(12)]
+    for system, measure, expected in [
+        (sr.Parallel(alike(3, rate=1e-8)), "unreliability", 9.99999985e-25),
+        (sr.KOutOfN(30, alike(60, q=0.5)), "reliability", 0.551289086504),
+        (sr.KOutOfN(230, alike(250, q=0.04)), "reliability", 0.998760529766),
+        (sr.Or(*events), "unreliability", 0.717570463519),
+    ]:
+        assert sr.evaluate(system, measure, {"t": 1}) == pytest.approx(expected, rel=1e-11, abs=0)
+        assert sr.compile(system, measure, [sr.t])(1.0) == pytest.approx(expected, rel=1e-11, abs=0)
+    hazard = sr.compile(sr.Component("a", rate=2), "hazard", [sr.t])(np.ones((2, 3)))
+    assert hazard.shape == (2, 3) and (hazard == 2).all()
+
+
+def test_equal_rates_under_different_symbols_give_the_limit():
+    a, b = sr.symbols("a b")
+    standby = sr.Standby(sr.Component("first", rate=a), sr.Component("second", rate=b))
+    for function in (
+        sr.compile(standby, "reliability", [sr.t, a, b]),
+        sr.lambdify([sr.t, a, b], sr.reliability(standby)),
+    ):
+        assert_close(function(2, 1, [1, 1 + 1e-14]), [3 * np.exp(-2)] * 2)
