@@ -77,7 +77,7 @@ def fault_tree():
     for k in (1, 2, 11, 26):
         life = sr.evaluate(valve(k), "mttf")
         rows.append((k, life, 1 / life, sr.evaluate(valve(k), "reliability", YEAR)))
-        counts += [(k, order, count) for order, count in sr.cut_sets(valve(k)).by_order().items()]
+        counts += [(k, order, float(n)) for order, n in sr.cut_sets(valve(k)).by_order().items()]
     yield table("The valve's life", ["k", "MTTF, years", "Rate, 1/MTTF", "R at one year"], rows)
     yield table("Minimal cut sets, counted without listing them", ["k", "Order", "Count"], counts)
     birnbaum, criticality = importance("birnbaum"), importance("criticality")
@@ -143,7 +143,8 @@ def details():
     yield RATES["T2"].derivation()
 
     curves = {name: rate.fit for name, rate in RATES.items()} | {"Total": sum(RATES.values()).fit}
-    sweep = sr.plots.expressions(curves, phi, (0, 2 * np.pi), {T_sink: 60}, ylabel="Rate, FIT")
+    labels = {"xlabel": "Power angle, rad", "ylabel": "Rate, FIT"}
+    sweep = sr.plots.expressions(curves, phi, (0, 2 * np.pi), {T_sink: 60}, **labels)
     yield sweep, "The sweep over the power angle (illustrative)"
 
 

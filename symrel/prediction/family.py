@@ -305,8 +305,6 @@ class Prediction:
         requirements = tuple(replace(r, element=subscript) for r in self.requirements if r.value.free_symbols)
         steps.append(Definition(reason, symbol, sp.Mul(*product, evaluate=False), requirements))
         if value.is_Rational and len(product) > 1:
-            steps.append(
-                Definition(f"Multiply out, keeping {KEPT_DIGITS} digits of each factor.", symbol, value)
-            )
+            steps.append(Definition(f"Multiply out, keeping {KEPT_DIGITS} digits.", symbol, value))
         steps[-1] = replace(steps[-1], worked=value)
         return Rate(value, per_unit(sp.S.One), subscript, tuple(steps), sp.S.One)

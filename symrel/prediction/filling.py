@@ -1,7 +1,10 @@
 """Two ways to put values into a formula: as a person would write it, and worked out."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from decimal import Decimal
+from fractions import Fraction
+from functools import lru_cache, reduce
+from operator import add, mul
 
 import mpmath
 import sympy as sp
@@ -12,7 +15,7 @@ Values = Mapping[sp.Symbol, sp.Expr]
 
 KEPT_DIGITS = 17
 _WORKING_DIGITS = 30
-_LONG = 10**24
+_LONG = 10**KEPT_DIGITS
 _LARGEST_EXACT_POWER = 64
 _LARGEST_BINARY_EXPONENT = 900
 _FUNCTIONS = {sp.Pow: mpmath.power, sp.exp: mpmath.exp, sp.log: mpmath.log}
@@ -46,9 +49,11 @@ def worked_out(formula: sp.Expr, values: Values) -> sp.Expr:
 
 def shortened(value: sp.Expr) -> sp.Expr:
     """Round the very long fractions in an expression to the digits that are kept."""
-    long = [x for x in value.atoms(sp.Rational) if min(abs(x.p), x.q) > 1 and max(abs(x.p), x.q) > _LONG]
+    numbers = [value] if value.is_Rational else value.atoms(sp.Rational)
+    long = [x for x in numbers if min(abs(x.p), x.q) > 1 and max(abs(x.p), x.q) > _LONG]
     with mpmath.workdps(_WORKING_DIGITS):
-        return value.xreplace({x: _decimal(mpmath.mpf(x.p) / x.q, KEPT_DIGITS) for x in long})
+        short = [_decimal(mpmath.mpf(x.p) / x.q, KEPT_DIGITS) for x in long]
+    return short[0] if short and value.is_Rational else value.xreplace(dict(zip(long, short, strict=True)))
 
 
 @lru_cache(maxsize=256)
@@ -68,16 +73,23 @@ def _work(formula: sp.Basic, values: Values) -> sp.Basic:
     if isinstance(formula, sp.Piecewise):
         return _branches(formula, values, _work)
     args = [_work(arg, values) for arg in formula.args]
-    if formula.is_Pow and args[1].is_Rational:
-        base, exponent = args
-        if base != 0 and exponent.is_Integer and abs(exponent) <= _LARGEST_EXACT_POWER:
-            return base**exponent
-        number, rest = base.as_coeff_Mul()
-        if number > 0 and rest != 1:
-            return _number(sp.Pow, [number, exponent]) * rest**exponent
-    if formula.func in _FUNCTIONS and all(arg.is_Rational for arg in args):
-        return _number(formula.func, args)
+    if all(arg.is_Rational for arg in args):
+        return _of_numbers(formula.func, args)
+    if formula.is_Pow and args[1].is_Rational and not args[1].is_Integer:
+        number, rest = args[0].as_coeff_Mul()
+        if number > 0:
+            return _number(sp.Pow, [number, args[1]]) * rest ** args[1]
     return formula.func(*args)
+
+
+def _of_numbers(function: type[sp.Expr], args: list[sp.Rational]) -> sp.Expr:
+    """Plain arithmetic, since SymPy's general constructors would take most of a long parts list's time."""
+    if function is sp.Add or function is sp.Mul:
+        return reduce(add if function is sp.Add else mul, args)
+    if function is sp.Pow and args[0].p and args[1].q == 1 and abs(args[1].p) <= _LARGEST_EXACT_POWER:
+        power = Fraction(args[0].p, args[0].q) ** args[1].p
+        return sp.Rational(power.numerator, power.denominator)
+    return _number(function, args) if function in _FUNCTIONS else function(*args)
 
 
 def _branches(
@@ -109,4 +121,4 @@ def _number(function: type[sp.Expr], args: list[sp.Rational]) -> sp.Rational:
 
 
 def _decimal(number: mpmath.mpf, digits: int) -> sp.Rational:
-    return sp.Rational(mpmath.nstr(number, digits))
+    return sp.Rational(*Decimal(mpmath.nstr(number, digits)).as_integer_ratio())

@@ -94,7 +94,7 @@ def of(what: str, name: str | None) -> str:
 
 def finite(value: Any, what: str, element: str | None) -> sp.Expr:
     expression = constant(value, what, element)
-    if expression in (sp.oo, -sp.oo):
+    if expression is sp.S.Infinity or expression is sp.S.NegativeInfinity:
         raise ModelError(f"{what} must be finite", element=element)
     return expression
 

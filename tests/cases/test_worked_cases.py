@@ -98,7 +98,7 @@ def test_mmc_valve():
     assert [row[2] for row in table.values()] == near(
         [4.2905952017e-5, 0.000480059378921, 0.568649553419, 0.932387087472]
     )
-    assert rows("mmc_valve", "Minimal cut sets")[26] == (26, 5**26 * math.comb(250, 26))
+    assert rows("mmc_valve", "Minimal cut sets")[26] == (26, float(5**26 * math.comb(250, 26)))
     table = rows("mmc_valve", "Importance")
     assert table["IGBT module"] == near((57.0633464713, 0.115835288396))
     assert table["capacitor"] == near((28.5566779319, 0.115886046481))

@@ -65,9 +65,9 @@ def test_the_whole_range_agrees_with_plain_arithmetic(tenths, percent):
 @pytest.mark.parametrize("temperature", [15, 70])
 def test_sensitivity_to_the_temperature_is_one_call(temperature):
     board = sr.Series(
-        sr.Component("L", rate=part_stress("coil", "L", temperature=T, load=0.4)), sr.Component("x", 1e-8)
+        *(sr.Component(f"L{s}", part_stress("coil", temperature=T, load=s)) for s in (0.4, 0.7))
     )
-    slope = mpmath.diff(lambda x: 1 / (coil(x, 0.4) * 1e-9 + 1e-8), temperature, h=1e-4)
+    slope = mpmath.diff(lambda x: 1e9 / (coil(x, 0.4) + coil(x, 0.7)), temperature, h=1e-4)
     found = sr.evaluate(board, "sensitivity", {T: temperature}, of="mttf", wrt=T)
     assert found == pytest.approx(float(slope), rel=1e-6, abs=1e-9)
     assert float(sr.sensitivity(board, "mttf", T).subs(T, temperature)) == pytest.approx(found, rel=1e-9)
