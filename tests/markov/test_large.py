@@ -1,0 +1,91 @@
+"""Each sparse method on a product of independent birth and death chains, whose answers are binomial."""
+
+from functools import reduce
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.stats import binom
+
+import symrel as sr
+from symrel.markov.numeric import solvers
+from symrel.markov.numeric.transient import Evolution
+
+STIFF = [(12, 1e-9, 1.0), (12, 3e-9, 0.5), (4, 1.0, 2.0)]
+MANY_SCALES = [(20, 0.1, 1.0), (20, 1e-8, 1e-7)]
+
+
+def rates(groups):
+    lines = (
+        sparse.diags_array([np.arange(n, 0, -1) * up, np.arange(1, n + 1) * down], offsets=[1, -1])
+        for n, up, down in groups
+    )
+    return sparse.csr_array(reduce(sparse.kronsum, lines))
+
+
+def chances(groups, time):
+    each = (binom.pmf(np.arange(n + 1), n, -a / (a + b) * np.expm1(-(a + b) * time)) for n, a, b in groups)
+    return reduce(np.kron, reversed(list(each)))
+
+
+@pytest.mark.parametrize(
+    ("groups", "times", "method"),
+    [
+        (STIFF, [1e-3, 0.5, 1e9], lambda run, times: run._uniformised(times, 1e8)),
+        (MANY_SCALES, [3e6, 1e7], lambda run, times: run._implicit(times)),
+        ([(3000, 1e-9, 1.0)], [2.0, 1e9], lambda run, times: run._truncated(times)),
+        (MANY_SCALES, [1e-3, 1e7], lambda run, times: run._squared(times)),
+    ],
+)
+def test_transient_methods(groups, times, method):
+    matrix = rates(groups)
+    size = matrix.shape[0]
+    run = Evolution(matrix, np.eye(1, size)[0], sparse.eye_array(size, format="csr"), 1e-32)
+    for time, found in zip(times, method(run, np.array(times)), strict=True):
+        assert found == pytest.approx(chances(groups, time), rel=1e-10, abs=1e-42)
+
+
+def test_stepping_does_not_take_a_slow_drift_for_a_steady_state():
+    matrix = rates(MANY_SCALES)
+    size = matrix.shape[0]
+    run = Evolution(matrix, np.eye(1, size)[0], sparse.eye_array(size, format="csr"), 1e-32)
+    assert run._uniformised(np.array([1e7]), 1e8) is None
+
+
+@pytest.mark.parametrize(
+    ("groups", "solver"),
+    [
+        (STIFF, solvers.Swept),
+        (STIFF, solvers.Eliminated),
+        ([(40, 0.1, 1), (40, 1e-8, 1e-7)], solvers.Eliminated),
+    ],
+)
+def test_steady_solvers(groups, solver):
+    matrix = rates(groups)
+    others = np.arange(matrix.shape[0]) > 0
+    times = np.append(1, solver(*solvers.restricted(matrix, others))(matrix[[0]].toarray()[0][others]))
+    assert times / times.sum() == pytest.approx(chances(groups, np.inf), rel=1e-10, abs=1e-270)
+
+
+def test_sweeps_refuse_groups_that_seldom_meet(monkeypatch):
+    monkeypatch.setattr(solvers, "_MOST_SWEEP_WORK", 10**8)
+    matrix = rates([(5, 1.0, 1.0), (3, 1e-18, 2e-18)])
+    others = np.arange(matrix.shape[0]) > 0
+    with pytest.raises(sr.TooLarge):
+        solvers.Swept(*solvers.restricted(matrix, others))(matrix[[0]].toarray()[0][others])
+
+
+def test_a_long_chain_through_the_verbs():
+    size, lam, mu = 12_000, *sr.symbols("lambda mu")
+
+    def rule(state):
+        return [(state + 1, lam)] * (state < size) + [(state - 1, mu)] * (state > 0)
+
+    chain = sr.MarkovChain.explore(0, rule, lambda state: state >= size - 1)
+    assert sr.evaluate(chain, "mttf", {lam: 1, mu: 1}) == pytest.approx(size * (size - 1) / 2, rel=1e-11)
+    # The initial state is 2**-12000 times as likely as the last.
+    assert sr.evaluate(chain, "availability", {lam: 2, mu: 1}) == pytest.approx(0.25, rel=1e-11)
+    slope = sr.evaluate(chain, "sensitivity", {lam: 2, mu: 1}, of="availability", wrt=mu)
+    assert slope == pytest.approx(0.5, rel=1e-10)
+    with pytest.raises(sr.TooLarge, match="evaluate"):
+        sr.reliability(chain)
