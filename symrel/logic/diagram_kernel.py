@@ -16,6 +16,7 @@ from symrel.logic.walk import Chance, Plain
 _TERMS_ONCE = 150
 _TERMS_REPEATED = 3_000
 _TERMS_EXPORTED = 20_000
+_SLOW_NODES = 100_000
 _CELLS_AT_ONCE = 1 << 21
 _WORST_CANCELLATION = 1e3
 _EXTRA_BITS = (96, 400, 1600)
@@ -52,6 +53,7 @@ class _TableKernel(Kernel):
 
     def __init__(self, table: Table) -> None:
         self.table = table
+        self.slow = len(table) > _SLOW_NODES
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, type(self)) and other.table is self.table

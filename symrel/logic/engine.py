@@ -64,7 +64,8 @@ def in_own_thread(work: Callable[[], Result], levels: int) -> Result:
         with _settings_lock:
             usual = threading.stack_size(_stack_size(levels))
             try:
-                threading.Thread(target=copy_context().run, args=(run,), daemon=True).start()
+                # No daemon: one that comes back from oxidd while Python shuts down aborts the process.
+                threading.Thread(target=copy_context().run, args=(run,), daemon=False).start()
             finally:
                 threading.stack_size(usual)
         while not outcome.done():

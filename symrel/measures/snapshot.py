@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def state_terms(leaf: Node, graph: Graph, at: sp.Expr) -> Chance[Term]:
-    return point_chance_terms(leaf, graph, None if at is sp.oo else graph.of(at))
+    return point_chance_terms(leaf, graph, None if at is sp.oo else graph.approached(graph.of(at)))
 
 
 def chances_in_floats(

@@ -213,11 +213,13 @@ def test_past_the_node_limit_there_are_bounds(negated):
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_stops_a_long_diagram():
     code = (
-        "import runpy, symrel as sr\n"
-        f"tree = runpy.run_path({__file__!r})['tangled_tree'](3, 300, 900)\n"
-        "import symrel.logic.bdd, threading\n"
+        "import random, threading, symrel as sr, symrel.logic.bdd\n"
+        "from symrel.logic.decompose import decompose\n"
+        "random.seed(1)\n"
+        "parts = [sr.Component(f'e{i}', q=0.1) for i in range(300)]\n"
+        "tree = sr.Or(*(sr.And(*random.sample(parts, 3)) for _ in range(900)))\n"
         "threading.Timer(0.5, print, ['ready'], {'flush': True}).start()\n"
-        "try: sr.cut_sets(tree)\n"
+        "try: decompose(tree)\n"
         "except KeyboardInterrupt: print('stopped')\n"
     )
     with subprocess.Popen(
@@ -227,5 +229,6 @@ def test_ctrl_c_stops_a_long_diagram():
             process.stdout.readline()
             process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=30)[0] == "stopped\n"
+            assert process.returncode == 0
         finally:
             process.kill()

@@ -80,6 +80,17 @@ def test_a_tiny_importance_keeps_its_digits():
     assert function(*values.values()) == pytest.approx((0.3 * 0.8 + 0.7 * 0.2) * 1e-30, rel=1e-12, abs=0)
 
 
+def test_at_time_zero_the_number_is_the_limit():
+    system = sr.Series(sr.Component("a", 1), sr.Component("b", 3))
+    assert sr.evaluate(system, "importance", kind="criticality", at=0) == pytest.approx(
+        {"a": 0.25, "b": 0.75}
+    )
+
+
+def test_a_part_with_no_copies_has_no_importance():
+    assert sr.importance(sr.Series(A, sr.Copies(B, 0)), "birnbaum") == {"A": 1, "B": 0}
+
+
 def test_copies_by_name_and_by_type():
     n = sr.symbols("n", integer=True)
     q = sr.symbols("q")
