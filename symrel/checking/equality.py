@@ -18,6 +18,7 @@ from symrel.checking.reading import (
     by_names,
     functions_of,
     known_symbols,
+    learn_letters,
     members,
     noted,
     symbols_of,
@@ -54,7 +55,7 @@ def check_equal(
             "check_equal takes one formula on each side; check_steps takes a chain of equalities"
         )
     (first,), (second,) = sides
-    vocabulary.learn(x for x in (first, second) if isinstance(x, Span))
+    learn_letters(vocabulary, [first, second])
     if _printed(second, vocabulary) and not _printed(first, vocabulary):
         first, second = second, first
     # Plain text is read first, since its words tell how to group the letters of LaTeX.

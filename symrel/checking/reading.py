@@ -46,6 +46,11 @@ def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:
     return readings
 
 
+def learn_letters(vocabulary: Vocabulary, items: list[Any]) -> None:
+    """The unit of a lone number is no symbol."""
+    vocabulary.learn(x for x in items if isinstance(x, Span) and not printed_readings(x.text))
+
+
 def symbols_of(expressions: Iterable[Any]) -> dict[str, sp.Symbol]:
     """The free symbols of whichever items are SymPy's, by name. The first of a name stands for all."""
     found: dict[str, sp.Symbol] = {}

@@ -106,6 +106,7 @@ class Sampler:
         self.roles = {r.value: r.domain for r in region.requirements if r.value.is_Symbol}
         self.roles |= {r.value: r.domain for r in region.requirements if r.domain is Domain.PROBABILITY}
         self.tests = [(r, r.value.free_symbols, Enclosure(r.value, self.budget)) for r in region.requirements]
+        self.constrained = {x for _, used, _ in self.tests for x in used}
         self.valid: list[Point] = []
 
     def points(self) -> Iterator[Point]:
@@ -140,9 +141,7 @@ class Sampler:
     def _may_be_negative(self, symbol: sp.Symbol) -> bool:
         if symbol.is_nonnegative or symbol.name == "t":
             return False
-        return bool(symbol.is_real and not symbol.is_integer) or any(
-            symbol in used for _, used, _ in self.tests
-        )
+        return bool(symbol.is_real and not symbol.is_integer) or symbol in self.constrained
 
     def _meets(self, requirement: Requirement, enclosure: Enclosure, point: Point) -> bool:
         value, domain = enclosure(point, _DIGITS), requirement.domain
@@ -161,7 +160,7 @@ class Sampler:
         return (dict(zip(self.symbols, map(sp.Integer, row), strict=True)) for row in rows)
 
     def _ordinary(self) -> Iterator[Point]:
-        preferred = {x: value for x, value in self.region.preferred.items() if x in self.symbols}
+        preferred = {x: self.region.preferred[x] for x in self.symbols if x in self.region.preferred}
         starts: list[Point] = [{**self._round(0), **preferred}] if preferred else []
         starts += [self._round(number) for number in range(_ROUND_POINTS)]
         starts += [self._generic(number) for number in range(_GENERIC_POINTS if self.symbols else 0)]

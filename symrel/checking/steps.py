@@ -9,7 +9,7 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symrel.checking.equality import expression_of, open_vocabulary, verdict_between
-from symrel.checking.reading import noted
+from symrel.checking.reading import learn_letters, noted
 from symrel.checking.verdict import Verdict
 from symrel.errors import ModelError, ParseError
 from symrel.formats.formula import Vocabulary, whole_text
@@ -82,7 +82,7 @@ class Follower:
         """A verdict for each side after the first. A name on the left is no side of its own."""
         text = self.vocabulary.without_definitions(text)
         statements = text.statements() if len(text.sides()) > 1 else text.lines()
-        self.vocabulary.learn(side for statement in statements for side in statement.sides())
+        learn_letters(self.vocabulary, [side for statement in statements for side in statement.sides()])
         return [verdict for statement in statements for verdict in self._statement(statement.sides())][1:]
 
     def follow_lines(self, items: list[Any]) -> list[Verdict]:
@@ -91,7 +91,7 @@ class Follower:
             for i, x in enumerate(items)
             if isinstance(x, str)
         }
-        self.vocabulary.learn(side for span in spans.values() for side in span.sides())
+        learn_letters(self.vocabulary, [side for span in spans.values() for side in span.sides()])
         by_line = []
         for number, item in enumerate(items):
             sides = (
@@ -145,7 +145,7 @@ class Follower:
 
     def _mentions(self, side: Any, names: set[str]) -> bool:
         if isinstance(side, Span):
-            return self.vocabulary.uses(side, names)
+            return bool(self.vocabulary.used(side, names))
         return isinstance(side, sp.Basic) and any(
             x.name in names for x in side.atoms(sp.Symbol, AppliedUndef)
         )

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError, ParseError, SymrelWarning
-from symrel.formats.formula_functions import MAX_CHARACTERS
+from symrel.formats.formula_functions import MAX_CHARACTERS, MAX_DEFINITIONS
 from symrel.formats.formula_layout import Span
 from symrel.formats.formula_names import GREEK, Names, canonical_name, plain_characters
 from symrel.formats.formula_reader import Reader, is_latex
@@ -138,21 +139,31 @@ class Vocabulary:
                 left,
                 right[-1] if right else left,
             )
-        while pending:
-            ready = next(
-                (name for name in pending if not self.uses(pending[name][1], set(pending) - {name})), None
+        if len(pending) > MAX_DEFINITIONS:
+            error = ParseError(f"there are more than {MAX_DEFINITIONS} definitions, which is the limit")
+            raise pointed(error, span, definitions[MAX_DEFINITIONS].start)
+        needs = {name: self.used(meaning, set(pending) - {name}) for name, (_, meaning) in pending.items()}
+        try:
+            order = list(
+                TopologicalSorter({name: sorted(used) for name, used in needs.items()}).static_order()
             )
-            self.define(*pending.pop(ready or next(iter(pending))))
+        except CycleError as cycle:
+            left = pending[cycle.args[1][0]][0]
+            raise pointed(
+                ParseError(f'"{left.text}" is defined in terms of itself'), left, left.start
+            ) from None
+        for name in order:
+            self.define(*pending[name])
         return formula
 
-    def uses(self, span: Span, names: set[str]) -> bool:
-        """Whether the text mentions any of these names."""
-        argument = sp.Dummy()
+    def used(self, span: Span, names: set[str]) -> set[str]:
+        """Those of the names that the text mentions."""
         marks = {name: sp.Dummy(name) for name in names}
         calls = {name for name in names if isinstance(self.values.get(name), sp.Lambda)}
-        probe = Vocabulary({**self.values, **marks}, open_ended=True)
-        probe.add({name: sp.Lambda(argument, marks[name]) for name in calls})
-        return bool(names) and probe.read(span).has(*marks.values())
+        functions = {name: sp.Lambda(sp.Dummy(), marks[name]) for name in calls}
+        probe = Vocabulary({**self.values, **marks, **functions}, open_ended=True)
+        found = probe.read(span).free_symbols if names else set()
+        return {name for name, mark in marks.items() if mark in found}
 
     def define(self, left: Span, meaning: Span | sp.Expr) -> sp.Expr:
         """Give the name on the left its meaning, and return that. `R(t)` becomes a function of t."""

@@ -15,8 +15,10 @@ from symrel.algebra.trees import subexpressions
 from symrel.algebra.unevaluated import Sum
 
 MAX_CHARACTERS = 1_000_000
+MAX_DEFINITIONS = 300
 MAX_NESTING = 100
 MAX_DIGITS = 4_000
+MAX_SCRIPTS = 12
 MAX_TOWER = 5
 MAX_EXPONENT = 10**12
 MAX_FACTORIAL = 1_000

@@ -109,6 +109,13 @@ class Reader:
         return self.withheld.screened(value)
 
     def product(self, factors: list[Factor]) -> sp.Expr:
+        if (
+            sum(factor.atom.kind in ("SUM", "PRODUCT", "INTEGRAL") for factor in factors)
+            > guarded.MAX_NESTING
+        ):
+            raise Refused(
+                f"this product has more than {guarded.MAX_NESTING} sums or integrals, which is the limit"
+            )
         values, index, below = [], 0, False
         while index < len(factors):
             factor = factors[index]
@@ -205,6 +212,11 @@ class Reader:
         return -self._atom(script.atom) if script.negative else self._atom(script.atom)
 
     def _scripted(self, value: sp.Expr, scripts: list[Script]) -> sp.Expr:
+        if len(scripts) > guarded.MAX_SCRIPTS:
+            self.at = scripts[guarded.MAX_SCRIPTS].at
+            raise Refused(
+                f"more than {guarded.MAX_SCRIPTS} powers or marks follow one factor, which is the limit"
+            )
         for position, script in enumerate(scripts):
             self.at = script.at
             if script.kind == "^":

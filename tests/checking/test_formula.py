@@ -66,7 +66,7 @@ def _quiet():
         (r"0{,}5", half),
         (
             r"\begin{cases} a & \text{if } t \le T \\ b, & \text{otherwise} \end{cases}",
-            sp.Piecewise((a, t <= T), (b, True)),
+            sp.Piecewise((a, t <= T), (b, True), evaluate=False),
         ),
         (r"0,25 + 1\,000 + 1,000,000 + 5\%", sp.Rational(100_100_030, 100)),
         ("0.1*x + 0.2*x", 3 * x / 10),

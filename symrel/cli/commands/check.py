@@ -163,6 +163,7 @@ def _located(
         ):
             lines_in = passage.text.count("\n", 0, getattr(error, "position", None) or 0)
             error.place = f"{name}:{passage.line + lines_in}"
+            error.message += _encoding_advice(name)
             error.message = re.sub(r"\(line \d+, column", "(column", error.message)
         raise
     if name is None or passage.mark is None and not verdicts[0].line:
@@ -171,6 +172,15 @@ def _located(
         replace(x, subject=f"{name}:{passage.line + (x.line or 1) - 1}: {x.subject.split(' (')[0]}")
         for x in verdicts
     ]
+
+
+def _encoding_advice(path: str) -> str:
+    """A wrong guess at a legacy code page turns Greek letters into other signs."""
+    from symrel.formats.text import read_bytes
+
+    data = read_bytes(path) if os.path.isfile(path) else b""
+    is_unicode = data.startswith((b"\xff\xfe", b"\xfe\xff")) or data.decode(errors="ignore").encode() == data
+    return "" if is_unicode else "; the file is not UTF-8, so save it as that or name its --encoding"
 
 
 def _verdicts(
