@@ -1,4 +1,4 @@
-"""Boxes as MathML, in the core that every current browser sets and that Word reads."""
+"""Boxes as MathML, in the core that current browsers set."""
 
 from html import escape, unescape
 from typing import Any

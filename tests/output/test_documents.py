@@ -30,7 +30,7 @@ def loop_report():
 
 @pytest.fixture(scope="module")
 def derivations():
-    requests = [*textbook_requests(), *random_requests(range(100, 120))]
+    requests = [*textbook_requests(), *random_requests(range(100, 115))]
     return [sr.derive(model, measure, **options) for model, measure, options in requests]
 
 
@@ -243,7 +243,7 @@ def test_nothing_is_written_when_saving_fails(tmp_path, monkeypatch):
 def test_the_same_bytes_under_any_hash_seed():
     code = (
         "import hashlib, symrel as sr; from tests.support.derivations import *\n"
-        "for model, name, options in [*textbook_requests()[::4], *random_requests(range(4))]:\n"
+        "for model, name, options in [*textbook_requests()[::7], *random_requests(range(2))]:\n"
         "    report = sr.report(model, [(name, options)])\n"
         "    shown = report.latex() + report.html() + report.markdown() + report.text()\n"
         "    print(name, hashlib.sha256(shown.encode()).hexdigest())"

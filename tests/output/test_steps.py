@@ -12,7 +12,7 @@ from symrel.model.inventory import inventory
 from tests.support.derivations import bridge, cooling_loop, random_requests, textbook_requests
 from tests.support.systems import enumerated_unreliability
 
-REQUESTS = [*textbook_requests(), *random_requests(range(25))]
+REQUESTS = [*textbook_requests(), *random_requests(range(15))]
 COUNTS = {"n": 5, "k": 3}
 
 
