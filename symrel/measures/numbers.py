@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -36,8 +38,8 @@ __all__ = [
     "unit_density",
 ]
 
-# One-sided arithmetic may lose one rounding for each physical part.
-_ONE_SIDED_PARTS = 4000
+# Plain products may lose one rounding for each physical part.
+_FEW_PARTS = 4000
 _ONE_SIDED_NODES = 3000
 
 
@@ -100,7 +102,9 @@ class _Snapshot:
         self.decomposition = decompose(model)
         self.graph = graph
         self.time = graph.nonnegative(time)
-        self.arithmetic = MergingArithmetic(graph, time)
+        self.arithmetic = MergingArithmetic(
+            graph, time, vast=not _physical_parts(self.decomposition) <= _FEW_PARTS
+        )
         self.uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
         self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
         self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
@@ -122,7 +126,7 @@ class _Snapshot:
         chance = self.chances[root]
         if isinstance(root, Unit):
             return chance
-        if graph.repeated and _suits_one_side(self.decomposition):
+        if graph.repeated and not self.arithmetic.vast and _suits_one_side(self.decomposition):
             chance = Chance(self._one_side(0), self._one_side(1))
         # Rounding in a sum of products can pass 1.
         works, fails = (graph.apply("min", side, 1) for side in chance)
@@ -205,17 +209,20 @@ class _Snapshot:
         return graph.sum(terms)
 
 
-def _suits_one_side(decomposition: Decomposition) -> bool:
-    parts: dict[Plan, int] = {}
+def _physical_parts(decomposition: Decomposition) -> float:
+    """About how many parts the model has, with all copies counted."""
+    parts: dict[Plan, float] = {}
     for plan in decomposition.order:
-        counts: Sequence[sp.Expr] = [sp.S.One] * len(plan.inputs)
+        below = [parts[each] for each in plan.inputs]
         if isinstance(plan, Group):
-            counts = [count for _, count in plan.members]
-            if not all(count.is_Integer for count in (*counts, plan.needed)):
-                return False
-        if isinstance(plan, Diagram) and len(plan.table) > _ONE_SIDED_NODES:
-            return False
-        below = [int(count) * parts[each] for count, each in zip(counts, plan.inputs, strict=True)]
-        # The two branches of a pivot hold the same parts.
-        parts[plan] = sum(below) if isinstance(plan, Group | Diagram) else max(below, default=0) + 1
-    return parts[decomposition.root] <= _ONE_SIDED_PARTS and decomposition.rises_everywhere
+            counts = [n.p if n.is_Integer else math.inf for _, n in plan.members]
+            parts[plan] = sum(map(operator.mul, counts, below))
+        else:
+            # The two branches of a pivot hold the same parts.
+            parts[plan] = sum(below) if isinstance(plan, Diagram) else max(below, default=0) + 1
+    return parts[decomposition.root]
+
+
+def _suits_one_side(decomposition: Decomposition) -> bool:
+    tables = (plan.table for plan in decomposition.order if isinstance(plan, Diagram))
+    return decomposition.rises_everywhere and all(len(table) <= _ONE_SIDED_NODES for table in tables)

@@ -15,13 +15,17 @@ from symrel.logic.walk import Arithmetic, Chance, Members
 # Up to these counts, plain products are accurate enough; a power multiplies the error of its base.
 _SQUARED_COPIES = 16
 _POLYNOMIAL_COPIES = 300
+_SHARP_VOTE = 1000
 # Any value near 1/2 would do. This one is unlikely to be met exactly, which error bounds could not decide.
 _NEARLY_HALF = 0.4371
 
 
 class TermArithmetic(Arithmetic[Term]):
-    def __init__(self, graph: Graph) -> None:
+    """With `vast`, there are so many parts that rounding must be kept from growing through nested powers."""
+
+    def __init__(self, graph: Graph, vast: bool = False) -> None:
         self.graph = graph
+        self.vast = vast
 
     def constant(self, value: sp.Expr) -> Term:
         return self.graph.of(value)
@@ -34,7 +38,7 @@ class TermArithmetic(Arithmetic[Term]):
 
     def repeated(self, chance: Chance[Term], count: sp.Expr) -> Chance[Term]:
         if count.is_Integer and count <= _SQUARED_COPIES:
-            return super().repeated(chance, count)
+            return super().repeated(self._base(chance), count)
         return surviving(self._log_power(chance, count))
 
     def exactly(self, working: sp.Expr, count: sp.Expr, chance: Chance[Term]) -> Term:
@@ -42,7 +46,7 @@ class TermArithmetic(Arithmetic[Term]):
         if working.is_negative or failed.is_negative:
             return graph.zero
         if count.is_Integer and working.is_Integer and count <= _POLYNOMIAL_COPIES:
-            rest = comb(int(count), int(working))
+            chance, rest = self._base(chance), comb(int(count), int(working))
             return _times_power(
                 _times_power(graph.of(rest), chance.works, int(working)), chance.fails, int(failed)
             )
@@ -55,6 +59,7 @@ class TermArithmetic(Arithmetic[Term]):
         if needed.is_nonpositive or fatal.is_nonpositive:
             return self.certain(bool(needed.is_nonpositive))
         if needed.is_Integer and count.is_Integer and count <= _POLYNOMIAL_COPIES:
+            chance = self._base(chance)
             return Chance(
                 _first_to(int(needed), int(fatal), chance),
                 _first_to(int(fatal), int(needed), chance.opposite),
@@ -68,6 +73,11 @@ class TermArithmetic(Arithmetic[Term]):
             )
 
         result = Chance(side("beta_q", "beta_p"), side("beta_p", "beta_q"))
+        if count.is_Integer and count > _SHARP_VOTE and graph.repeated:
+            # In the tails of a sharp vote, the rounding of p alone can cost more than a thousand of its own.
+            steepness = 4 * graph.apply("abs", k * chance.fails - m * chance.works)
+            for tail in (term for term in result if term.op == "where"):
+                graph.magnifying[tail] = 1 + steepness * graph.apply("lt", tail, _NEARLY_HALF)
         for threshold, works in ((k, True), (m, False)):
             settled = graph.apply("le", threshold, 0)
             result = Chance(
@@ -84,6 +94,17 @@ class TermArithmetic(Arithmetic[Term]):
     def diagram_slopes(self, plan: Diagram, input_chances: Sequence[Chance[Term]]) -> Sequence[Term] | None:
         return large_diagram_slopes(self.graph, plan, input_chances)
 
+    def _base(self, chance: Chance[Term]) -> Chance[Term]:
+        """The same chance, fit to be raised to a power: a side near 1 is taken afresh from the other."""
+        if not self.vast:
+            return chance
+        return Chance(
+            *(
+                self.graph.nonnegative(_from_smaller(x, 1 - x.fails, x.works))
+                for x in (chance, chance.opposite)
+            )
+        )
+
     def _log_power(self, chance: Chance[Term], count: sp.Expr) -> Term:
         """The logarithm of the chance that all of `count` copies work."""
         graph, copies = self.graph, self.graph.of(count)
@@ -96,8 +117,8 @@ class TermArithmetic(Arithmetic[Term]):
 class MergingArithmetic(TermArithmetic):
     """Adds up the constant rates of parts in series, so that they share one exponential."""
 
-    def __init__(self, graph: Graph, time: Term) -> None:
-        super().__init__(graph)
+    def __init__(self, graph: Graph, time: Term, vast: bool = False) -> None:
+        super().__init__(graph, vast)
         self.time = time
         self.rates: dict[Chance[Term], Term] = {}
 
@@ -161,7 +182,8 @@ def mostly_works(chance: Chance[Term]) -> Term:
 def _from_smaller(chance: Chance[Term], by_fails: Term, by_works: Term) -> Term:
     graph = by_fails.graph
     result = graph.either(mostly_works(chance), by_fails, by_works)
-    graph.stable[result] = chance
+    if result.op == "where":
+        graph.stable[result] = chance
     return result
 
 

@@ -31,7 +31,6 @@ from symrel.numerics.scalar import MISSING, scalar_entry
 
 _BACKENDS = ("numpy", "native", "mpmath")
 _STRUCTURES_KEPT = 256
-_PLAIN = (float, int)
 
 
 @dataclass(frozen=True)
@@ -181,12 +180,13 @@ class _Engine:
             ):
                 raise ModelError(f'"{name}" must be a real number or an array of them', element=name)
         try:
-            return arrays, np.broadcast_shapes(*(array.shape for array in arrays))
+            shapes = {array.shape for array in arrays} - {()}
+            return arrays, shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         except ValueError:
-            shapes = ", ".join(
+            shown = ", ".join(
                 f"{name} {x.shape}" for name, x in zip(self.signature.args, arrays, strict=True)
             )
-            raise ModelError(f"the shapes of the arguments do not broadcast: {shapes}") from None
+            raise ModelError(f"the shapes of the arguments do not broadcast: {shown}") from None
 
 
 def _is_real(x: Any) -> bool:
@@ -208,14 +208,6 @@ class _Floats(_Engine):
         return scalar_entry(
             self.routine, lambda *point: self.routine.shape.packed(self.runner.at_point(point)), self.call
         )
-
-    def call(self, /, *args: Any, **named: Any) -> Any:
-        if named or len(args) != len(self.signature.args):
-            args = tuple(self.bound(args, named))
-        for arg in args:
-            if not isinstance(arg, _PLAIN):
-                return super().call(*args)
-        return self.entry(*map(float, args))
 
     def results(self, args: Sequence[Any]) -> tuple[Shape, list[Any]]:
         arrays, shape = self.arrays(args)

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy as sp
 
 from symrel.algebra.exact import exact
@@ -204,9 +205,7 @@ def _number(name: str, value: Any) -> sp.Expr:
             f'the value of "{name}" must be one number; for arrays, make it an argument of compile()',
             element=name,
         )
-    number = exact(
-        value.item() if hasattr(value, "shape") and value.dtype == float else value, f'the value of "{name}"'
-    )
+    number = exact(value[()] if isinstance(value, np.ndarray) else value, f'the value of "{name}"')
     if number is sp.nan or not (
         number.is_Rational or (number.is_number and number.is_extended_real is not False)
     ):

@@ -11,7 +11,7 @@ from importlib.resources import files
 from symrel.algebra.numeric.arrays import NUMPY_NAMES, SCIPY_NAMES
 from symrel.numerics.printer import ELEMENTARY, Dialect
 
-_C_HELPERS = ("incomplete_gamma", "incomplete_beta", "transient")
+_C_HELPERS = ("digamma", "incomplete_gamma", "incomplete_beta", "transient")
 
 
 @dataclass(frozen=True)
@@ -173,6 +173,7 @@ _C = Dialect(
         "pow": "pow({all})",
         "gamma": "tgamma({0})",
         "lgamma": "lgamma({0})",
+        "digamma": "digamma({0})",
         "mod": "fmod(fmod({0}, {1}) + (({0} < 0.0) != ({1} < 0.0) ? {1} : 0.0), {1})",
         "sign": "({0} > 0.0 ? 1.0 : {0} < 0.0 ? -1.0 : {0})",
         "min": "({1} < {0} ? {1} : {0})",
@@ -189,7 +190,7 @@ _C = Dialect(
     },
     infinity="INFINITY",
     nan="NAN",
-    reserved={*_C_WORDS.split(), *_OWN_NAMES},
+    reserved={*_C_WORDS.split(), *_C_HELPERS, *_OWN_NAMES},
 )
 
 _OCTAVE_WORDS = """

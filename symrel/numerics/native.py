@@ -21,7 +21,7 @@ _MOST_STEPS = 4000
 _POINTS_FOR_A_THREAD = 50_000
 _POINTS_AT_ONCE = 1 << 20
 # The most that copies of inputs may take, where they are not plain arrays of floats.
-_COPIED_BYTES = 1 << 24
+_COPIED_BYTES = 1 << 22
 _LOOP = ctypes.CFUNCTYPE(
     None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64
 )

@@ -117,7 +117,7 @@ def assignments(
         label = program.labels.get(position) if labelled else None
         if label or uses[position] > 1 or (len(text) > dialect.inlined and level != _COMPARISON):
             lines.append(
-                (names.new(label or f"{'error' if position > last_result else 'x'}{len(lines) + 1}"), text)
+                (names.new(label or f"{'check' if position > last_result else 'x'}{len(lines) + 1}"), text)
             )
             text, level = lines[-1][0], _ATOM
         texts.append((text, level))

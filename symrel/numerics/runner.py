@@ -27,7 +27,21 @@ class Flat:
         self.array = np.broadcast_to(array, shape)
 
     def __getitem__(self, where: Any) -> Array:
-        return np.asarray(self.array.flat[where], dtype=float)
+        *outer, width = self.array.shape
+        if not isinstance(where, slice):
+            return np.asarray(self.array.flat[where], dtype=float)
+        if not outer:
+            return np.ascontiguousarray(self.array[where], dtype=float)
+        # Whole rows copy many times faster than single elements.
+        first, skipped = divmod(where.start, width)
+        last, taken = divmod(where.stop - 1, width)
+        head, tail = (self.array[np.unravel_index(row, outer)] for row in (first, last))
+        if first == last:
+            return np.ascontiguousarray(head[skipped : taken + 1], dtype=float)
+        middle = self.array[np.unravel_index(np.arange(first + 1, last), outer)]
+        return np.concatenate(
+            [head[skipped:], middle.ravel(), tail[: taken + 1]], dtype=float, casting="unsafe"
+        )
 
 
 def flattened(array: Any, shape: tuple[int, ...]) -> Any:
@@ -86,7 +100,9 @@ class Runner:
         blocks = track(tape.blocks(inputs, size, results), "computing", -(-size // tape.block))
         for start, outputs in blocks:
             finite = all(math.isfinite(np.add.reduce(x, None)) for x in outputs[:count])
-            if not (finite and all(np.minimum.reduce(x, None) >= 0 for x in outputs[count:])):
+            if not (
+                finite and all((np.minimum.reduce(x) if x.ndim else x.item()) >= 0 for x in outputs[count:])
+            ):
                 length = min(tape.block, size - start)
                 yield start + np.flatnonzero(
                     ~self._sound(np.array([np.broadcast_to(x, length) for x in outputs]))

@@ -69,7 +69,17 @@ def scalar_entry(
                 scope[f"kernel{position}"] = partial(_call_kernel, data)
             elif op in SCIPY_NAMES and op not in scope:
                 scope[op] = array_function(op)
-    lines += [f"        return careful({listed})", f"    return general({listed}*more, **named)"]
+    numbers = " and ".join([*(f"type({arg}) in NUMBERS" for arg in args), "not more and not named"])
+    lines += [
+        f"        return careful({listed})",
+        *(
+            f"    if named and {arg} is MISSING: {arg} = named.pop(names[{i}], MISSING)"
+            for i, arg in enumerate(args)
+        ),
+        f"    if {numbers}: return call({', '.join(f'float({arg})' for arg in args)})",
+        f"    return general({listed}*more, **named)",
+    ]
+    scope |= {"names": routine.signature.args, "NUMBERS": {float, int, np.float64, np.int64}}
     exec("\n".join(lines), scope)
     return scope["call"]
 

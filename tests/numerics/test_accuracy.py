@@ -120,6 +120,15 @@ def test_a_million_copies_in_series_keep_their_digits():
             assert_close(sr.compile(sr.Series(sr.Copies(pair, 10**6)), measure, [sr.t])(times), expected)
 
 
+def test_nested_copies_keep_their_digits():
+    system, times = sr.Parallel(sr.Copies(sr.Component("a", rate=1), 2)), np.logspace(-9, -1.1, 12)
+    for _ in range(4):
+        system = sr.Series(sr.Copies(system, 16))
+    with mpmath.workdps(60):
+        expected = [(1 - mpmath.expm1(-t) ** 2) ** 16**4 for t in times]
+        assert_close(sr.compile(system, "reliability", [sr.t])(times), expected)
+
+
 @pytest.mark.parametrize("backend", ["numpy", "native"])
 def test_hazard_has_its_limits(backend):
     slow, fast = sr.Component("slow", rate=1), sr.Component("fast", rate=3)

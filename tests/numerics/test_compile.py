@@ -48,6 +48,15 @@ def test_long_arrays_are_right_across_blocks_and_threads(backend, options):
     assert_close(function(times), np.where(times < 0, np.nan, both_failed(times, 1, 2)))
 
 
+@pytest.mark.parametrize("shape", [(300, 170), (3, 40_000), (20_000, 2, 2)])
+def test_grids_are_read_in_slices(shape):
+    times, rates = np.linspace(0, 1, shape[0]).reshape(-1, *[1] * (len(shape) - 1)), np.arange(shape[-1])
+    rates = np.broadcast_to(rates, shape[1:])
+    assert_close(
+        sr.compile(pair, "unreliability", [sr.t, lam], {mu: 2})(times, rates), both_failed(times, rates, 2)
+    )
+
+
 @pytest.mark.parametrize("function", [sp.exp, lambda x: sp.exp(x) - 1, sp.log, lambda x: sp.log(1 + x)])
 def test_native_functions_are_right_to_the_last_bits(function):
     x = sp.Symbol("x")

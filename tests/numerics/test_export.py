@@ -42,6 +42,7 @@ CASES = [
     (laws, "density"),
     (sr.KOutOfN(k, sr.Copies(a, n)), "unreliability"),
     (sr.KOutOfN(k, sr.Copies(a, n)), "reliability"),
+    (sr.Parallel(sr.Copies(a, n)), "mttf"),
     (repaired, "unreliability"),
     (repaired, "mttf"),
     (repaired, "unavailability"),

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
 from symrel.algebra.numeric.kernel import Array
-from symrel.algebra.numeric.program import Program
+from symrel.algebra.numeric.program import Program, Step
 
 _BLOCK = 16384
 _SMALLEST_BLOCK = 64
@@ -20,6 +20,7 @@ _SCRATCH_BYTES = 1 << 25
 # A call into NumPy costs about as much as working on this many points.
 _WORTHWHILE_BLOCK = 8192
 _ALIGNMENT = 64
+_ALIGNED_FROM = 1024
 _MOST_SPREAD = 4
 
 _SAME = "add exp expm1 log log1p sqrt abs sign floor mod sin cos tan sinh cosh tanh"
@@ -102,21 +103,32 @@ class Tape:
             else:
                 self.code.append((array_function(op), sources[0], sources[1] if args[1:] else -1, target))
 
-    def scalars(self, inputs: Sequence[Any]) -> list[Any]:
+    @cached_property
+    def _fixed_part(self) -> tuple[list[Any], list[tuple[int, Step]]]:
+        """The cells with the constants in place, and the other steps that do not vary."""
         values: list[Any] = [None] * (len(self.cells) + len(self.spread))
-        for position, (op, args, data) in enumerate(self.program.steps):
-            if self.varies[position]:
-                continue
-            number = inputs[position] if op == "input" else constant_value(op, data)
-            if number is not None:
-                values[position] = np.array(number, dtype=float)
+        steps = []
+        for position, step in enumerate(self.program.steps):
+            if (number := constant_value(step[0], step[2])) is not None:
+                values[position] = np.array(number)
+            elif not self.varies[position]:
+                steps.append((position, step))
+        return values, steps
+
+    def scalars(self, inputs: Sequence[Any]) -> list[Any]:
+        """The cells, with the value of each step that does not vary."""
+        constants, steps = self._fixed_part
+        values = constants.copy()
+        for position, (op, args, data) in steps:
+            if op == "input":
+                values[position] = np.array(inputs[position], dtype=float)
             elif op == "call":
                 values[position] = data.floats([values[arg].reshape(1) for arg in args])
             elif op == "pick":
                 values[position] = np.array(values[args[0]][data], dtype=float).reshape(())
             else:
                 values[position] = np.empty(())
-                array_function(op)(*(values[arg] for arg in args), out=values[position])
+                array_function(op)(*[values[arg] for arg in args], out=values[position])
         return values
 
     def blocks(
@@ -187,6 +199,8 @@ def _general_step(op: str, data: Any, sources: list[int], target: int) -> Callab
 
 def _aligned(count: int, length: int) -> Array:
     """Rows that start on cache lines, which wide vector instructions need for their full speed."""
+    if length < _ALIGNED_FROM:
+        return np.empty((count, length))
     step = _ALIGNMENT // 8
     width = -(-length // step) * step
     memory = np.empty(count * width + step)

@@ -88,6 +88,9 @@ class _Analysis:
                 self.may_underflow.add(term)
             if self._is_exact(term):
                 self.exact.add(term)
+            elif term in graph.magnifying:
+                inherited = graph.apply("max", *map(self._relative_error, graph.stable[term]))
+                self.bounds[term] = self._size(term) * graph.magnifying[term] * inherited
             elif term.args and not self._keeps_digits(term):
                 self.bounds[term] = self._bound(term)
                 if self._may_cancel(term) or not self.cancelled.isdisjoint(term.args):
@@ -114,7 +117,7 @@ class _Analysis:
         if op in ("neg", "abs", "alias", "min", "max", "where", "call", "pick"):
             return True
         if self.strict:
-            return op in ("add", "sub") and self.exact.issuperset(args)
+            return self.exact.issuperset(args) and op not in _UNDERFLOWS and op not in ("mul", "div")
         if op == "div":
             return args[1] not in self.may_underflow
         if op in _KEEPS_DIGITS or self.exact.issuperset(args):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import mpmath
@@ -61,6 +62,8 @@ def _value(expression: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
 
 
 def _new_value(expression: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
+    if expression.is_Rational:
+        return mpmath.mpf(expression.p) / expression.q
     if expression.is_Add or expression.is_Mul or expression.is_Pow or isinstance(expression, sp.exp):
         args = [_value(arg, known) for arg in expression.args]
         if expression.is_Add or expression.is_Mul:
@@ -68,10 +71,7 @@ def _new_value(expression: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
         return mpmath.power(*args) if expression.is_Pow else mpmath.exp(*args)
     symbols = {x: value for x, value in known.items() if x.is_Symbol}
     if isinstance(expression, sp.RootSum):
-        coefficients = [_value(c, known) for c in expression.poly.all_coeffs()]
-        roots = mpmath.polyroots(
-            coefficients, maxsteps=_ROOT_STEPS, extraprec=2 * mpmath.mp.prec, cleanup=False
-        )
+        roots = _roots(tuple(_value(c, known) for c in _coefficients(expression)), mpmath.mp.prec)
         (root,) = expression.fun.variables
         return mpmath.fsum(_value(expression.fun.expr, {**symbols, root: value}) for value in roots)
     digits = mpmath.mp.dps + 3
@@ -83,6 +83,16 @@ def _new_value(expression: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
         raise Unsupported(f"there is no way to compute {type(expression).__name__} in numbers")
     parts = [mpmath.mpmathify(part) for part in (real, imaginary)]
     return mpmath.mpc(*parts) if parts[1] else parts[0]
+
+
+@lru_cache(maxsize=32)
+def _coefficients(total: sp.RootSum) -> list[sp.Expr]:
+    return total.poly.all_coeffs()
+
+
+@lru_cache(maxsize=32)
+def _roots(coefficients: tuple[Any, ...], bits: int) -> list[Any]:
+    return mpmath.polyroots(coefficients, maxsteps=_ROOT_STEPS, extraprec=2 * bits, cleanup=False)
 
 
 def _to_sympy(value: Any, digits: int) -> sp.Expr:

@@ -96,6 +96,8 @@ class Graph:
         self.parameters: set[Term] = set()
         # Terms that are known to keep the digits of the terms beside them, whatever their steps suggest.
         self.stable: dict[Term, tuple[Term, ...]] = {}
+        # Terms whose relative error is that of the terms they are stable in, times the factor given.
+        self.magnifying: dict[Term, Term] = {}
         # Conditions that only choose between two ways to compute one function.
         self.seamless: set[Term] = set()
         # Names for generated source.

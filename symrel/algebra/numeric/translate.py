@@ -15,6 +15,7 @@ from symrel.algebra.trees import subexpressions
 from symrel.errors import ModelError, Unsupported
 
 _UNROLLED_TERMS = 100
+_REDUCTIONS = (sp.Integral, sp.Sum, sp.Product)
 
 _SAME = "exp log sign floor sin cos tan asin acos atan sinh cosh tanh erf erfc gamma binomial"
 _OPERATIONS: dict[Any, str] = {getattr(sp, name): name for name in _SAME.split()}
@@ -67,9 +68,8 @@ def translate(graph: Graph, expression: Any, bound: Mapping[Any, Term]) -> Term:
 
 
 def _is_complex(expression: sp.Basic) -> bool:
-    return not expression.is_Symbol and any(
-        part is sp.I or isinstance(part, sp.CRootOf) for part in subexpressions([expression])
-    )
+    parts = subexpressions([expression], lambda node: () if isinstance(node, _REDUCTIONS) else node.args)
+    return any(part is sp.I or isinstance(part, sp.CRootOf) for part in parts)
 
 
 def input_name(symbol: sp.Symbol) -> str:
@@ -113,7 +113,7 @@ class _Translator:
             for value, condition in reversed(list(zip(args[::2], args[1::2], strict=True))):
                 result = graph.apply("where", condition, value, result)
             return result
-        if isinstance(expression, sp.Integral | sp.Sum | sp.Product):
+        if isinstance(expression, _REDUCTIONS):
             return self._reduction(expression)
         return self._function(expression, args)
 
@@ -141,17 +141,13 @@ class _Translator:
     def _sum(self, terms: list[Term]) -> Term:
         """A sum, in which c - c exp(x) becomes -c expm1(x)."""
         graph = self.graph
-        for position, term in enumerate(terms):
+        for position, term in enumerate(terms[:_UNROLLED_TERMS]):
             sign, size = (-1, term.args[0]) if term.op == "neg" else (1, term)
-            for factor, power in (
-                ((graph.one, size), size.args, size.args[::-1]) if size.op == "mul" else ((graph.one, size),)
-            ):
+            for factor, power in (size.args, size.args[::-1]) if size.op == "mul" else [(graph.one, size)]:
                 if power.op == "exp" and (partner := factor * -sign) in terms:
                     rest = terms[:position] + terms[position + 1 :]
                     rest.remove(partner)
                     return graph.sum([*rest, -partner * graph.apply("expm1", *power.args)])
-            if position > _UNROLLED_TERMS:
-                break
         return graph.sum(terms)
 
     def _product(self, factors: list[Term]) -> Term:
@@ -212,7 +208,7 @@ class _Translator:
         start, end = self.term(outer[1]), self.term(outer[2])
 
         def at(x: Term) -> Term:
-            return _Translator(graph, {**self.bound, outer[0]: x}).term(body)
+            return translate(graph, body, {**self.bound, outer[0]: x})
 
         if isinstance(expression, sp.Integral):
             return self._integral(at, start, end)
