@@ -84,7 +84,7 @@ class Inverter:
     def _residues(
         self, above: Any, own: Any, power: int, others: Any, root: Any
     ) -> tuple[list[Any], list[Any]]:
-        """The coefficients of t**k * exp(root * t) by rising k, and the numbers that must still divide them."""
+        """The coefficients of t**k * exp(root * t) by rising k, and what must still divide them."""
         series, divisors = _taylor(above, root, power), []
         shifted = [(_taylor(own, root, power + 1)[1:], power)]
         shifted += [(_taylor(coefficients, root, power), times) for coefficients, times in others]
@@ -99,7 +99,8 @@ class Inverter:
         return [series[power - 1 - k] / factorial(k) for k in range(power)], divisors
 
     def _divided(self, value: Quotient, divisors: Sequence[Quotient]) -> Expr:
-        below, factors = self.field.one, []
+        below = self.field.one
+        factors: list[Expr] = []
         for divisor in divisors:
             below = below * divisor
             if len(below) > _MULTIPLIED_OUT:

@@ -15,7 +15,10 @@ from symrel.errors import TooLarge
 _WORK_PER_TERM = 30_000
 # A greatest common divisor costs about this many such products for each term, and any operation this many.
 _GCD_WORK = 40
-_OPERATION_WORK = 200
+_OPERATION_WORK = 400
+_NUMBER_GCD_WORK = 8
+# Factoring a term and making it one of SymPy's.
+_WRITING_WORK = 4_000
 _LONGEST_PER_TERM = 4
 _BITS_OF_PLAIN_COEFFICIENT = 400
 
@@ -51,8 +54,10 @@ class Field:
     def cancelled(self, a: Polynomial, b: Polynomial) -> tuple[Polynomial, Polynomial, Polynomial]:
         """The greatest common divisor, and what is left of each."""
         short, long = sorted((len(a), len(b)))
-        weight = max(_weight(a), _weight(b))
-        self.spend(_OPERATION_WORK + long * (_GCD_WORK if short > 1 else 1) * weight**1.5, long // 8)
+        digits = _NUMBER_GCD_WORK * (max(_weight(a), _weight(b)) ** 1.5 - 1) + 1
+        # FLINT cannot be interrupted, and its time rises steeply once both polynomials are long.
+        terms = long * (_GCD_WORK + short) if short > 1 else long
+        self.spend(_OPERATION_WORK + terms * digits, long // 8)
         common = a.gcd(b)
         return (common, a, b) if common.is_one() else (common, a / common, b / common)
 
@@ -114,4 +119,5 @@ class Quotient:
         return f"{self.top}/{self.bottom}"
 
     def to_expr(self) -> Expr:
+        self.field.spend(len(self) * _WRITING_WORK)
         return self.field.ring.quotient_to_expr(self.top, self.bottom)

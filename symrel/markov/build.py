@@ -88,9 +88,9 @@ def common_clock(block: Node) -> Law | None:
     ageing = [leaf for clock, leaf in clocks.items() if clock is not None]
     if ageing and (len(clocks) > 1 or any(isinstance(x, Standby) and x.dormant != 1 for x in nodes)):
         raise Unsupported(
-            f"{ageing[0].label} has no constant rate, but repair, standby, a shared load or an order of failure "
-            "ties it to other parts, and that needs a Markov chain; give it a constant rate or an Erlang law, "
-            "or replace it with as_exponential",
+            f"{ageing[0].label} has no constant rate, but repair, standby, a shared load or an order of "
+            "failure ties it to other parts, and that needs a Markov chain; give it a constant rate or an "
+            "Erlang law, or replace it with as_exponential",
             element=ageing[0].name,
         )
     return next(iter(clocks), None)
@@ -133,9 +133,9 @@ def _with_summed_rates(inputs: list[Node], private: set[Node]) -> list[Node]:
     rates: dict[Node, sp.Expr] = {}
     for node in inputs:
         part = innermost(node)
-        if isinstance(part, Component) and part.rate is not None and not part.repairable:
-            if (node in private or part in private) and multiplicity(node).is_Integer:
-                rates[node] = multiplicity(node) * part.rate
+        countable = (node in private or part in private) and multiplicity(node).is_Integer
+        if countable and isinstance(part, Component) and part.rate is not None and not part.repairable:
+            rates[node] = multiplicity(node) * part.rate
     if len(rates) < 2:
         return inputs
     first, *_, last = (innermost(node).name for node in rates)
@@ -175,7 +175,7 @@ def _check_inputs(system: Node) -> None:
     for node in bottom_up(system):
         if isinstance(node, Dynamic) and any(isinstance(x, Negating) for x in bottom_up(node)):
             raise Unsupported(
-                f"{node.label} has an input with Not or Xor, whose failure can clear; write it as a MarkovChain",
+                f"{node.label} has an input with Not or Xor, whose failure can clear; use a MarkovChain",
                 element=node.name,
             )
 
@@ -218,8 +218,8 @@ class _Builder:
 
     def _too_large(self) -> TooLarge:
         return TooLarge(
-            f"the Markov chain of {self.system.label} is past the limit of {current_limits().states:,} states; "
-            "use Copies for equal parts, raise limits(states=...), or ask for point_unavailability or "
+            f"the Markov chain of {self.system.label} is past the limit of {current_limits().states:,} "
+            "states; use Copies for equal parts, raise limits(states=...), or ask for unavailability or "
             "failure_frequency, which need no chain for parts that are repaired independently",
             element=self.name,
         )

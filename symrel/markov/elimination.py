@@ -95,7 +95,8 @@ class Elimination:
 
     def left(self, start: Mapping[int, Any]) -> Vector:
         """The mean time spent in each state, when the chain enters them with the weights `start`."""
-        inflow, times = dict(start), {}
+        inflow = dict(start)
+        times: Vector = {}
         for state, _, _, chances in self._removed:
             if state in inflow:
                 for target, chance in chances.items():

@@ -16,8 +16,8 @@ from symrel.model.chain import MarkovChain, state_name
 def check_size(chain: MarkovChain) -> None:
     if len(chain.states) > current_limits().terms:
         raise TooLarge(
-            f"a chain of {len(chain.states):,} states is too large for a formula; use evaluate() or compile() "
-            "for numbers, or raise limits(terms=...)"
+            f"a chain of {len(chain.states):,} states is too large for a formula; use evaluate() or "
+            "compile() for numbers, or raise limits(terms=...)"
         )
 
 

@@ -32,6 +32,7 @@ Groups = Sequence[Sequence[int]]
 
 _FREQUENCY = sp.Dummy("s", positive=True)
 _NODES_PER_TERM = 20
+_LONGEST_ROW = 30
 # SymPy prints and substitutes by recursion, several frames for each level.
 _DEEPEST = 40
 
@@ -155,7 +156,7 @@ def transforms(chain: MarkovChain, groups: Groups, s: Expr) -> list[Expr]:
 
 
 class Transient:
-    """The probabilities at `time`. With `order` 1 it gives their slopes, and with -1 their integrals from 0."""
+    """The probabilities at `time`. `order` 1 gives their slopes, and -1 their integrals from 0."""
 
     def __init__(self, chain: MarkovChain, groups: Groups, time: Expr, order: int = 0) -> None:
         self.roots: list[Expr] = []
@@ -165,7 +166,9 @@ class Transient:
                 self.values = _convolved(Exact(chain, effort=0.5), groups, time, slopes=order == 1)
                 return
             except TooLarge:
-                pass  # A long row of distinct rates is shorter by its transform.
+                # A row of distinct rates is shorter by its transform.
+                if len(chain.states) > _LONGEST_ROW:
+                    raise
         solver = Exact(chain, _FREQUENCY)
         inverter, s = Inverter(solver.field, _FREQUENCY, time), solver.field.of(_FREQUENCY)
         found = solver.transforms(groups, _FREQUENCY)

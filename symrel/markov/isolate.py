@@ -56,7 +56,7 @@ def _is_series(node: Node) -> bool:
 
 
 def _modules(root: Node) -> tuple[dict[Node, tuple[int, int]], dict[Node, tuple[int, int]]]:
-    """When a depth-first walk is inside each node, and when it first and last meets the node or anything in it.
+    """When a depth-first walk is inside each node, and when it first and last meets any of it.
 
     What is met only while the walk is inside a node belongs to that node alone (Dutuit and Rauzy).
     """

@@ -63,7 +63,7 @@ class Bank(Slot):
     def __init__(self, part: Component, size: int) -> None:
         if part.varies:
             raise Unsupported(
-                f"{part.label} has a q that depends on time, so it cannot enter a Markov chain; give it a rate",
+                f"{part.label} has a q that depends on time, so it cannot enter a chain; give it a rate",
                 element=part.name,
             )
         self.part, self.size = part, size

@@ -157,7 +157,7 @@ class ChainLifetime(DynamicLifetime):
         return result
 
     def _moment_by_terms(self, order: Expr, record: Recorder) -> Expr | None:
-        """A Weibull clock only changes the order of the moment, and each exponential gives a gamma function."""
+        """A Weibull clock only changes the order of the moment, and each term gives a gamma function."""
         clock, age = self.chain.clock or Weibull(1, 1), sp.Dummy("tau", positive=True)
         if not isinstance(clock, Weibull):
             return None

@@ -147,7 +147,8 @@ class ChainSteps:
         """The roots of the denominators, and with `each_state` the probabilities in terms of them."""
         if not self.shown:
             return
-        record, short = self.record, {}
+        record = self.record
+        short: dict[Expr, Expr] = {}
         for root in solution.roots:
             name = record.name(self.frequency.name, str(len(short) + 1))
             record.step("A quadratic factor of the denominator has these roots.", name, root)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 def first_failure_model(system: Node) -> Node:
-    """A model with the same time to first failure: static, over independent leaves that hold all the repairs."""
+    """A model with the same time to first failure: static, over independent leaves that hold all repairs."""
     return _isolated(system, first_failure=True)
 
 

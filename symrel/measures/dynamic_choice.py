@@ -74,7 +74,7 @@ def whole_moment(model: Node, order: Expr, record: Recorder) -> Expr | None:
 
 def whole_moment_term(model: Node, graph: Graph, order: Expr) -> Term | None:
     lifetime = chosen_lifetime(model) if model.is_part else _joint(model)
-    return lifetime and lifetime.moment_term(graph, order)
+    return None if lifetime is None else lifetime.moment_term(graph, order)
 
 
 def _joint(model: Node) -> ChainLifetime | None:

@@ -193,7 +193,7 @@ class _BirthAndDeath(_Shortcut):
             )
         j = summation_index(*inside, i)
         returns = sp.binomial(n, j) / sp.binomial(n, i) * (self.repair / self.rate) ** (i - j)
-        reason = "The number failed is a birth and death chain, and its mean times from i to i + 1 failures add up."
+        reason = "In this birth and death chain, the mean times from i to i + 1 failures add up."
         return reason, Sum(stay * Sum(returns, (j, 0, i)), (i, 0, spare)) / self.rate
 
 
@@ -224,7 +224,7 @@ class _Renewal(_Shortcut):
             record.positive(rate)
         record.assume("Each repairable part has a repair crew of its own.")
         reason = (
-            "The units are independent and all are down in just one state. The renewal equation for the first "
-            "visit to that state gives one term for each set of units."
+            "The units are independent and all are down in just one state. The renewal equation for the "
+            "first visit to that state gives one term for each set of units."
         )
         return reason, sp.Add(*terms)

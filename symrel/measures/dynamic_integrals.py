@@ -97,8 +97,8 @@ class _OverInputs(DynamicLifetime):
         total = sp.Add(*(count for _, count in counted))
         if not total.is_Integer:
             raise Unsupported(
-                f"this result needs one integral for each input of {self.block.label}, so their number cannot "
-                "stay a symbol; give it a value, as in system.subs({...})"
+                f"this result needs one integral for each input of {self.block.label}, so their number "
+                "cannot stay a symbol; give it a value, as in system.subs({...})"
             )
         if total > _MOST_WRITTEN:
             raise self.too_many()

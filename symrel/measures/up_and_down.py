@@ -156,8 +156,8 @@ class UpAndDown:
         for leaf in self.leaves:
             if isinstance(leaf, Component) and leaf.varies:
                 raise Unsupported(
-                    f"the frequency of failure needs rates, but the q of {leaf.label} depends on time and says "
-                    "nothing of how often it fails; give it rate= and repair=",
+                    f"the frequency of failure needs rates, but the q of {leaf.label} depends on time and "
+                    "says nothing of how often it fails; give it rate= and repair=",
                     element=leaf.name,
                 )
             if isinstance(leaf, Component) and leaf.q is not None:
@@ -189,13 +189,13 @@ class UpAndDown:
         return {leaf: arithmetic.sum(each) for leaf, each in shares.items()}
 
     def _turnings(self, names: set[str]) -> Iterator[tuple[str, Decomposition]]:
-        """For each copy of these parts, the event that the system's state differs with it up and with it down."""
+        """For each copy of these parts, the event that the system's state turns on it."""
         model = unroll(self.model)
         parts = [x for x in bottom_up(model) if x.is_part and type_name(x.name or "", names) in names]
         if len(parts) > _MOST_REANALYSES:
             raise TooLarge(
-                f"the frequency of failure of a tree with Not or Xor is limited to {_MOST_REANALYSES} repairable "
-                "parts; unavailability has no such limit"
+                f"the frequency of failure of a tree with Not or Xor is limited to {_MOST_REANALYSES} "
+                "repairable parts; unavailability has no such limit"
             )
         for part in parts:
             cases = (_fixed(model, part, failed) for failed in (False, True))

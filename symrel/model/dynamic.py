@@ -54,7 +54,7 @@ class Standby(Dynamic):
         units = checked_inputs((primary, *spares), label, name)
         if len(set(units)) < len(units):
             raise ModelError(
-                f"{label} has one unit twice, and a unit cannot be its own spare; for equal units, use Copies",
+                f"{label} has one unit twice, but none can be its own spare; for equal units, use Copies",
                 element=name,
             )
         dormant = constant(dormant, f"dormant of {label}", name)

@@ -54,7 +54,7 @@ def evolve_each(rates: Any, start: Any, times: Any) -> Any:
 
 
 def evolve(rates: Any, start: Any, times: Any) -> Any:
-    """The probabilities of one chain at many times, from one ladder of squares and each time's binary digits."""
+    """The probabilities of one chain at many times, from a ladder of squares and their binary digits."""
     fastest = float(rates.real.sum(-1).max())
     chances = np.tile(start, (len(times), 1)).astype(np.result_type(rates, start))
     if fastest == 0 or times.max() == 0:

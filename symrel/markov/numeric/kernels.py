@@ -1,7 +1,7 @@
 """What a numeric graph calls to solve a chain.
 
-Unless it gives each state, a kernel gives the chance of working, the chance of being down, and the rate of flow
-from working to down. A rate that is zero at run time is a transition that is not there.
+Unless it gives each state, a kernel gives the chance of working, the chance of being down, and the rate of
+flow from working to down. A rate that is zero at run time is a transition that is not there.
 """
 
 from __future__ import annotations
@@ -99,7 +99,7 @@ class ChainKernel(Kernel):
                 found = self.solved(rows, start, inputs[-1], mpmath.mpf(1), _PRECISE_WORK)
             except TooLarge:
                 raise TooLarge(
-                    f"a chain of {layout.size:,} states is too large to be solved in more digits than a float has"
+                    f"a chain of {layout.size:,} states is too large for more digits or range than a float's"
                 ) from None
         return [mpmath.mpf(value) for value in found]
 

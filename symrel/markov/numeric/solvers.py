@@ -29,8 +29,8 @@ _NEGLIGIBLE = 1e-280
 
 def no_convergence(size: int) -> TooLarge:
     return TooLarge(
-        f"no method reached 10 digits on this chain of {size:,} states in reasonable time; make it smaller with "
-        "Copies or lump, or split it into blocks that are independent"
+        f"no method reached 10 digits on this chain of {size:,} states in reasonable time; make it "
+        "smaller with Copies or lump, or split it into blocks that are independent"
     )
 
 
@@ -98,7 +98,7 @@ def _without_diagonal(matrix: Any) -> Any:
 
 
 def _independent(rates: Any, ties: Any) -> tuple[Any, int]:
-    """States that are cheaper to remove than all their neighbours, and the entries that removing them makes."""
+    """States that are cheaper to remove than all their neighbours, and the entries that this makes."""
     size, leaving = rates.shape[0], np.diff(rates.indptr)
     sources, targets = np.repeat(np.arange(size), leaving), rates.indices
     cost = leaving * np.bincount(targets, minlength=size).astype(float)

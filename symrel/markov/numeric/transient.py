@@ -55,8 +55,8 @@ class Evolution:
         if jumps == 0:
             return np.tile(self.start @ self.readout, (len(times), 1))
         stepping = (jumps + 10 * math.sqrt(jumps) + _BLOCK) * self.step_work
-        squaring = (dense.squarings(jumps, self.size) + 8) * self.size**2 * (self.size + len(times))
-        squaring = squaring / _DENSE_PRODUCTS_PER_WORK if self.size <= _LARGEST_DENSE else math.inf
+        products = (dense.squarings(jumps, self.size) + 8) * self.size**2 * (self.size + len(times))
+        squaring = products / _DENSE_PRODUCTS_PER_WORK if self.size <= _LARGEST_DENSE else math.inf
         # Each method with the work that it is expected to take, or that is worth risking on it.
         methods: list[tuple[float, Callable[[], Any]]] = [
             (_QUICK_WORK, lambda: self._truncated(times)),
@@ -75,7 +75,7 @@ class Evolution:
         return dense.evolve(self.rates.toarray(), self.start, times) @ self.readout
 
     def _truncated(self, times: Any) -> Any | None:
-        """Only the states that are easiest to reach, if all the others together are too unlikely to matter."""
+        """Only the states that are easiest to reach, if all the others are too unlikely to matter."""
         chance = self.rates.data.real / np.repeat(self.leaving.real, np.diff(self.rates.indptr))
         lengths = 0.01 - np.log(np.fmax(chance, 1e-300))
         paths = sparse.csr_array((lengths, self.rates.indices, self.rates.indptr), shape=self.rates.shape)
@@ -99,7 +99,7 @@ class Evolution:
     def _uniformised(self, times: Any, work: float) -> Any | None:
         """A Poisson mixture of the powers of one stochastic matrix.
 
-        A stiff chain would need billions of them, but soon keeps its shape and only drains into its dead ends.
+        A stiff chain would need billions of them, but soon keeps its shape and only drains away.
         """
         pace = 1.02 * self.fastest
         jump = sparse.csr_array((self.rates / pace + sparse.diags_array(1 - self.leaving / pace)).T)
@@ -147,7 +147,7 @@ class Evolution:
         return np.outer(np.exp(exponent), live @ self.readout) + drained + (chances - live) @ self.readout
 
     def _implicit(self, times: Any) -> Any | None:
-        """Steps of any length, from exp(Qh) = B sum of L_j(a) (1 - B)^j with the resolvent B = 1 / (1 - Qh/a).
+        """Steps of any length, from exp(Qh) = B sum of L_j(a) (1 - B)^j with B = 1 / (1 - Qh/a).
 
         The L_j are Laguerre's polynomials. The steps are halved until two answers agree.
         """
@@ -201,6 +201,6 @@ def _poisson(mean: float) -> tuple[int, Any]:
     """The first count that matters, and the weights from there on, by their ratios outward from the mode."""
     mode, reach = int(mean), int(_DEVIATIONS * math.sqrt(mean)) + _MARGIN - 1
     first = max(mode - reach, 0)
-    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else []
+    below = np.cumprod(np.arange(mode, first, -1) / mean)[::-1] if mode else np.zeros(0)
     weights = np.concatenate([below, [1], np.cumprod(mean / np.arange(mode + 1, mode + reach))])
     return first, weights / weights.sum()

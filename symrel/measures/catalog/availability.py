@@ -155,7 +155,7 @@ class _MeanSpell(Measure):
             raise self._no_spells()
         result = sp.oo if frequency == 0 else short(share / frequency)
         name, spell = record.name(self.letter), "up" if self.side == "works" else "down"
-        reason = f"Each failure goes with one spell of being {spell}, so the share of time is divided by the frequency."
+        reason = f"Each failure goes with one {spell} time, so divide the share of time by the frequency."
         record.step(reason, name, share_name / frequency_name)
         record.step("Substituting gives the result in the model's parameters.", name, result)
         return result
@@ -175,8 +175,8 @@ class _MeanSpell(Measure):
 
     def _no_spells(self) -> Unsupported:
         return Unsupported(
-            f"{self.name} needs a system that keeps failing and being repaired, and this one does not; give its "
-            "parts repair=, or ask for mttf"
+            f"{self.name} needs a system that keeps failing and being repaired, and this one does not; "
+            "give its parts repair=, or ask for mttf"
         )
 
 

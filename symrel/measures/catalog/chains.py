@@ -5,8 +5,8 @@ Any other model is first turned into its chain, as by `to_markov`.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import sympy as sp
 from sympy import Expr
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 
 def kolmogorov(chain: Node) -> list[sp.Eq]:
-    """The forward equations for the functions `P_<state>(t)`, one for each state in the order of `.states`."""
+    """The forward equations for `P_<state>(t)`, one for each state in the order of `.states`."""
     return _Kolmogorov().exact(chain, silent())
 
 
@@ -140,7 +140,7 @@ class _ByState(Measure):
 
 
 class _StateProbabilities(_ByState):
-    function = state_probabilities
+    function: ClassVar[Callable[..., Any]] = state_probabilities
     title = "State probabilities"
     letter = "P"
 
@@ -191,7 +191,7 @@ class _Laplace(_ByState):
         solution.require_constant_rates("the Laplace transform")
         if frequency.is_Symbol and frequency.name in inventory(system).symbols:
             raise ModelError(
-                f'the model has a parameter named "{frequency}"; pass another symbol for the transform, as in '
-                's=symbols("z")'
+                f'the model has a parameter named "{frequency}"; pass another symbol for the transform, '
+                'as in s=symbols("z")'
             )
         return solution, frequency
