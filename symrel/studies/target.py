@@ -15,6 +15,7 @@ from symrel.errors import ModelError, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
+from symrel.model.structure import Negating
 from symrel.studies.direction import COMPLEMENTS, more_is_better
 from symrel.studies.question import (
     Evaluator,
@@ -71,6 +72,8 @@ class _Search:
         self.measure, self.target = question.measure, real(target, "the target")
         if not math.isfinite(self.target):
             raise ModelError(f"the target must be finite, not {target}")
+        if self.measure in (*COMPLEMENTS, *COMPLEMENTS.values()) and not 0 <= self.target <= 1:
+            raise ModelError(f"{self.measure} stays between 0 and 1, so it cannot be {self.target:.12g}")
         # A reliability of 0.999999999 has few digits left, where the unreliability has them all.
         self.flipped = question.measure in COMPLEMENTS and self.target > 0.5
         self.goal = float(1 - exact(target)) if self.flipped else self.target
@@ -86,16 +89,41 @@ class _Search:
 
     def root(self) -> float:
         points = values = np.empty(0)
-        for attempt in range(_ZOOMS + 2):
-            fresh = self._grid(_USUAL) if not attempt else self._closer(points, values)
-            fresh = np.setdiff1d(self._grid(_EXTREME) if attempt == _ZOOMS + 1 else fresh, points)
-            if fresh.size:
-                order = np.argsort(np.concatenate([points, fresh]))
-                points = np.concatenate([points, fresh])[order]
-                values = np.concatenate([values, self._values(fresh)])[order]
-                if roots := self._roots(points, values):
-                    return self._only(roots)
+
+        def scan(wanted: Floats, whole_range: bool) -> list[float]:
+            nonlocal points, values
+            fresh = np.setdiff1d(wanted, points)
+            if not fresh.size:
+                return []
+            order = np.argsort(np.concatenate([points, fresh]))
+            points = np.concatenate([points, fresh])[order]
+            values = np.concatenate([values, self._values(fresh)])[order]
+            return self._roots(points, values, whole_range)
+
+        for guesses in self._likely():
+            if roots := scan(guesses, False):
+                return self._only(roots)
+        roots = scan(self._grid(_USUAL), True)
+        for _ in range(_ZOOMS):
+            roots = roots or scan(self._closer(points, values), True)
+        if roots := roots or scan(self._grid(_EXTREME), True):
+            return self._only(roots)
         raise self._no_solution(points, values)
+
+    def _likely(self) -> list[Floats]:
+        """A few points to try before the whole range, whose far ends can be slow to integrate."""
+        question = self.evaluator.question
+        if self.limits != (-math.inf, math.inf):
+            return []
+        if self.name == "t":
+            clears = any(
+                isinstance(x, Negating) or getattr(x, "varies", False)
+                for x in inventory(question.system).nodes
+            )
+            is_monotone = question.measure in ("reliability", "unreliability") and not clears
+            return [10.0 ** np.array([-power, power]) for power in range(16)] if is_monotone else []
+        present = real(question.values.get(self.name, 0), f'the value of "{self.name}"')
+        return [present * np.logspace(-1, 1, 13)] if 0 < abs(present) < math.inf else []
 
     def _grid(self, magnitudes: Floats) -> Floats:
         low, high = self.limits
@@ -117,7 +145,7 @@ class _Search:
         inner = [np.linspace(points[i], points[i + 1], 9) for i in gaps if 0 <= i < len(points) - 1]
         return np.concatenate([points, *inner])
 
-    def _roots(self, points: Floats, values: Floats) -> list[float]:
+    def _roots(self, points: Floats, values: Floats, whole_range: bool) -> list[float]:
         """The first few solutions. A measure that only creeps up to the target has none."""
         misses = values - self.goal
         sides = np.where(np.abs(misses) <= _NOISE * abs(self.goal), 0, np.sign(misses))
@@ -132,8 +160,8 @@ class _Search:
         # At an end of the range, or at a peak, the target can be met without being crossed.
         beside = np.pad(sides, 1, constant_values=np.nan)
         touching = (sides == 0) & (beside[:-2] != 0) & (beside[2:] != 0) & (beside[:-2] != -beside[2:])
-        at_edge = (np.abs(points) < _USUAL.max()) & ((np.abs(points) > _USUAL[0]) | (points == 0))
-        return sorted(roots + points[touching & at_edge].tolist())
+        inner = (np.abs(points) < _USUAL.max()) & ((np.abs(points) > _USUAL[0]) | (points == 0))
+        return sorted(roots + points[touching & inner & whole_range].tolist())
 
     def _refined(self, low: float, high: float) -> float:
         from scipy.optimize import brentq
@@ -162,7 +190,7 @@ class _Search:
         if not valid.any():
             self.evaluator.require_valid([points], {None: values})
             return ModelError(f"{self.measure} is not defined for any value of {self.name} that was tried")
-        shown = 1 - values[valid] if self.flipped else values[valid]
+        shown = (1 - values[valid]).round(12) if self.flipped else values[valid]
         low, high = points[valid][[0, -1]]
         where = f" from {low:.6g} to {high:.6g}" * (
             math.isfinite(self.limits[1]) or self.name in self.evaluator.question.counts

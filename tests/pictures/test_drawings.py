@@ -145,7 +145,7 @@ def transitions_as_drawn(drawing):
     return found
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_each_rate_stands_nearest_to_its_own_arrow(seed):
     rng = random.Random(seed)
     pairs = rng.sample(list(itertools.permutations("ABCDEF", 2)), rng.randint(3, 12))

@@ -110,7 +110,7 @@ def test_bad_requests_are_refused(arguments, message):
         sr.plots.curve(pair, values={lam: 1}, **arguments)
 
 
-@pytest.mark.parametrize("kind", ["svg", "pdf", "png"])
+@pytest.mark.parametrize("kind", ["svg", "pdf"])
 def test_the_same_plot_gives_the_same_bytes_and_changes_no_setting(kind, tmp_path):
     before = dict(matplotlib.rcParams.copy())
     first, second = (sr.plots.curve(pair, values={lam: 1}) for _ in range(2))

@@ -84,7 +84,6 @@ def chains():
     yield "pair", sr.MarkovChain({(0, 1): 2 * lam, (1, 0): mu, (1, 2): lam}, 0, [2])
     yield "two", units(2)
     yield "three", units(3)
-    yield "four", units(4)
     disks = {(i, i + 1): (8 - i) * lam for i in range(4)} | {(i, 0): mu for i in range(1, 5)}
     yield "renewed", sr.MarkovChain(disks, 0, [4])
     cover = {

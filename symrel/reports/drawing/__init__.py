@@ -93,8 +93,8 @@ def draw(
         advice = suggestion(str(kind), _TITLES) or f"; the kinds are {', '.join(_TITLES)}"
         raise ModelError(f'there is no kind of drawing "{kind}"{advice}')
     size = _checked_size(size, kind)
-    values = system.values if isinstance(system, LoadedModel) else {}
-    style = Style(points(width), parameters, notation_from(notation, choices), values)
+    values, time_unit = (system.values, system.time_unit) if isinstance(system, LoadedModel) else ({}, None)
+    style = Style(points(width), parameters, notation_from(notation, choices), values, time_unit)
     if kind == "states":
         sketch, complete = chain_picture(_as_chain(node, values), style, size, key)
     else:

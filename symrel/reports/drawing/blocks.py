@@ -31,7 +31,8 @@ def block(item: Item, inputs: list[Sketch], style: Style) -> Sketch:
     if not item.children:
         body = _part(item, style)
     elif isinstance(node, Series | Or):
-        body = _series(inputs, style.width - 4 * _LEAD)
+        # Each block around this one takes some of the width for its bars and its frame.
+        body = _series(inputs, max(style.width - (6 + 3 * item.depth) * _LEAD, style.width / 2))
     elif isinstance(node, Network):
         body = network(node, inputs)
     elif isinstance(node, Standby):

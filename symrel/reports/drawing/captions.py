@@ -31,6 +31,7 @@ class Style:
     notation: Notation
     # Those of a loaded model.
     values: Mapping[str, sp.Expr]
+    time_unit: str | None
 
     def math(self, expression: sp.Expr, widest: float = 110) -> Box:
         return formula(expression, self.notation, widest)
@@ -77,7 +78,8 @@ def _parameters(part: Component, style: Style) -> list[Label]:
         if value is not None and any(symbol.name.startswith(role) for symbol in value.free_symbols):
             labels.append((style.math(value),))
         elif value is not None:
-            labels.append((style.math(sp.Symbol(role)), " = ", style.math(value)))
+            unit = [f"/{style.time_unit}"] * bool(style.time_unit and value.is_number and role != "q")
+            labels.append((style.math(sp.Symbol(role)), " = ", style.math(value), *unit))
     return [(*labels[0], ", ", *labels[1])] if list(map(len, labels)) == [1, 1] else labels
 
 

@@ -213,9 +213,14 @@ def _settling_time(question: Question) -> float:
     """The time by which all but a hundredth of the change has happened."""
     if question.measure not in _SETTLING:
         question = replace(question, measure="reliability", options={"at": t})
-    times = np.concatenate([[0], np.logspace(-6, 12, 145)])
+    evaluator, times = Evaluator(question, ["t"]), np.concatenate([[0], np.logspace(-6, 12, 109)])
+    if question.measure == "reliability":
+        # It only falls, so the search can stop once it is spent. Later times may be slow to integrate.
+        decades = (10.0**power for power in range(-5, 12))
+        end = next((x for x in decades if evaluator(np.array([x]))[None][0] < 1e-3), None)
+        times = times if end is None else np.append(0, end * np.logspace(-3, 0.5, 22))
     ends = []
-    for values in Evaluator(question, ["t"])(times).values():
+    for values in evaluator(times).values():
         finite = np.isfinite(values)
         if finite.any() and (change := np.ptp(values[finite])) > 0:
             ends.append(times[finite][np.abs(values[finite] - values[finite][-1]) > change / 100].max())
