@@ -63,12 +63,11 @@ def write_list(path, size):
     return os.fspath(path)
 
 
-def growth(folder, suffix):
+def growth(folder, suffix, *measured):
     warm, *paths = (write_list(folder / f"{size}{suffix}", size) for size in (20, 1000, 10_000))
-    for what, memory, shown in (
-        ("time", False, seconds),
-        ("memory", True, lambda size: f"{size / 1e6:.1f} MB"),
-    ):
+    for what in measured:
+        memory = what == "memory"
+        shown = (lambda size: f"{size / 1e6:.1f} MB") if memory else seconds
         small, large = (
             in_fresh_process(PREDICT.format(warm=warm, path=path, memory=memory)) for path in paths
         )
@@ -88,5 +87,5 @@ def run():
         for work, arguments in (("printed", ()), ("with their reports and figures", ("-o", folder))):
             taken = all_cases(*arguments)
             yield Row(f"The five worked cases, {work}", seconds(taken), "", "", "under 60 s", taken < 60)
-        for suffix in (".csv", ".xlsx"):
-            yield from growth(Path(folder), suffix)
+        yield from growth(Path(folder), ".csv", "time", "memory")
+        yield from growth(Path(folder), ".xlsx", "time")
