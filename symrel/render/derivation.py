@@ -115,9 +115,10 @@ class Derivation(Document):
             if equations:
                 repeats.refer_back()
                 _write_equations(page, group[0].reason, equations)
-        repeats.refer_back()
-        for step in final:
-            repeats.note(step.equation)
+        # A result is always shown, and needs no reference if it is all that there is to repeat.
+        known = [repeats.note(step.equation) for step in final]
+        if not (final and all(known)):
+            repeats.refer_back()
         if final:
             _write_equations(page, final[0].reason, [step.equation for step in final], lead="Result.")
 

@@ -39,7 +39,9 @@ def significant_digits(number: Decimal) -> str:
 def _written(number: Decimal, comma: bool, smallest_plain: int = _SMALLEST_PLAIN) -> tuple[str, int]:
     """The digits of a finite number without its sign, and the power of ten that follows them."""
     digits, power = significant_digits(number), number.adjusted()
-    if not number or (power >= smallest_plain and power + 1 - len(digits) <= _MOST_ZEROS):
+    # Zeros that only pad a rounded number would pass for digits.
+    is_padded = power >= len(number.as_tuple().digits)
+    if not number or (power >= smallest_plain and power + 1 - len(digits) <= _MOST_ZEROS and not is_padded):
         shown, power = format(number.copy_abs(), "f"), 0
     else:
         shown = f"{digits[0]}.{digits[1:]}"

@@ -1,5 +1,6 @@
 """Short decimals beside exact numbers that are too long to take in."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 import sympy as sp
@@ -39,6 +40,10 @@ def shows_decimal(result: sp.Expr) -> bool:
     return is_short_decimal or _of_fraction(result) is not None
 
 
+def _float(number: Decimal) -> sp.Float:
+    return sp.Float(str(number), len(number.as_tuple().digits))
+
+
 def _bits(number: sp.Rational) -> int:
     return int(number.p.bit_length() + number.q.bit_length())
 
@@ -52,7 +57,7 @@ def _of_fraction(formula: sp.Basic) -> sp.Expr | None:
     if not all(x.is_Symbol or (x.is_Pow and x.base.is_Symbol) for x in rest):
         return None
     short = shown_number(number, DIGITS)
-    return None if Fraction(short) == fraction(number) else sp.Mul(sp.Float(str(short)), *rest)
+    return None if Fraction(short) == fraction(number) else sp.Mul(_float(short), *rest)
 
 
 def _of_irrational(formula: sp.Basic) -> sp.Expr | None:
@@ -62,4 +67,4 @@ def _of_irrational(formula: sp.Basic) -> sp.Expr | None:
     if formula.has(sp.Sum, sp.Integral, sp.RootSum, sp.Product):
         return None
     value = formula.evalf(30)
-    return sp.Float(str(shown_number(value, DIGITS))) if value.is_Float else None
+    return _float(shown_number(value, DIGITS)) if value.is_Float else None

@@ -77,12 +77,15 @@ def report(
     if not isinstance(digits, int) or not 1 <= digits <= _MOST_DIGITS:
         raise ModelError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
     setting = Setting(system, by_name(values), time_unit, by_name(units), digits)
-    sections = [measure_section(setting, name, options) for name, options in _requests(measures)]
+    requests = _requests(measures)
+    sections = [measure_section(setting, name, options) for name, options in requests]
+    intervals = [x for _, options in requests if isinstance(x := options.get("interval"), sp.Symbol)]
+    described = {**{x.name: "proof-test interval" for x in intervals}, **by_name(meanings)}
     results = [section.legend for section in sections if section.legend]
     shown = [formula for section in sections for formula in section._formulas()]
     front: list[Document | None] = [
         ModelDiagram(system) if diagram else None,
-        symbol_list(facts, results, shown, by_name(meanings)),
+        symbol_list(facts, results, shown, described),
         parameter_table(facts, setting, shown),
     ]
     document = Report(title)

@@ -24,6 +24,7 @@ from symrel.render.table import Table
 _FLOAT_DIGITS = 10
 _MOST_FORMULAS = 12
 _HOURS_PER_YEAR = 8760
+_SHORT_YEARS = 0.1
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,9 @@ class MeasureSection(Document):
         if self.unit == "h" and _HOURS_PER_YEAR < self.number < float("inf"):
             years = page.quantity(self.number / _HOURS_PER_YEAR, "y", min(digits, 3))
             value = row(value, Atom("relation", "≈"), years)
+        elif self.unit == "y" and 0 < self.number < _SHORT_YEARS:
+            hours = page.quantity(self.number * _HOURS_PER_YEAR, "h", min(digits, 3))
+            value = row(value, Atom("relation", "≈"), hours)
         page.equations([row(page.composer.box(self.symbol), EQUALS, value)])
 
     def _time(self) -> Any:

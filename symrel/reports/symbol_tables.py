@@ -17,7 +17,12 @@ from symrel.reports.results import Legend, Setting
 _MOST_ROWS = 200
 _MOST_OWNERS = 3
 _ROLE = re.compile(r'(?:the )?(.*?) of (?:part|block|gate|chain) "(.*)"', re.DOTALL)
-_PLAIN_ROLES = {"rate": "failure rate", "probability q": "failure probability"}
+_PLAIN_ROLES = {
+    "rate": "failure rate",
+    "probability q": "failure probability",
+    "switch": "chance of a switch-over",
+}
+_RECIPROCAL_ROLES = {"failure rate": "mean life", "repair rate": "mean repair time"}
 
 
 def symbol_list(
@@ -65,9 +70,14 @@ def _meanings(facts: Inventory) -> dict[str, str]:
         for requirement in node.requirements():
             found = _ROLE.fullmatch(requirement.what)
             role, owner = found.groups() if found else (requirement.what.removeprefix("the "), "")
-            roles = direct if requirement.value.is_Symbol else within
-            for name in sorted(x.name for x in requirement.value.free_symbols):
-                roles[name][_PLAIN_ROLES.get(role, role) if roles is direct else "parameter"].append(owner)
+            role, value = _PLAIN_ROLES.get(role, role), requirement.value
+            if value.is_Pow and value.exp == -1 and value.base.is_Symbol and role in _RECIPROCAL_ROLES:
+                role, value = _RECIPROCAL_ROLES[role], value.base
+            for name in sorted(x.name for x in value.free_symbols):
+                if value.is_Symbol:
+                    direct[name][role].append(owner)
+                else:
+                    within[name][f"parameter in the {role}"].append(owner)
     meanings = {name: _described(roles, 1) for name, roles in within.items()}
     return meanings | {name: _described(roles, 2) for name, roles in direct.items()}
 

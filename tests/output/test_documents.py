@@ -119,6 +119,21 @@ def test_a_report_gives_derivations_then_numbers_with_units():
     assert loop_report().latex().count(r"\toprule") == 4
 
 
+def test_a_report_explains_its_symbols_and_pads_no_number():
+    life, repair, interval = sr.symbols("m r T")
+    part = sr.Component("fan", rate=1 / life, repair=1 / repair)
+    measures = ["mttf", "mean_down_time", ("average_unavailability", {"interval": interval})]
+    shown = sr.report(part, measures, {"m": 744315476.5, "r": 0.001, "T": 1}, time_unit="y").text()
+    expected = [
+        "mean life of fan",
+        "mean repair time of fan",
+        "proof-test",
+        "MTTF = 7.44315e+08 y",
+        "≈ 8.76 h",
+    ]
+    assert [piece for piece in expected if piece not in shown] == []
+
+
 def test_a_report_says_why_a_number_is_missing():
     assert "No value for t" in sr.report(cooling_loop(), "reliability", {"lambda_p": 1, "lambda_v": 1}).text()
     assert "No value" not in sr.report(cooling_loop(), "reliability").text()
