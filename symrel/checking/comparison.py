@@ -25,7 +25,7 @@ from symrel.checking.enclosure import (
 from symrel.checking.normal_form import Reduction, carried_out, reduce_difference, rewritten, written_out
 from symrel.checking.region import ENUMERATED_BITS, Region, Sampler
 from symrel.checking.verdict import Verdict
-from symrel.errors import TooLarge, Unsupported
+from symrel.errors import SymrelError, TooLarge, Unsupported
 
 Values = Callable[[Point, int], Ball]
 
@@ -57,6 +57,13 @@ def compare(claim: Expr, truth: Truth, region: Region) -> Verdict:
         verdict = _Comparison(claim, truth, region).verdict()
     except (TooLarge, Unsupported) as error:
         verdict = Verdict("undecided", "numeric", claim, hint=f"No verdict was reached: {error.message}.")
+    except SymrelError:
+        raise
+    except (ArithmeticError, ValueError) as error:
+        # SymPy's answer to such things as floor(oo).
+        verdict = Verdict(
+            "undecided", "numeric", claim, hint=f"A part of the formula has no value ({error})."
+        )
     except RecursionError:
         verdict = Verdict("undecided", "numeric", claim, hint="The formula is nested too deeply.")
     return replace(verdict, parsed=claim, expected=truth.formula)
@@ -94,11 +101,11 @@ def _digits_in(expression: Expr, budget: Budget) -> int:
         if node.is_Rational:
             span = max(span, math.ceil(math.log10(max(abs(node.p), node.q))))
         elif constant[node] and isinstance(node, Expr) and node.args:
-            size = as_decimal(Enclosure(node, budget)({}, _DIGITS + span), 5)
+            size = as_decimal(Enclosure(node, budget)({}, _DIGITS + min(span, _MOST_DIGITS // 10)), 5)
             span = max(span, abs(size.adjusted()) if size.is_finite() else 0)
         elif isinstance(node, sp.exp) and (offset := node.exp.as_coeff_Add()[0]).is_Rational:
             span = max(span, int(abs(offset)) // 2)
-    return span
+    return min(span, 2 * _MOST_DIGITS)
 
 
 class _Comparison:
@@ -137,7 +144,8 @@ class _Comparison:
                 lacking = outcome if lacking is None else lacking
             else:
                 failures.append(self._rounded(point, outcome))
-                if _visibility(failures[-1]) == _VISIBLE:
+                at_given_values = number == 0 and self.region.preferred
+                if _visibility(failures[-1]) >= (2 * _VISIBLE if at_given_values else _VISIBLE):
                     break
             if self.dear and agreements >= _DEAR_POINTS + 6 * len(self.sampler.whole) and not self.kinked:
                 break

@@ -16,6 +16,7 @@ from symrel.checking.comparison import Truth, compare, relative_error
 from symrel.checking.enclosure import FLOAT_DIGITS, Ball, Budget, Enclosure, Point, as_decimal, working_digits
 from symrel.checking.printed import Printed
 from symrel.checking.question import Question
+from symrel.checking.rare_failures import agrees_for_rare_failures
 from symrel.checking.region import Region
 from symrel.checking.rounding import fit, with_misprint
 from symrel.checking.slips import Slip, usual_slips
@@ -52,6 +53,11 @@ def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: R
     # Screening in floats cannot tell slips apart where even the plainest counterexample hides the difference.
     hidden = verdict.relative_error is not None and abs(verdict.relative_error) < 1e-15
     slip = None if hidden else _first(usual_slips(question, set(symbols) - claim.free_symbols), reproduces)
+    if slip is None and not hidden and not question.is_structural:
+        with _small_jobs(), suppress(SymrelError, ZeroDivisionError):
+            if agrees_for_rare_failures(claim, question, point):
+                what = "an approximation that keeps the leading order of each way to fail, for rare failures"
+                slip = Slip("leading_order", what, lambda: question, is_approximation=True)
     known = {**region.preferred, **region.fixed}
     given = (
         _error_at(known, claim, question) if set(verdict.counterexample) <= {x.name for x in known} else None

@@ -113,6 +113,9 @@ def _closed_integral(body: Expr, variable: sp.Symbol, first: Expr, last: Expr) -
     if last is sp.oo:
         # A symbol without assumptions may be negative, and then the integral has no value to compare.
         positive = {x: sp.Dummy(positive=True) for x in body.free_symbols if x.is_positive is None}
+        lasting = [c.xreplace(positive) for rate, _, c in items if rate.xreplace(positive).is_nonpositive]
+        if lasting and all(c.is_nonzero for c in lasting):
+            return sp.oo if all(c.is_positive for c in lasting) else sp.nan
         if not all(rate.xreplace(positive).is_positive for rate, _, _ in items):
             return None
         if first == 0:

@@ -69,7 +69,7 @@ class Region:
                 ]
             elif isinstance(node, sp.factorial | sp.harmonic | sp.binomial):
                 counts = [node.args[0], *node.args[1:] * isinstance(node, sp.binomial)]
-            elif node.is_Pow and node.base.is_negative and node.base.is_Rational:
+            elif node.is_Pow and node.base.is_Rational and node.base.is_negative:
                 counts = list(node.exp.free_symbols)
             usable = [x for x in counts if x.free_symbols and x.free_symbols <= free and not x.has(sp.oo)]
             found += [Requirement(x, Domain.COUNT, "a count") for x in usable if _has_whole_coefficients(x)]

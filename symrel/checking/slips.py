@@ -71,6 +71,7 @@ def usual_slips(question: Question, unmentioned: set[sp.Symbol]) -> Iterator[Sli
         _thresholds,
         _equivalent_rates,
         _leading_order,
+        _path_set_bound,
         partial(_cut_set_approximations, linear=True),
         _series_for_parallel,
         _dependence,
@@ -175,6 +176,14 @@ def _cut_set_approximations(question: Question, linear: bool) -> Iterator[Slip]:
             "the exact probability, and not the approximation",
             partial(question.about, method="exact"),
         )
+
+
+def _path_set_bound(question: Question) -> Iterator[Slip]:
+    if question.measure.name in _COMPLEMENTS and not isinstance(question.system, MarkovChain):
+        what = (
+            "the path-set bound of Esary and Proschan, an approximation that takes the paths as independent"
+        )
+        yield Slip("path_bound", what, _on(question, variants.independent_paths), is_approximation=True)
 
 
 def _shared_parts(question: Question) -> Iterator[Slip]:

@@ -30,7 +30,7 @@ def with_differing_terms(verdict: Verdict, claim: Expr, truth: Expr | None) -> V
         return verdict
     with suppress(TooLarge, ZeroDivisionError), limits(terms=_MOST_TERMS):
         claim, truth = (written_out(carried_out(side)) for side in (claim, truth))
-        if not any(side.has(sp.oo, -sp.oo) for side in (claim, truth)):
+        if not any(side.has(sp.oo, -sp.oo, sp.nan) for side in (claim, truth)):
             scaled = _by_factor(verdict, claim, truth)
             return replace(verdict, hint=_by_terms(claim, truth)) if scaled is None else scaled
     return verdict
@@ -101,7 +101,7 @@ def _listed(opening: str, claimed: Terms, true: Terms) -> str:
 
 def _difference(claim: Expr, truth: Expr) -> str:
     difference = tidy(claim - truth)
-    if written_size(difference) > _SHORT:
+    if written_size(difference) > min(_SHORT, (written_size(claim) + written_size(truth)) * 2 // 3):
         return ""
     return f"The claim minus the right formula is {formula_text(difference)}."
 

@@ -14,9 +14,11 @@ from symrel.model.inventory import inventory
 from symrel.model.node import Node, fold, transform
 from symrel.model.parts import Component
 from symrel.model.structure import And, Copies, Network, Or, Parallel, Series, Threshold, Vote
+from symrel.model.unroll import unroll
 
 DUALS: dict[type, type[Vote]] = {Series: Parallel, Parallel: Series, Or: And, And: Or}
 _MOST_MENTIONS = 2_000
+_MOST_PATHS = 40
 _DEEPEST = 200
 
 
@@ -106,6 +108,16 @@ def unshared(system: Node, names: set[str]) -> Node:
         return node.rebuilt(inputs) if inputs else node
 
     return copy(system, 0)
+
+
+def independent_paths(system: Node) -> Node:
+    from symrel.measures.catalog.sets import path_sets
+
+    if len(inventory(system).nodes) > _MOST_PATHS or (paths := path_sets(system)).count() > _MOST_PATHS:
+        raise TooLarge("there are too many paths to write out")
+    parts = inventory(unroll(system)).parts
+    numbered = enumerate(map(sorted, paths), 1)
+    return Parallel(*(Series(*(parts[x].renamed(f"{x} (path {i})") for x in path)) for i, path in numbered))
 
 
 def is_redundant(node: Node) -> bool:

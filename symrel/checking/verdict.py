@@ -101,7 +101,10 @@ class Verdict:
         """A fragment with MathML, which needs no script and no network."""
         colour = "#1a7f37" if self else "#9a6700" if self.status != "different" else "#cf222e"
         cell = 'style="text-align:left;vertical-align:baseline;padding:0.15em 0.8em 0.15em 0"'
-        rows = "".join(f"<tr><th {cell}>{x}</th><td {cell}>{_marked_up(y)}</td></tr>" for x, y in self.rows())
+        rows = "".join(
+            f"<tr><th {cell}>{x.replace(' ', '&nbsp;')}</th><td {cell}>{_marked_up(y)}</td></tr>"
+            for x, y in self.rows()
+        )
         return (
             f'<div style="border-left:4px solid {colour};padding-left:0.8em;margin:0.5em 0">'
             f"<strong>{escape(self.headline)}</strong><table>{rows}</table>"

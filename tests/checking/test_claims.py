@@ -74,6 +74,8 @@ def test_right_formulas(system, measure, claim, method):
         (sr.Standby(unit, valve), "mttf", "1/λ + 1/λ_v + λ - λ_v - |λ - λ_v|"),
         (sr.Component("x", rate=sp.exp(sp.Symbol("T"))), "mttf", "exp(-|T|)"),
         (tmr, "mttf", "sqrt(-λ)"),
+        (unit, "mttf", r"\int_0^\infty e^{λt} dt"),
+        (unit, "mttf", r"\int_0^\infty (e^{-λt} - 1) dt"),
     ],
 )
 def test_wrong_only_slightly_or_only_somewhere(system, measure, claim):
@@ -129,6 +131,20 @@ def test_averages_multiplied():
     verdict = sr.check(pair, "average_unavailability", "(λT)²/4", interval=T)
     assert verdict.slip == "averages_multiplied"
     assert sr.check(pair, "average_unavailability", "(λT)²/3", interval=T).status == "approximate"
+
+
+def test_the_leading_order_of_each_way_to_fail():
+    coupled = sr.CommonCause(pair, ["unit"], beta=beta)
+    claims = ["((1-β)λT)²/3 + βλT/2", "((1-β)λT)²/4 + βλT/2", "((1-β)λT)²/3 + βλT"]
+    slips = [sr.check(coupled, "average_unavailability", claim, interval=T).slip for claim in claims]
+    assert [slip == "leading_order" for slip in slips] == [True, False, False]
+    disks = sr.KOutOfN(n - 1, sr.Copies(sr.Component("disk", rate=1 / eta, repair=1 / T), n))
+    assert sr.check(disks, "mttf", "η²/(n(n-1)T)", {n: 8, eta: 1e6, T: 24}).status == "approximate"
+    assert sr.check(repaired, "mttf", "(3λ + μ)/(2λ²) + 1e-3").status == "different"
+
+
+def test_the_path_set_bound():
+    assert sr.check(tmr, "reliability", "1 - (1 - e^{-2λt})^3").slip == "path_bound"
 
 
 def test_an_approximation_gives_its_error_at_the_values():
