@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from math import factorial, gcd, lcm
 from typing import Any
 
@@ -11,7 +13,7 @@ import sympy as sp
 from sympy import Basic, Expr
 
 from symrel.algebra.rational import PolynomialRing, tidy
-from symrel.algebra.trees import subexpressions
+from symrel.algebra.trees import subexpressions, written_size
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge
 
@@ -24,7 +26,9 @@ Key = tuple[Weights, int, Weights]
 _NONE: Weights = frozenset()
 _PAIRS_PER_TERM = 20
 _LARGEST_POWER = 2_000
+_TIDIED_RATES = 64
 _LONGEST_NUMBER_BITS = 6_000
+_GATHERED_SIZE = 40
 
 
 class ExpPoly:
@@ -250,7 +254,24 @@ def _joined(a: Weights, b: Weights) -> Weights:
 
 
 def _rate(multiples: Weights) -> Expr:
+    total = _as_written(multiples)
+    return (
+        _gathered(total) if len(multiples) > 1 and any(_has_bracket(atom) for atom, _ in multiples) else total
+    )
+
+
+def _as_written(multiples: Weights) -> Expr:
     return sp.Add(*(atom if weight == 1 else _rational(weight) * atom for atom, weight in multiples))
+
+
+def _has_bracket(atom: Expr) -> bool:
+    return atom.is_Mul and any(factor.is_Add for factor in atom.args)
+
+
+@lru_cache(maxsize=1024)
+def _gathered(rate: Expr) -> Expr:
+    """b l + 2 l (1 - b) as (2 - b) l, where that is shorter."""
+    return min(rate, tidy(rate), key=written_size) if written_size(rate) <= _GATHERED_SIZE else rate
 
 
 def _primitive(rate: Weights) -> tuple[Number, Expr]:
@@ -284,11 +305,29 @@ def _equal_rates(rates: set[Weights]) -> dict[Weights, Weights]:
     atoms = {atom for rate in rates for atom, _ in rate}
     if not any(node.is_Add for node in subexpressions(atoms)):
         return {}
-    written = {rate: _rate(rate) for rate in rates | {_NONE}}
+    written = {rate: _as_written(rate) for rate in rates | {_NONE}}
     ring = PolynomialRing(atoms)
     chosen: dict[str, Weights] = {}
     try:
         ordered = sorted(written, key=lambda rate: (len(rate), sp.default_sort_key(written[rate])))
-        return {rate: chosen.setdefault(str(ring.fraction(written[rate])), rate) for rate in ordered}
+        same_as = {rate: chosen.setdefault(str(ring.fraction(written[rate])), rate) for rate in ordered}
     except TooLarge:
         return {}
+    if len(chosen) > _TIDIED_RATES:
+        return same_as
+    tidied = {rate: _tidied(rate) for rate in chosen.values()}
+    return {rate: tidied[shortest] for rate, shortest in same_as.items()}
+
+
+def _tidied(rate: Weights) -> Weights:
+    """Join shares of one rate, so that l*b + 2*l*(1 - b) reads l*(2 - b)."""
+    if not 1 < len(rate) <= _TIDIED_RATES:
+        return rate
+    by_factor: dict[Expr, list[Expr]] = {}
+    terms = sp.Add.make_args(_rate(rate))
+    factors = Counter(x for term in terms for x in sp.Mul.make_args(term) if x.is_Symbol)
+    for term in terms:
+        own = [x for x in sp.Mul.make_args(term) if x.is_Symbol]
+        by_factor.setdefault(max(own, key=factors.__getitem__, default=term), []).append(term)
+    sums = (sp.Add(*shares) for shares in by_factor.values())
+    return _multiples(sp.Add(*(min(x, tidy(x), key=written_size) if x.is_Add else x for x in sums)))

@@ -106,16 +106,19 @@ class PolynomialRing:
                 number, pieces = number * int(unit), [pieces[0], *found]
         factors = []
         for piece, power in pieces:
-            if _reads_better_negated(piece):
+            if self._reads_better_negated(piece):
                 piece, number = -piece, number * (-1) ** int(power)
             factors.append((self.to_expr(piece), int(power)))
         return number, factors
 
+    def _reads_better_negated(self, polynomial: Polynomial) -> bool:
+        """Prefer 1 - c to c - 1, but n - 1 to 1 - n: counts are large, and other parameters often small."""
 
-def _reads_better_negated(polynomial: Polynomial) -> bool:
-    """Prefer 1 - c to c - 1: the term of lowest degree is positive."""
-    _, coefficient = min(polynomial.terms(), key=lambda term: sum(term[0]))
-    return coefficient < 0
+        def prominence(term: tuple[Any, Any]) -> tuple[int, int]:
+            powers = [(int(power), x.is_integer) for power, x in zip(term[0], self.generators, strict=False)]
+            return sum(power for power, whole in powers if whole), -sum(power for power, _ in powers)
+
+        return max(polynomial.terms(), key=prominence)[1] < 0
 
 
 def _check_size(terms: int) -> None:

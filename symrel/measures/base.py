@@ -21,6 +21,18 @@ if TYPE_CHECKING:
 
 _registered: dict[str, Measure] = {}
 
+_TRADE_NAMES = {
+    "mtbf": 'without repair use "mttf"; with repair it is 1 / "failure_frequency"',
+    "b10": 'solve_for() finds the time at which "unreliability" is 0.1',
+    **dict.fromkeys(("pfd", "pfdavg"), 'use "average_unavailability"'),
+    **dict.fromkeys(("mttdl", "mttff"), 'use "mttf"'),
+    **dict.fromkeys(("mdt", "mttr"), 'use "mean_down_time"'),
+    "mut": 'use "mean_up_time"',
+    "pfh": 'use "failure_frequency"',
+    "failurerate": 'use "hazard"',
+    "probability": 'for a top event, use "unreliability"',
+}
+
 
 class Measure:
     """One quantity, defined once for all verbs.
@@ -95,7 +107,10 @@ def find_measure(measure: str | Callable[..., Any]) -> Measure:
     name = measure if isinstance(measure, str) else getattr(measure, "__name__", repr(measure))
     known = _registered if name in _registered else all_measures()
     if name not in known:
-        advice = suggestion(name, known) or f"; the measures are {', '.join(known)}"
+        usual = _TRADE_NAMES.get(name.casefold().replace("_", ""))
+        advice = (
+            (usual and f"; {usual}") or suggestion(name, known) or f"; the measures are {', '.join(known)}"
+        )
         raise ModelError(f'there is no measure "{name}"{advice}')
     return known[name]
 

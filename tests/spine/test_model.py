@@ -142,7 +142,9 @@ def test_a_mistake_is_named(build, message):
 
 def test_wrong_measures_and_options_are_named():
     with pytest.raises(sr.ModelError, match='did you mean "mttf"'):
-        sr.derive(pump, "mtbf")
+        sr.derive(pump, "mtff")
+    with pytest.raises(sr.ModelError, match="average_unavailability"):
+        sr.derive(pump, "PFDavg")
     with pytest.raises(sr.ModelError, match='needs the option "order"'):
         sr.derive(pump, "moment")
     with pytest.raises(sr.ModelError, match='did you mean "method"'):
