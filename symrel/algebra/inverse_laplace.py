@@ -18,6 +18,8 @@ ROOT = sp.Dummy("x", dummy_index=0)
 # A product of more terms than this is left as its factors.
 _MULTIPLIED_OUT = 12
 _FACTORING_WORK = 2_000
+_FACTORED_TERMS = 150
+_FACTORED_DEGREE = 16
 
 
 class _Surd:
@@ -55,8 +57,7 @@ class Inverter:
         self.polynomials: list[Expr] = []
 
     def __call__(self, transform: Quotient) -> Expr:
-        self.field.spend(len(transform.bottom) * _FACTORING_WORK)
-        unit, found = transform.bottom.factor()
+        unit, found = self._factored(transform.bottom)
         top, factors = self.field.whole(transform.top) / unit, []
         for factor, power in found:
             if factor.degrees()[self._position] > 0:
@@ -70,6 +71,12 @@ class Inverter:
             invert = {2: self._linear, 3: self._quadratic}.get(len(coefficients), self._higher)
             terms.extend(invert(above, coefficients, power, others))
         return sp.Add(*terms)
+
+    def _factored(self, polynomial: Polynomial) -> Any:
+        """A long polynomial of high degree only loses its repeated factors, all that residues need."""
+        self.field.spend(len(polynomial) * _FACTORING_WORK)
+        hard = len(polynomial) > _FACTORED_TERMS and polynomial.degrees()[self._position] > _FACTORED_DEGREE
+        return polynomial.factor_squarefree() if hard else polynomial.factor()
 
     def _coefficients(self, polynomial: Quotient) -> list[Quotient]:
         """By falling powers of s."""
@@ -159,8 +166,7 @@ class Inverter:
         """A transform as a textbook prints it: factored, and each factor by powers of s."""
         pieces = []
         for polynomial, sign in ((transform.top, 1), (transform.bottom, -1)):
-            self.field.spend(len(polynomial) * _FACTORING_WORK)
-            unit, found = polynomial.factor()
+            unit, found = self._factored(polynomial)
             pieces.append(sp.Integer(int(unit)) ** sign)
             for factor, power in found:
                 coefficients = self._coefficients(self.field.whole(factor))

@@ -56,7 +56,7 @@ class Field:
         short, long = sorted((len(a), len(b)))
         digits = _NUMBER_GCD_WORK * (max(_weight(a), _weight(b)) ** 1.5 - 1) + 1
         # FLINT cannot be interrupted, and its time rises steeply once both polynomials are long.
-        terms = long * (_GCD_WORK + short) if short > 1 else long
+        terms = long * (_GCD_WORK + short // 20) if short > 1 else long
         self.spend(_OPERATION_WORK + terms * digits, long // 8)
         common = a.gcd(b)
         return (common, a, b) if common.is_one() else (common, a / common, b / common)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from itertools import groupby
-from math import prod
+from math import comb, prod
 from typing import Any
 
 import sympy as sp
@@ -215,6 +215,12 @@ class _Builder:
         free = not self.final and not any(isinstance(node, Dynamic) for node in self.nodes)
         if free and prod(bank.size + 1 for bank in banks) > current_limits().states:
             raise self._too_large()
+        # However early a vote stops, it works with any set of few enough failed inputs.
+        root = self.system
+        if isinstance(root, Vote) and len(banks) == len(root.inputs) == len(self.nodes) - 1:
+            failed = min(int(root.total - root.needed), len(banks) // 2)
+            if comb(len(banks), max(failed, 0)) > current_limits().states:
+                raise self._too_large()
 
     def _too_large(self) -> TooLarge:
         return TooLarge(

@@ -145,7 +145,23 @@ def passage_moment(
     return weighted(start, moments)
 
 
-def limit(rows: Rows, start: Vector, one: Any, budget: float = math.inf) -> Vector:
+def _in_detailed_balance(rows: Rows, first: int, one: Any) -> Vector | None:
+    """Weights under which each flow equals the flow back, as for independent parts. Needs exact numbers."""
+    weights, frontier = {first: one}, [first]
+    for state in frontier:
+        for target, rate in rows[state].items():
+            if state not in rows[target]:
+                return None
+            weight = weights[state] * rate / rows[target][state]
+            if target not in weights:
+                weights[target] = weight
+                frontier.append(target)
+            elif weights[target] - weight:
+                return None
+    return weights
+
+
+def limit(rows: Rows, start: Vector, one: Any, budget: float = math.inf, *, exact: bool = False) -> Vector:
     """The probabilities of the states after a long time. Those that tend to zero are left out."""
     live = {state: rows[state] for state in sorted(reached(rows, start))}
     classes = closed_classes(live)
@@ -159,7 +175,8 @@ def limit(rows: Rows, start: Vector, one: Any, budget: float = math.inf) -> Vect
     chances: Vector = {}
     for group in classes:
         share = total(entered[state] for state in group if state in entered) if len(classes) > 1 else one
-        times = {group[0]: one, **Elimination(rows, group[1:], budget=budget).left(rows[group[0]])}
+        times = _in_detailed_balance(rows, group[0], one) if exact else None
+        times = times or {group[0]: one, **Elimination(rows, group[1:], budget=budget).left(rows[group[0]])}
         scale = share / total(times.values())
         chances.update({state: time * scale for state, time in times.items()})
     return chances

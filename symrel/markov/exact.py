@@ -131,14 +131,15 @@ def mean_times(chain: MarkovChain, groups: Groups) -> list[Expr]:
 def long_run(chain: MarkovChain, groups: Groups) -> list[Expr]:
     solver = Exact(chain, unit=_common_factor(chain.arrows.rates))
     return [
-        solver.written(x) for x in solver.sums(limit(solver.rows, solver.start, solver.field.one), groups)
+        solver.written(x)
+        for x in solver.sums(limit(solver.rows, solver.start, solver.field.one, exact=True), groups)
     ]
 
 
 def long_run_frequency(chain: MarkovChain) -> Expr:
     """How often the chain goes from a working state to a failed one, in the long run."""
     solver = Exact(chain)
-    chances = limit(solver.rows, solver.start, solver.field.one)
+    chances = limit(solver.rows, solver.start, solver.field.one, exact=True)
     rates = {
         state: total(rate for target, rate in row.items() if target in chain.down)
         for state, row in solver.rows.items()

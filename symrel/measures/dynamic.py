@@ -67,10 +67,13 @@ def joint_moment_term(model: Node, graph: Graph, order: Expr) -> Term | None:
 def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
     """The chances that a leaf of a state model is up and down at a time, which may be infinity."""
     if isinstance(leaf, Component) and leaf.repairable:
-        rate, repair = leaf.rate, leaf.repair
-        assert rate is not None
+        rate: Expr = leaf.rate
+        repair: Expr = leaf.repair
         memory = sp.S.Zero if at is sp.oo else decay(rate + repair, at)
         record.positive(rate + repair)
+        # A repair time r reads best as lambda r / (1 + lambda r).
+        scale = sp.Mul(*(sp.fraction(x.as_coeff_Mul()[1])[1] for x in (rate, repair)))
+        rate, repair = rate * scale, repair * scale
         up, down = repair / (rate + repair), rate / (rate + repair)
         return Chance(up + down * memory, down * (1 - memory))
     if is_dynamic(leaf):

@@ -15,8 +15,10 @@ from symrel.algebra.exppoly import decay
 from symrel.algebra.unevaluated import Sum, summation_index
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
+from symrel.measures.chain_solution import ChainLifetime
 from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
 from symrel.measures.recorder import Recorder, silent
+from symrel.model.chain import Arrows, MarkovChain
 from symrel.model.dynamic import LoadSharing, Standby, innermost
 from symrel.model.laws import Erlang
 from symrel.model.node import Node, bottom_up
@@ -32,6 +34,7 @@ General = Callable[[], DynamicLifetime]
 _UNLIKE_UNITS = 4
 # From this many equal spares on, a sum reads better than its terms.
 _MANY_SPARES = 12
+_FEW_STAGES = 8
 
 
 def textbook_lifetime(block: Node, general: General) -> DynamicLifetime | None:
@@ -52,12 +55,29 @@ def textbook_lifetime(block: Node, general: General) -> DynamicLifetime | None:
         return _Spares(block, plain[0], general) if not total.is_Integer or total > _MANY_SPARES else None
     if isinstance(block, Vote | LoadSharing) and alike:
         needed = block.needed if isinstance(block, Vote) else block.k
+        if not total.is_Integer and (total - needed).is_Integer and 0 <= total - needed <= _FEW_STAGES:
+            return _stages(block, plain[0], int(total - needed))
         tabulated = isinstance(block, LoadSharing) and block.formula is None
         if not (total.is_Integer and needed.is_Integer) and not tabulated:
             return _BirthAndDeath(block, plain[0], general)
     if isinstance(block, Vote) and block.needed == 1 and total.is_Integer and not alike:
         return _Renewal(block, plain[0], general)
     return None
+
+
+def _stages(block: Vote | LoadSharing, part: Component, spare: int) -> DynamicLifetime:
+    """With n - k a number, the chain has that many stages, and n enters only its rates."""
+    arrows = []
+    for failed in range(spare + 1):
+        factor = block.factor(failed) if isinstance(block, LoadSharing) else 1
+        arrows.append((failed, failed + 1, sp.Mul(block.total - failed, factor, part.rate)))
+        if failed and part.repair is not None:
+            arrows.append((failed, failed - 1, failed * part.repair))
+    states, notes = range(spare + 2), ["A state of the Markov chain is the number of failed units."]
+    chain = MarkovChain.numbered(
+        states, Arrows.of(arrows), [(0, sp.S.One)], [spare + 1], None, block.name, notes
+    )
+    return ChainLifetime(chain)
 
 
 class _Shortcut(DynamicLifetime):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from math import factorial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exppoly import ExpPoly, decay
-from symrel.algebra.rational import tidy
+from symrel.algebra.rational import PolynomialRing, tidy
 from symrel.algebra.trees import written_size
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
 
 _TIDIED_SIZE = 500
+_FRACTION_TERMS = 80
 _AVERAGED_TERMS = 200
 # A tree that is not coherent is analysed once more for each repairable part.
 _MOST_REANALYSES = 300
@@ -43,6 +45,18 @@ _MOST_REANALYSES = 300
 
 def short(expression: Expr) -> Expr:
     return tidy(expression) if written_size(expression) <= _TIDIED_SIZE else expression
+
+
+def ratio(top: Expr, bottom: Expr) -> Expr:
+    """One fraction in lowest terms where that stays short: the two sides share most factors."""
+    quotient = top / bottom
+    if written_size(quotient) <= _TIDIED_SIZE and not quotient.has(sp.oo):
+        ring = PolynomialRing([quotient])
+        with suppress(TooLarge, ZeroDivisionError):
+            above, below = ring.fraction(quotient)
+            if ring.is_free and len(above) + len(below) <= _FRACTION_TERMS:
+                return ring.quotient_to_expr(above, below)
+    return short(quotient)
 
 
 def _cycles(leaf: Node) -> bool:

@@ -74,14 +74,13 @@ def by_storm(chain):
         path = Path(folder, "chain.sm")
         path.write_text("\n".join(lines), encoding="ascii")
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
-    properties = stormpy.parse_properties_for_prism_program(f'R{{"time"}}=? [F {failed}]', program)
-    model = stormpy.build_parametric_model(program, properties)
+    properties = stormpy.parse_properties(f'R{{"time"}}=? [F {failed}]', program)
+    model = stormpy.build_model[stormpy.RationalFunction](program, properties)
     start = time.perf_counter()
-    result = stormpy.model_checking(model, properties[0], only_initial_states=True).at(
-        model.initial_states[0]
-    )
+    checked = stormpy.model_checking(model, properties[0], only_initial_states=True)
+    result = checked[model.initial_states[0]]
     took = time.perf_counter() - start
-    numbers = {f"{x}_": stormpy.RationalRF(n) for x, n in values.items()}
+    numbers = {f"{x}_": stormpy.RationalFunctionCoefficient(n) for x, n in values.items()}
     return took, Fraction(str(result.evaluate({x: numbers[x.name] for x in result.gather_variables()})))
 
 

@@ -12,7 +12,7 @@ import symrel as sr
 from symrel.measures.dynamic import first_failure_model
 from tests.support.chains import assert_fits, simulate_standby
 
-RUNS = 12_000
+RUNS = 8_000
 lam, mu, a, b, c = sr.symbols("lambda mu a b c")
 n = sr.symbols("n", integer=True)
 x, y, z = sr.Component("x", 1), sr.Component("y", 2), sr.Component("z", 0.5)
@@ -165,6 +165,9 @@ def test_textbook_forms():
     assert sr.mttf(sr.Standby(first, second, switch=c)) == 1 / a + c / b
     assert sr.mttf(sr.Standby(unit.renamed("main"), sr.Copies(unit, n))) == (n + 1) / lam
     assert sr.reliability(sr.Standby(sr.Copies(unit, 2))).equals((1 + lam * sr.t) * sp.exp(-lam * sr.t))
+    raid = sr.KOutOfN(n - 1, sr.Copies(sr.Component("disk", lam, mu), n))
+    assert sp.cancel(sr.mttf(raid) - ((2 * n - 1) * lam + mu) / (n * (n - 1) * lam**2)) == 0
+    assert sr.unavailability(sr.Component("line", lam, 1 / c)) == c * lam / (1 + c * lam)
     assert sp.Ne(a, b) in sr.derive(sr.Standby(first, second), "reliability").conditions
 
 

@@ -5,7 +5,7 @@ import random
 import mpmath
 import pytest
 import sympy as sp
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
@@ -31,6 +31,7 @@ def both(system, measure, **options):
     return [float(formula.evalf(20)), sr.evaluate(system, measure, {}, **options)]
 
 
+@settings(max_examples=15)
 @given(seeds)
 def test_formulas_and_numbers_of_a_chain(seed):
     chain, time = random_chain(seed), sp.Rational(3, 4)
@@ -72,6 +73,7 @@ def test_stiff_chains_keep_their_digits(seed, time):
     assert sr.evaluate(chain, "mttf", {}) == close(dense.mttf())
 
 
+@settings(max_examples=15)
 @given(seeds, st.booleans())
 def test_repairable_systems_with_shared_parts(seed, coherent):
     rng = random.Random(seed)

@@ -12,7 +12,7 @@ from symrel.errors import ModelError, Unsupported
 from symrel.measures.base import Measure
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.up_and_down import UpAndDown, short
+from symrel.measures.up_and_down import UpAndDown, ratio
 from symrel.model.node import Node
 
 if TYPE_CHECKING:
@@ -153,7 +153,7 @@ class _MeanSpell(Measure):
         frequency_name, frequency = model.frequency()
         if frequency == 0 and share == 0:
             raise self._no_spells()
-        result = sp.oo if frequency == 0 else short(share / frequency)
+        result = sp.oo if frequency == 0 else ratio(share, frequency)
         name, spell = record.name(self.letter), "up" if self.side == "works" else "down"
         reason = f"Each failure goes with one {spell} time, so divide the share of time by the frequency."
         record.step(reason, name, share_name / frequency_name)
