@@ -1,7 +1,7 @@
 """Recognising formulas such as (λT)²/3 + βλT/2, which keep the leading term of each way to fail.
 
-No series gives these, since their terms are of different orders. The terms of lowest order must give the truth's
-limit as failures become rare, and those of each further order must do so once the lower ones are switched off.
+No series gives these, since their terms are of different orders. Those of lowest order must give the truth's
+limit as failures become rare, and each further order must do so once the lower ones are switched off.
 """
 
 from collections.abc import Iterator

@@ -113,7 +113,8 @@ def unshared(system: Node, names: set[str]) -> Node:
 def independent_paths(system: Node) -> Node:
     from symrel.measures.catalog.sets import path_sets
 
-    if len(inventory(system).nodes) > _MOST_PATHS or (paths := path_sets(system)).count() > _MOST_PATHS:
+    facts = inventory(system)
+    if facts.counts or len(facts.nodes) > _MOST_PATHS or (paths := path_sets(system)).count() > _MOST_PATHS:
         raise TooLarge("there are too many paths to write out")
     parts = inventory(unroll(system)).parts
     numbered = enumerate(map(sorted, paths), 1)
