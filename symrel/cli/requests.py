@@ -20,6 +20,7 @@ from symrel.model.structure import Negating
 _FORMULAS = {"at": 1, "interval": 1, "order": 0, "s": -1}
 _NAMES = ("of", "wrt")
 _CALL = re.compile(r"\s*([\w -]+?)\s*(?:\((.*)\))?\s*", re.S)
+_LIST = re.compile(r"[\w -]+(,[\w -]+)+")
 _ARGUMENT = re.compile(r"""(?:[^,()'"]|'[^']*'|"[^"]*"|\([^()]*\))+""")
 # With more kinds of repairable part than this, the time to first failure needs a large chain.
 _FEW_REPAIRABLE = 3
@@ -41,6 +42,9 @@ def read_requests(texts: Sequence[str], flags: Mapping[str, str], model: LoadedM
     """Each flag goes to the measures that take it. With flags but no measure, the defaults are meant."""
     if flags and not texts and model is not None:
         texts = _implied(flags) or model.measures or _default_names(model, timed=True)
+    texts = [
+        piece.strip() for text in texts for piece in (text.split(",") if _LIST.fullmatch(text) else [text])
+    ]
     taken: set[str] = set()
     requests = [_request(text, flags, model, taken) for text in dict.fromkeys(texts)]
     for flag in sorted(flags.keys() - taken):

@@ -134,7 +134,10 @@ def as_text(results: Sequence[Result]) -> str:
 def _shown(value: float | Decimal, unit: str) -> str:
     digits = f"{value:g}" if isinstance(value, Decimal) else f"{value:.{_SHOWN_DIGITS}g}"
     in_years = unit == "h" and _HOURS_A_YEAR <= value < math.inf
-    return f"{digits} {unit}".strip() + (f" ({float(value) / _HOURS_A_YEAR:.4g} y)" if in_years else "")
+    also = f" ({float(value) / _HOURS_A_YEAR:.4g} y)" if in_years else ""
+    if unit == "y" and 0 < value < 1:
+        also = f" ({float(value) * _HOURS_A_YEAR:.4g} h)"
+    return f"{digits} {unit}".strip() + also
 
 
 def as_table(results: Sequence[Result]) -> Table:

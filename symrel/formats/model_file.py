@@ -31,6 +31,7 @@ def read_model_files(texts: Mapping[str, str], top: str | None, settings: Mappin
         error.place = error.place or entries.place(error.element or "")
         raise
     file_parameters.require_settings_used()
+    file_parameters.require_labels_timeless()
     _check_values(system, entries, file_parameters)
     title = entries.text("title") or Path(entries.file).stem
     model = LoadedModel.of(system, file_parameters.parameters, title, entries.place, _measures(entries))
@@ -77,7 +78,7 @@ def _top(nodes: Nodes, readers: dict[str, EntryReader], wanted: str | None) -> s
     unused = [name for name in readers if name not in mentioned]
     parts = [name for name in unused if entries.nodes[name].section in _PART_SECTIONS]
     blocks = [name for name in unused if entries.nodes[name].section not in _PART_SECTIONS]
-    top = wanted or next((name for name in ("system", "top") if name in readers), None)
+    top = wanted or _top_by_name(entries, blocks)
     if top is None and not blocks and len(parts) > 1:
         raise ModelError(
             'the parts form no system; add [blocks] with system = "series(...)"', place=entries.file
@@ -88,6 +89,28 @@ def _top(nodes: Nodes, readers: dict[str, EntryReader], wanted: str | None) -> s
         entry = entries.nodes[forgotten[0]]
         warnings.warn(f"{entry.place()}: {entry.label} is in no block{more}", SymrelWarning, stacklevel=5)
     return top
+
+
+def _top_by_name(entries: Entries, unused_blocks: list[str]) -> str | None:
+    """The block named system or top, with a warning where the choice leaves another block out."""
+    named = [name for name in ("system", "top") if name in entries.nodes]
+    if not named:
+        return None
+    if len(named) > 1 and "top" in unused_blocks:
+        raise ModelError(
+            'both "system" and "top" are defined; to choose the block to analyse, '
+            'put top = "NAME" above the first [section]',
+            place=entries.place("top"),
+        )
+    if left_out := [name for name in unused_blocks if name != named[0]]:
+        entry = entries.nodes[left_out[0]]
+        warnings.warn(
+            f'{entry.place()}: {entry.label} is no part of "{named[0]}", which is analysed; '
+            f'if that is meant, put top = "{named[0]}" above the first [section]',
+            SymrelWarning,
+            stacklevel=6,
+        )
+    return named[0]
 
 
 def _check_values(system: Node, entries: Entries, file_parameters: FileParameters) -> None:

@@ -64,6 +64,7 @@ class FormulaReader:
 
     def value(self, syntax: Syntax) -> Quantity:
         kind, items = syntax.kind, syntax.items
+        quantities.require_size(len(items), 1)
         if kind == "number":
             return literal(read_number(syntax.text))
         if syntax.is_name:

@@ -15,7 +15,7 @@ from symrel.formats.model_entries import Entries, Entry
 from symrel.formats.model_formulas import FormulaReader, read_setting, read_switch
 from symrel.formats.model_syntax import Syntax
 from symrel.formats.parameters import Parameters
-from symrel.formats.quantities import Quantity, product
+from symrel.formats.quantities import Quantity, dimension, product
 from symrel.formats.units import HOUR, find_unit, time_unit_named, unit_suggestion
 
 
@@ -169,6 +169,17 @@ class FileParameters:
         """The state of a house event, which a setting may replace."""
         key = self.reader.resolve(name) or canonical_name(name)
         return written if self._unused_settings.pop(key, None) is None else read_switch(name, self.given[key])
+
+    def require_labels_timeless(self) -> None:
+        """A rate or a time in a unit that is not known would pass for one in the file's unit of time."""
+        for name, label in self.labels.items():
+            if self.parameters.has_units and self.parameters.powers.get(name):
+                raise ModelError(
+                    f'parameter "{name}" is used as {dimension(self.parameters.powers[name])}, but its unit '
+                    f'"{label}" cannot be converted to "{self.parameters.time_unit.label}"',
+                    element=name,
+                    place=self.entries.place(name),
+                )
 
     def require_settings_used(self) -> None:
         for typed in self._unused_settings.values():

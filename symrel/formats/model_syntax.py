@@ -47,6 +47,7 @@ PERCENT: "%"
 %ignore /\s+/
 """
 
+_MAX_TEXT = 2_000_000
 _NUMBER_AND_WORD = re.compile(rf"({_NUMBER}) ([A-Za-z]+)")
 _QUOTED = re.compile("""('[^']*'|"[^"]*"|`[^`]*`|[‘’‚][^‘’]*[‘’]|[“”„«][^“”»]*[“”»])""")
 _BARE_ARGUMENT = re.compile(r"(?:^|(?<=[(,\[=]))([^(),\[\]=]+)(?=[,)\]]|$)")
@@ -59,6 +60,13 @@ _SPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] =
     (re.compile(r"(?<=\d)\s*[xх]\s*(?=10\^)"), "*"),
     # Thousands set apart by spaces, as in 8 760.
     (re.compile(r"(?<![\w.,^])\d{1,3}(?:[^\S\n]\d{3})+(?!\d)"), lambda match: "".join(match[0].split())),
+    # A unit in brackets, as in the head of a table: 2e-4 [1/h].
+    (
+        re.compile(r"(?<=\d)\s+\[((?:1?\s*/)?\s*([^\W\d]+|%)(?:\^?-1)?)\]"),
+        lambda m: f" {m[1]}" if find_unit(m[2]) else m[0],
+    ),
+    (re.compile(r"(?<=\d)\s+p\.\s?a\b\.?"), " per y"),
+    (re.compile(r"(?<=\d)\s+(?:pro|par|в)\s+(?=\w)"), " per "),
     (re.compile(r"(?<=[\d)])\s+(?:failures?|faults?|occ|f|fl)\s*(?:/|per\b)", re.I), " per "),
     (re.compile(r"(?<=[\d)])\s+(?:1\s*)?/(?=[^\W\d])"), " per "),
     (re.compile(r"\bper\b", re.I), "per"),
@@ -110,6 +118,8 @@ def parse_text(text: str, odd_names: Container[str] = ()) -> Syntax:
         return Syntax("name" if text.isidentifier() else "number", text)
     if (measured := _NUMBER_AND_WORD.fullmatch(text)) and find_unit(measured[2]):
         return _node("measured", [Syntax("number", measured[1]), Syntax("word", measured[2])])
+    if len(text) > _MAX_TEXT:
+        raise TooLarge(f"this is longer than the limit of {_MAX_TEXT:,} characters; name its inner parts")
     from lark.exceptions import UnexpectedInput
 
     plain = _plain(text, odd_names)

@@ -50,8 +50,9 @@ class Quantity:
 
     def require_power(self, power: Expr | int | None, what: str) -> None:
         if self.stated and power is not None and self.power is not None and self.power != power:
+            advice = "; for a mean time T, write 1 / (T)" * (power == -1 and self.power == 1)
             raise ModelError(
-                f"{what} must be {dimension(power)}, but its units make it {dimension(self.power)}"
+                f"{what} must be {dimension(power)}, but its units make it {dimension(self.power)}{advice}"
             )
 
 
@@ -75,6 +76,14 @@ def constant(value: Expr) -> Quantity:
     return Quantity(value, value.evalf(20), sp.S.Zero)
 
 
+def require_size(size: int, depth: int) -> None:
+    if size > MAX_FORMULA_SIZE or depth > MAX_FORMULA_DEPTH:
+        raise TooLarge(
+            f"this formula, written out, is past the limits of {MAX_FORMULA_SIZE:,} terms and "
+            f"{MAX_FORMULA_DEPTH} levels; give some of its parameters as numbers"
+        )
+
+
 def combine(
     operation: Callable[..., Expr],
     operands: Sequence[Quantity],
@@ -85,11 +94,7 @@ def combine(
     bits = growth * sum(operand.bits for operand in operands)
     size = 1 + sum(operand.size for operand in operands)
     depth = 1 + max(operand.depth for operand in operands)
-    if size > MAX_FORMULA_SIZE or depth > MAX_FORMULA_DEPTH:
-        raise TooLarge(
-            f"this formula, written out, is past the limits of {MAX_FORMULA_SIZE:,} terms and "
-            f"{MAX_FORMULA_DEPTH} levels; give some of its parameters as numbers"
-        )
+    require_size(size, depth)
     if bits > _MAX_BITS:
         raise TooLarge(
             "the exact value of this formula has too many digits; use a smaller or shorter exponent"

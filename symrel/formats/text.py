@@ -112,6 +112,8 @@ def _code_page(data: bytes) -> str:
     sample = b" ".join(words)[:_SAMPLE_BYTES]
     if words and _decodes(data, "cp1251") and _reads_as_russian(sample.decode("cp1251")):
         return "cp1251"
+    if not words and _has_short_russian(data):
+        return "cp1251"
     if words:
         from charset_normalizer import from_bytes
 
@@ -120,6 +122,14 @@ def _code_page(data: bytes) -> str:
             if _decodes(data, match.encoding):
                 return match.encoding
     return next(page for page in ("cp1252", "cp1250", "latin-1") if _decodes(data, page))
+
+
+def _has_short_russian(data: bytes) -> bool:
+    """Units and tags, as in 1/ч or Н1, have no Latin letter in them."""
+    words = {word[0] for word in re.finditer(rb"[A-Za-z\xc0-\xff]+", data) if not word[0].isascii()}
+    # These stand alone in cp1252 too, as ×, à, è, é and Ø.
+    words -= {b"\xd7", b"\xe0", b"\xe8", b"\xe9", b"\xd8"}
+    return bool(words) and all(min(word) >= 0xC0 for word in words) and _decodes(data, "cp1251")
 
 
 def _reads_as_russian(text: str) -> bool:

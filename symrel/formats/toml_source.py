@@ -28,6 +28,10 @@ _SLIP = re.compile(
     | (?P<space>[^\S\n\t ]|[\u200b\ufeff])""",
     re.S | re.M | re.X,
 )
+_MAX_KEY_PARTS = 100
+_KEY_PART = r"""[^\S\n]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[^\S\n]*+"""
+# tomllib's time and memory grow with the square of a key's parts.
+_LONG_KEY = re.compile(rf"(?:^|[\[{{,])(?:{_KEY_PART}\.){{{_MAX_KEY_PARTS}}}", re.M)
 _POSITION = re.compile(r"(.*) \(at (?:line (\d+), column \d+|end of document)\)", re.S)
 
 
@@ -35,6 +39,7 @@ class TomlSource:
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.text = unicodedata.normalize("NFC", text)
+        self._typed = self.text
         try:
             self.content = self._parse()
         except ParseError:
@@ -45,6 +50,9 @@ class TomlSource:
             self.content = self._parse()
 
     def _parse(self) -> dict[str, Any]:
+        if key := _LONG_KEY.search(self.text):
+            line = self.text.count("\n", 0, key.start()) + 1
+            raise TooLarge(f"a key has more than {_MAX_KEY_PARTS} dotted parts", place=f"{self.name}:{line}")
         try:
             return tomllib.loads(self.text, parse_float=FloatText)
         except tomllib.TOMLDecodeError as error:
@@ -54,7 +62,7 @@ class TomlSource:
 
     def _invalid(self, complaint: str) -> ParseError:
         match = _POSITION.fullmatch(complaint)
-        lines = self.text.rstrip().split("\n")
+        lines = self._typed.rstrip().split("\n")
         reason, number = (match[1], int(match[2] or len(lines))) if match else (complaint, 1)
         number = min(number, len(lines))
         line = lines[number - 1].strip()

@@ -33,6 +33,19 @@ _NOT_ANALYSED = {
     "extern-function": "external functions",
 }
 _DEFINITION_ATTRIBUTES = frozenset({"name", "role", "unit", "model"})
+_INNER_ATTRIBUTES = {
+    **dict.fromkeys(("event", "gate", "basic-event", "house-event", "parameter"), ("name", "type", "unit")),
+    **dict.fromkeys(("float", "int", "bool", "constant"), ("value",)),
+    "atleast": ("min",),
+    "cardinality": ("min", "max"),
+    "factor": ("level",),
+    "system-mission-time": ("unit",),
+}
+_ATTRIBUTE_ADVICE = {"unit": "; only a parameter has a unit", "max": "; use <cardinality> for a range"}
+# These paths leave the many plain elements of a large file to libxml2.
+_IN_NO_NOTE = "[not(ancestor-or-self::label or ancestor-or-self::attributes)]"
+_UNUSUAL_ATTRIBUTE = f"descendant::*[@*[name() != 'name' and name() != 'value']]{_IN_NO_NOTE}"
+_STRAY_TEXT = f"descendant::text()[normalize-space()]{_IN_NO_NOTE}"
 
 
 class Defined:
@@ -79,6 +92,18 @@ class Definitions:
                     raise self.unknown(element, [*_KINDS, *_CONTAINERS, "define-CCF-group"], "a definition")
             else:
                 stack.pop()
+
+    def require_nothing_ignored(self) -> None:
+        """An attribute or text that has no meaning where it stands is a slip, such as a unit on a number."""
+        for root in self.roots:
+            for element in root.xpath(_UNUSUAL_ATTRIBUTE):
+                if not element.tag.startswith("define-"):
+                    self.check_attributes(element, _INNER_ATTRIBUTES.get(element.tag, ()))
+            for text in root.xpath(_STRAY_TEXT):
+                if text.strip():
+                    shown = " ".join(text.split())[:40]
+                    message = f'the text "{shown}" has no meaning here; put it in a <label> or a comment'
+                    raise ParseError(message, place=self.place(text.getparent()))
 
     def _entered(self, container: Element, scope: str, private: bool) -> tuple[Iterator[Element], str, bool]:
         if container.tag == "model-data":
@@ -166,6 +191,8 @@ class Definitions:
     def attribute(self, element: Element, name: str) -> str:
         text = element.get(name, "").strip()
         if not text:
+            if name in element.attrib:
+                raise ParseError(f'the "{name}" of <{element.tag}> is empty', place=self.place(element))
             slip = suggestion(name, element.keys()).replace("; did you mean", ", in place of").rstrip("?")
             raise ParseError(f'<{element.tag}> needs the attribute "{name}"{slip}', place=self.place(element))
         return text
@@ -179,7 +206,8 @@ class Definitions:
     def check_attributes(self, element: Element, known: Collection[str]) -> None:
         for name in element.attrib:
             if name not in known and not name.startswith("{"):
-                message = f'<{element.tag}> has no attribute "{name}"{suggestion(name, sorted(known))}'
+                advice = suggestion(name, sorted(known)) or _ATTRIBUTE_ADVICE.get(name, "")
+                message = f'<{element.tag}> has no attribute "{name}"{advice}'
                 raise ParseError(message, place=self.place(element))
 
     def unknown(self, element: Element, known: Collection[str], role: str) -> SymrelError:

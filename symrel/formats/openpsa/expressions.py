@@ -248,6 +248,11 @@ class Expressions:
         arguments = []
         for argument, child in zip(law.arguments, element, strict=False):
             unit = self._declared_unit(child, owner, argument.power)
+            if unit is None and argument.power and clock.tag == "system-mission-time" and time_unit != HOUR:
+                raise ModelError(
+                    f"{argument.stem} in the {element.tag} law of {owner.label} has no unit, so it may be in "
+                    f"hours or in the mission time's {clock.get('unit')}; make it a parameter with a unit"
+                )
             if unit is not None and in_hours:
                 quantity = self._in_hours(child, owner, unit)
             else:

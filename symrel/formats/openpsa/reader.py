@@ -35,6 +35,7 @@ def read_openpsa(
     except SymrelError as error:
         error.place = error.place or places(error.element or "")
         raise
+    definitions.require_nothing_ignored()
     expressions.finish(file)
     chosen = tree.top(top, file)
     title = _title(definitions.roots, definitions.trees, chosen) or Path(file).stem

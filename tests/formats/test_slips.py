@@ -1,0 +1,95 @@
+"""Slips in a file that would otherwise give a wrong number, and input that is too large."""
+
+import json
+
+import pytest
+
+import symrel as sr
+from symrel.cli import main
+from symrel.examples import example_path
+
+LOOP = example_path("cooling_loop").read_text(encoding="utf-8")
+TREE = """<opsa-mef><define-fault-tree name="F"><label>Any <b>text</b></label>
+<define-gate name="top">{gate}</define-gate>
+<define-basic-event name="a">{law}</define-basic-event>
+</define-fault-tree></opsa-mef>"""
+A = '<basic-event name="a"/>'
+TENTH = '<float value="0.1"/>'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8", **options):
+        (tmp_path / "m").write_bytes(text.encode(encoding))
+        return sr.load(tmp_path / "m", **options)
+
+    return load
+
+
+def with_rate(value):
+    assert '"2e-4 /h"' in LOOP
+    return LOOP.replace('"2e-4 /h"', value)
+
+
+def test_top_written_at_the_end_is_not_ignored(load):
+    with pytest.raises(sr.ModelError, match="above the first"):
+        load(LOOP + '\ntop = "pumps"')
+
+
+def test_a_block_that_is_left_out_is_named(load):
+    text = LOOP + '\nplant = "parallel(copies(system, 2))"'
+    with pytest.warns(sr.SymrelWarning, match='block "plant" is no part of "system"'):
+        load(text)
+    assert load(text, top="system").system.name == "system"
+
+
+def test_an_unknown_unit_does_not_pass_for_hours(load):
+    with pytest.raises(sr.ModelError, match='used as a rate, but its unit "1/rok"'):
+        load(with_rate('{ value = 1.752, unit = "1/rok" }'))
+
+
+@pytest.mark.parametrize("rate", ["2e-4 [1/h]", "2e-4 [h⁻¹]", "1.752 p.a.", "1.752 pro Jahr", "1.752 в год"])
+def test_more_spellings(load, rate):
+    assert load(with_rate(f'"{rate}"')).values["lambda_p"] * 5000 == 1
+
+
+@pytest.mark.parametrize(("rate", "page"), [("2e-4 1/ч", "cp1251"), ("2 × 10^-4 /h", "cp1252")])
+def test_one_sign_tells_the_code_page(load, rate, page):
+    with pytest.warns(sr.SymrelWarning, match=page):
+        assert load(with_rate(f'"{rate}"'), page).values["lambda_p"] * 5000 == 1
+
+
+def test_a_line_is_quoted_as_it_was_typed(load):
+    with pytest.raises(sr.ParseError, match=r": lambda_p = other;"):
+        load(with_rate("other"))
+
+
+@pytest.mark.parametrize(
+    "text", [LOOP + "a." * 50_000 + "b = 1", with_rate('"' + "1+" * 10**6 + '1"')], ids=["key", "formula"]
+)
+def test_oversized_text_is_refused(load, text):
+    with pytest.raises(sr.TooLarge):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("gate", "law", "message"),
+    [
+        (f'<atleast min="1" max="1">{A}</atleast>', TENTH, 'm:2: <atleast> has no attribute "max"'),
+        (f"<or>{A} b</or>", TENTH, 'm:2: the text "b"'),
+        (A, "0.1", 'm:3: the text "0.1"'),
+        (A, '<float value=""/>', "is empty"),
+        (A, '<exponential><float value="1" unit="fit"/><system-mission-time/></exponential>', "a parameter"),
+        (A, f'<exponential>{TENTH}<system-mission-time unit="years"/></exponential>', "has no unit"),
+    ],
+)
+def test_nothing_in_open_psa_is_ignored(load, gate, law, message):
+    assert load(TREE.format(gate=A, law=TENTH)).values["q_a"] * 10 == 1
+    with pytest.raises(sr.SymrelError, match=message):
+        load(TREE.format(gate=gate, law=law))
+
+
+def test_a_list_of_measures(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["eval", "example:cooling_loop", "-m", "unreliability, mttf", "--json"])
+    assert list(json.loads(capsys.readouterr().out)) == ["unreliability", "mttf"]
