@@ -113,9 +113,11 @@ class Vocabulary:
         for span in spans:
             if not is_latex(span.source) and "*" not in span.text:
                 try:
-                    found = Reader(self.names, latex=False).read(span.text).free_symbols
+                    # Not free_symbols: SymPy evaluates the limits of an integral to find those.
+                    symbols = Reader(self.names, latex=False).read(span.text).atoms(sp.Symbol)
                 except ParseError:
                     continue  # It is reported when the formula itself is read.
+                found = (x for x in symbols if not (x.is_integer or x.is_Dummy))
                 letters |= {x.name: x for x in found if _is_one_letter(x.name) and x.name not in self.values}
         self.add(letters)
 

@@ -62,7 +62,8 @@ class Operators:
         if variable is None:
             raise Refused("write RootSum(polynomial, Lambda(s, formula))")
         with self._binding(variable.text, sp.Dummy(variable.text.lstrip("_"))) as root:
-            return guarded.root_sum(self.reader.sum(polynomial), root, self.reader.sum(inside[1]))
+            whole = self.reader.withheld.released(self.reader.sum(polynomial))
+            return guarded.root_sum(whole, root, self.reader.sum(inside[1]))
 
     def _limits(self, head: Factor) -> tuple[Script, sp.Expr | None]:
         lower = next((script for script in head.scripts if script.kind == "_"), None)
@@ -85,7 +86,9 @@ class Operators:
         if last is None:
             with self._binding(name, sp.Dummy(name)) as root:
                 polynomial = self.reader.part(re.sub(r"=\s*0\s*$", "", parts[3]), offset)
-                return guarded.root_sum(polynomial, root, self.reader.product(body)), end
+                return guarded.root_sum(
+                    self.reader.withheld.released(polynomial), root, self.reader.product(body)
+                ), end
         operator = Sum if head.atom.kind == "SUM" else sp.Product
         return self._ranging(
             operator, name, (self.reader.part(parts[3], offset), last), lambda: self.reader.product(body)

@@ -180,6 +180,11 @@ def test_refused_at_a_stated_limit(text):
         sr.parse(text)
 
 
+def test_a_sum_over_roots_has_a_greatest_degree():
+    with pytest.raises(sr.ParseError, match="degree 30"):
+        sr.parse(r"\sum_{s : s^{1000000000} + a = 0} s")
+
+
 def test_a_long_power_of_a_modest_number_is_read():
     assert sr.check_equal("0.999^8760", "0.000156").status == "rounded"
 
