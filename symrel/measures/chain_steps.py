@@ -81,15 +81,15 @@ class ChainSteps:
             return
         whose = f' of "{chain.name}"' if chain.name else ""
         down = f", and is down in {self._listed(sorted(chain.down))}" if chain.down else ""
-        record.assume(f"The state graph{whose} has the states {self._listed(self.states)}{down}.")
+        states = f"The state graph{whose} has the states {self._listed(self.states)}{down}."
         if len(chain.states) <= _MATRIX_STATES:
-            reason = "Each row of the generator holds the state graph's rates out of one state."
             matrix = sp.ImmutableMatrix(generator_matrix(chain))
-            record.step(reason, record.name("G", chain.name), matrix, detail=True)
+            name = sp.MatrixSymbol(record.name("G", chain.name).name, *matrix.shape)
+            record.step(f"{states} Each row of its generator holds the rates out of one state.", name, matrix)
             return
         for source, target, rate in chain.arrows:
             name = record.name("q", f"{self._text(source)} to {self._text(target)}")
-            record.step("The state graph's transitions have these rates.", name, rate, detail=True)
+            record.step(f"{states} Its transitions have these rates.", name, rate)
 
     def equations(self, *, detail: bool = False, initial: bool = True) -> None:
         chain, record = self.chain, self.record
@@ -104,7 +104,7 @@ class ChainSteps:
         for equation in forward_equations(chain, self.chances, self.time):
             record.step(reason, equation.lhs, equation.rhs, detail=detail)
         for state, chance in chain.start if initial else ():
-            reason = "At the start, every other state has probability 0."
+            reason = "The chain starts here, and every other state has probability 0."
             record.step(reason, self.chances[state].func(0), chance, detail=detail)
 
     def _solved(self, reason: str, names: Sequence[Expr], solve: Solve) -> None:

@@ -116,7 +116,8 @@ class _Generator(Measure):
         matrix = equations.generator_matrix(chain, equations.pace(chain, time))
         if record.active:
             states = ", ".join(f'"{state_name(state)}"' for state in chain.states)
-            equation = sp.Eq(record.name("G"), sp.ImmutableMatrix(matrix), evaluate=False)
+            name = sp.MatrixSymbol("G", *matrix.shape)
+            equation = sp.Eq(name, sp.ImmutableMatrix(matrix), evaluate=False)
             _recorded(
                 f"Each row holds the rates out of one state, in the order {states}.",
                 [equation],
