@@ -179,7 +179,8 @@ def _cut_set_approximations(question: Question, linear: bool) -> Iterator[Slip]:
 
 
 def _path_set_bound(question: Question) -> Iterator[Slip]:
-    if question.measure.name in _COMPLEMENTS and not isinstance(question.system, MarkovChain):
+    static = not any(isinstance(node, Dynamic | MarkovChain) for node in question.facts.nodes)
+    if question.measure.name in _COMPLEMENTS and static and not variants.has_repair(question.system):
         what = (
             "the path-set bound of Esary and Proschan, an approximation that takes the paths as independent"
         )
