@@ -3,6 +3,7 @@
 import gc
 import importlib
 import io
+import itertools
 import os
 import pkgutil
 import sys
@@ -67,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     with warnings.catch_warnings():
         warnings.simplefilter("default", SymrelWarning)
         warnings.showwarning = _show_warning
-        status = _run(arguments)
+        status = _run(_typed_arguments() if arguments is None else arguments)
     if arguments is None:
         # Collecting a large model object by object only delays the exit.
         gc.freeze()
@@ -75,6 +76,17 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             # Native code may still be at work in another thread, and an orderly exit would pull it down.
             os._exit(status)
     sys.exit(status)
+
+
+def _typed_arguments() -> list[str] | None:
+    """Under an ASCII locale, a typed λ arrives as two undecoded bytes. Paths have to stay that way."""
+    if sys.getfilesystemencoding() != "ascii":
+        return None
+    arguments = []
+    for before, argument in itertools.pairwise(sys.argv):
+        is_path = os.path.exists(argument) or before == "-o" or "--output" in (before, argument[:8])
+        arguments.append(argument if is_path else os.fsencode(argument).decode("utf-8", "surrogateescape"))
+    return arguments
 
 
 def _run(arguments: Sequence[str] | None) -> int:

@@ -25,10 +25,7 @@ _PLAIN_SIGNS = {
 
 def echo(text: str) -> None:
     """Print text for people. Signs that the console lacks are spelled out."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    if not _fits(text, encoding):
-        text = _spelled(text, encoding)
-    click.echo(text.rstrip("\n"))
+    click.echo(_for_console(text, sys.stdout).rstrip("\n"))
 
 
 def echo_json(data: Any) -> None:
@@ -58,7 +55,7 @@ def say(kind: str, message: str) -> None:
     message = re.sub(r"(--max-\w+) or \1", r"\1", message)
     if re.search(r"(^|: )no value for ", message):
         message += "; give values in the file, or with --set NAME=VALUE"
-    click.echo(f"{kind}: {message}", err=True)
+    click.echo(_for_console(f"{kind}: {message}", sys.stderr), err=True)
 
 
 def _json(data: Any) -> str:
@@ -74,6 +71,11 @@ def _json(data: Any) -> str:
     if math.isfinite(number):
         return repr(number)
     return "null" if math.isnan(number) else f'"{number}"'
+
+
+def _for_console(text: str, stream: object) -> str:
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    return text if _fits(text, encoding) else _spelled(text, encoding)
 
 
 def _fits(text: str, encoding: str) -> bool:
@@ -95,7 +97,8 @@ def _spelled(text: str, encoding: str) -> str:
         else:
             pieces.append(character if _fits(character, encoding) else _plain(character))
         previous = mark
-    return "".join(pieces).encode(encoding, "backslashreplace").decode(encoding)
+    spelled = re.sub(r"\b(integral|sum|product) _", r"\1_", "".join(pieces))
+    return spelled.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _plain(character: str) -> str:

@@ -1,6 +1,9 @@
 """Slips in a file that would otherwise give a wrong number, and input that is too large."""
 
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -93,3 +96,10 @@ def test_a_list_of_measures(capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["eval", "example:cooling_loop", "-m", "unreliability, mttf", "--json"])
     assert list(json.loads(capsys.readouterr().out)) == ["unreliability", "mttf"]
+
+
+def test_greek_arguments_under_an_ascii_locale():
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, "-m", "symrel", "eval", "example:cooling_loop", "--set", "λ_p=0", "--json"]
+    done = subprocess.run(command, env=os.environ | locale, capture_output=True, check=True)
+    assert json.loads(done.stdout)["mttf"] == pytest.approx(2e6)
