@@ -1,6 +1,7 @@
 """Rational functions on FLINT, with anything that is not polynomial treated as one more variable."""
 
 from collections.abc import Iterable, Sequence
+from functools import cmp_to_key
 from math import comb
 from typing import Any
 
@@ -21,6 +22,7 @@ _HEADROOM = 40
 _FACTORED_TERMS = 400
 _FACTORED_DEGREE = 120
 _TIDIED_SIZE = 3_000
+_ASSEMBLED_TERMS = 50
 
 
 def _operands(node: Basic) -> Sequence[Basic]:
@@ -77,11 +79,27 @@ class PolynomialRing:
         return operands[0]
 
     def to_expr(self, polynomial: Polynomial) -> Expr:
+        if len(polynomial) >= _ASSEMBLED_TERMS and self.is_free:
+            return self._assembled(polynomial)
         terms = []
         for powers, coefficient in polynomial.terms():
             factors = [x ** int(power) for x, power in zip(self.generators, powers, strict=False) if power]
             terms.append(sp.Mul(sp.Integer(int(coefficient)), *factors))
         return sp.Add(*terms)
+
+    def _assembled(self, polynomial: Polynomial) -> Expr:
+        """A polynomial in symbols is in SymPy's form but for its order, so SymPy's slow checks can go."""
+        rows = [
+            ([(i, int(p)) for i, p in enumerate(powers) if p], int(c)) for powers, c in polynomial.terms()
+        ]
+        factors = {key: self.generators[key[0]] ** key[1] for keys, _ in rows for key in keys}
+        order = cmp_to_key(Basic.compare)
+        rank = {key: place for place, key in enumerate(sorted(factors, key=lambda key: order(factors[key])))}
+        terms = []
+        for keys, c in rows:
+            ordered = [factors[key] for key in sorted(keys, key=rank.__getitem__)]
+            terms.append(sp.Mul._from_args([sp.Integer(c)] * (c != 1) + ordered, True))
+        return sp.Add._from_args(sorted(terms, key=order), True)
 
     def quotient_to_expr(self, numerator: Polynomial, denominator: Polynomial) -> Expr:
         """The quotient in lowest terms, with common factors drawn out where that is shorter."""
