@@ -11,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symrel as sr
-from symrel.render.tex_files import compile_pdf, standalone
+from symrel.render.tex_files import compile_pdf
 from symrel.reports.drawing.arrows import overlap
 from symrel.reports.drawing.labels import runs
 from symrel.reports.drawing.sketch import Box, Path, Text
+from symrel.reports.drawing.tikz import to_document
 from tests.support import gallery
 from tests.support.needs import ROOT, SHARED, needs, needs_shared
 from tests.support.systems import random_system, works
@@ -203,10 +204,19 @@ def test_names_stay_text_in_svg():
 def test_every_picture_compiles_and_shows_its_names(tmp_path):
     drawings = [sr.draw(model, kind) for model in STRUCTURES.values() for kind in ("blocks", "tree")]
     drawings += [sr.draw(CHAINS[name]) for name in ("three", "coverage")]
-    body = "\n".join(drawing.tikz() for drawing in drawings)
-    (tmp_path / "all.pdf").write_bytes(compile_pdf(standalone(body, r"\documentclass[tikz]{standalone}")))
+    (tmp_path / "all.pdf").write_bytes(compile_pdf(to_document(*(each.tikz() for each in drawings))))
     shown = subprocess.check_output(["pdftotext", tmp_path / "all.pdf", "-"], encoding="utf-8")
     assert all(name in shown for name in gallery.ODD_NAMES[:5])
+
+
+@needs("pdflatex")
+@needs("pdfinfo")
+def test_a_pdf_is_one_page_of_the_size_of_its_picture(tmp_path):
+    drawing = sr.draw(STRUCTURES["bridge"])
+    drawing.save(tmp_path / "a.pdf")
+    facts = subprocess.check_output(["pdfinfo", tmp_path / "a.pdf"], text=True)
+    size = re.search(r"Pages: +1\n.*Page size: +(\S+) x (\S+)", facts, re.DOTALL).groups()
+    assert list(map(float, size)) == pytest.approx([drawing.width, drawing.height], abs=12)
 
 
 def test_large_models_are_cut_down_and_say_so():

@@ -22,13 +22,12 @@ from symrel.reports.drawing.assemble import chain_picture, structure_picture
 from symrel.reports.drawing.captions import Style
 from symrel.reports.drawing.sketch import Sketch
 from symrel.reports.drawing.svg import to_svg
-from symrel.reports.drawing.tikz import to_tikz
+from symrel.reports.drawing.tikz import to_document, to_tikz
 
 _TITLES = {"blocks": "Block diagram", "tree": "Fault tree", "states": "State graph"}
 _USUAL_SIZE = {"blocks": 60, "tree": 60, "states": 24}
 _LARGEST_SIZE = {"blocks": 1000, "tree": 1000, "states": 100}
 _MOST_STATES_BUILT = 5000
-_CROPPED_PAGE = r"\documentclass[border=3pt]{standalone}"
 
 
 class Drawing:
@@ -48,7 +47,7 @@ class Drawing:
     def tikz(self, standalone: bool = False) -> str:
         """A `tikzpicture` to `\\input`, or with `standalone` a document whose page is the picture."""
         picture = to_tikz(self._sketch)
-        return tex_files.standalone(picture, _CROPPED_PAGE) if standalone else picture
+        return to_document(picture) if standalone else picture
 
     def save(self, path: str | os.PathLike[str], *, standalone: bool = False) -> None:
         """Write .svg, .tex or .pdf, by the suffix. A PDF needs TeX."""

@@ -1,12 +1,22 @@
 """A sketch as a TikZ picture that needs no TikZ library."""
 
 from symrel.errors import TooLarge
+from symrel.render.tex_files import standalone
 from symrel.reports.drawing.labels import label_latex
 from symrel.reports.drawing.sketch import NORMAL, Box, Path, Point, Sketch, Text, number
 
 # TeX cannot hold a length of 16,384 pt, and TikZ doubles some on the way.
 _LONGEST = 8000
 _STYLES = {"none": "", "white": "fill=white", "shade": "fill=black!13", "ink": "fill=black"}
+# The class "standalone" would do this, but small installations of TeX lack it.
+_CROPPING = r"""\newsavebox{\drawing}
+\newcommand{\shipdrawing}{%
+  \paperwidth=\dimexpr\wd\drawing+6pt\relax
+  \paperheight=\dimexpr\ht\drawing+\dp\drawing+6pt\relax
+  \ifdefined\pdfpagewidth \pdfpagewidth=\paperwidth \pdfpageheight=\paperheight
+  \else \pagewidth=\paperwidth \pageheight=\paperheight \fi
+  \hoffset=\dimexpr3pt-1in\relax \voffset=\hoffset
+  \shipout\box\drawing}"""
 
 
 def to_tikz(sketch: Sketch) -> str:
@@ -23,6 +33,15 @@ def to_tikz(sketch: Sketch) -> str:
         r"\end{tikzpicture}",
     ]
     return "\n".join(lines) + "\n"
+
+
+def to_document(*pictures: str) -> str:
+    """A document in which each picture is a page of its own size."""
+    pages = [
+        f"\\begin{{lrbox}}{{\\drawing}}\n{picture.rstrip()}\n\\end{{lrbox}}\n\\shipdrawing"
+        for picture in pictures
+    ]
+    return standalone("\n".join(pages), r"\documentclass{article}", [_CROPPING])
 
 
 def _font(size: float) -> str:
