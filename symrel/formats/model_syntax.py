@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any
 
 from symrel.errors import ParseError, TooLarge
-from symrel.formats.quantities import MAX_FORMULA_DEPTH
+from symrel.formats.quantities import MAX_FORMULA_DEPTH, require_size
 from symrel.formats.units import find_unit, plain_minus, point_notation
 
 _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*(?:\[\d+\])*"
@@ -120,6 +120,7 @@ def parse_text(text: str, odd_names: Container[str] = ()) -> Syntax:
         return _node("measured", [Syntax("number", measured[1]), Syntax("word", measured[2])])
     if len(text) > _MAX_TEXT:
         raise TooLarge(f"this is longer than the limit of {_MAX_TEXT:,} characters; name its inner parts")
+    require_size(sum(map(text.count, "+*/")), 1)
     from lark.exceptions import UnexpectedInput
 
     plain = _plain(text, odd_names)
