@@ -8,6 +8,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel.measures.base import all_measures
+from symrel.model.inventory import inventory
 from tests.support.needs import ROOT
 
 a, b, mu, q = sr.symbols("a b mu q")
@@ -87,6 +88,10 @@ def outcome(system, measure):
     except sr.Unsupported:
         refuses(lambda: getattr(sr, measure)(system, **options))
         refuses(lambda: sr.derive(system, measure, **options))
+        if n not in inventory(system).counts:
+            refuses(lambda: sr.evaluate(system, measure, POINT, **options))
+            refuses(lambda: sr.compile(system, measure, [], POINT, **options))
+            refuses(lambda: sr.check(system, measure, "1", POINT, **options))
         return REFUSED
     derivation = sr.derive(system, measure, **options)
     assert str(derivation.result) == str(result)
@@ -105,7 +110,7 @@ def outcome(system, measure):
     assert numbers(function(float(values["a"]))) == expected
     if not isinstance(result, dict) and math.isfinite(numbers(result, values)) and result != 0:
         assert sr.check(system, measure, result, **options).status == "equal"
-        assert not sr.check(system, measure, result * (1 + a / 1000), **options)
+        assert not sr.check(system, measure, result * sp.Rational(1001, 1000), **options)
     return WORKS
 
 
