@@ -1,13 +1,15 @@
 """The [parameters] and [uncertainties] of a model file."""
 
+import math
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, ParseError
+from symrel.errors import ModelError, ParseError, SymrelWarning
 from symrel.formats.dependencies import in_order_of_use
 from symrel.formats.formula_names import canonical_name
 from symrel.formats.model_calls import DISTRIBUTIONS, Role, find_call
@@ -96,7 +98,32 @@ class FileParameters:
             return written
         self._unused_settings.pop(name, None)
         power = written.power if written is not None and written.stated else None
-        return read_setting(self.parameters, name, self.given[name], power)
+        setting = read_setting(self.parameters, name, self.given[name], power)
+        if (
+            power == -1
+            and isinstance(self.given[name], str)
+            and not setting.stated
+            and self._converted(name, written)
+        ):
+            warnings.warn(
+                f"{name}={self.given[name]} has no unit, so it is per {self.parameters.time_unit.label}, "
+                f"though the file gives {name} in another unit",
+                SymrelWarning,
+                stacklevel=2,
+            )
+        return setting
+
+    def _converted(self, name: str, written: Quantity | None) -> bool:
+        """Whether the number that the file shows differs from the value in the file's unit of time."""
+        entry = self.entries.parameters.get(name)
+        shown = (
+            re.match(r"\s*\d+\.?\d*(e[-+]?\d+)?", entry.value)
+            if entry and isinstance(entry.value, str)
+            else None
+        )
+        if shown is None or written is None or written.estimate is None:
+            return False
+        return not math.isclose(float(shown[0]), float(written.estimate))
 
     def _define(self, name: str) -> None:
         entry, written = self.entries.parameters.get(name), None

@@ -123,7 +123,8 @@ def limit_at_infinity(expression: Expr, time: sp.Symbol, record: Recorder, what:
         if not limit.has(sp.oo, -sp.oo, sp.nan, sp.zoo, sp.AccumBounds):
             return limit
     raise Unsupported(
-        f"symrel finds no formula for the limit of {what} at t = oo; ask for a measure at a late time, or for average_unavailability"
+        f"symrel finds no formula for the limit of {what} at t = oo; "
+        "ask for a measure at a late time, or for average_unavailability"
     )
 
 

@@ -282,3 +282,10 @@ def test_a_parts_list_under_the_models_conditions(load, tmp_path):
     assert sr.evaluate(model.system, "sensitivity", model.values, of="mttf", wrt="T") < 0
     with pytest.warns(sr.SymrelWarning, match="not converted from K"):
         load(text.replace("40", '{ value = 40, unit = "K" }'))
+
+
+def test_a_bare_rate_set_over_one_in_fit_is_pointed_out(recwarn):
+    sr.load("example:cooling_loop", values={"lambda_p": "3e-4", "lambda_v": "600 FIT", "t": "10"})
+    assert not recwarn
+    with pytest.warns(sr.SymrelWarning, match="has no unit, so it is per h"):
+        sr.load("example:cooling_loop", values={"lambda_v": "600"})
