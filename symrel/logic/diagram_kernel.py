@@ -31,7 +31,7 @@ def large_diagram_chance(graph: Graph, plan: Diagram, inputs: Sequence[Chance[Te
     """None for a diagram that is better off as plain terms."""
     if len(plan.table) <= (_TERMS_REPEATED if graph.repeated else _TERMS_ONCE):
         return None
-    return Chance(*graph.call(_Chances(plan.table), _flat(inputs)))
+    return Chance(*graph.call(DiagramChances(plan.table), _flat(inputs)))
 
 
 def large_diagram_slopes(
@@ -69,7 +69,7 @@ class _TableKernel(Kernel):
         return list(np.concatenate(blocks, axis=1))
 
 
-class _Chances(_TableKernel):
+class DiagramChances(_TableKernel):
     outputs = 2
 
     def floats(self, inputs: list[Array]) -> list[Array]:

@@ -15,6 +15,7 @@ from symrel.model.inventory import Inventory, checked_system
 from symrel.model.node import Node
 from symrel.model.requirements import Domain, Requirement, Throughout
 from symrel.render.derivation import Derivation
+from symrel.render.size import has_long_numbers
 
 _SHORT_RESULT = 50
 
@@ -32,7 +33,7 @@ def derive(system: Node, measure: str | Callable[..., Any], **options: Any) -> D
     result = found.exact(short, record, **options)
     if rates.values:
         result = found.exact(system, silent(), **options)
-        if isinstance(result, sp.Expr) and record.steps:
+        if isinstance(result, sp.Expr) and record.steps and not has_long_numbers(result):
             # The named rates are there to keep the steps short, so only the last one is written out.
             record.steps[:] = [step for step in record.steps if step.reason != RESTATED]
             restate(
@@ -64,7 +65,7 @@ def _exactness(result: Any, record: Recorder) -> str:
         return "approximation"
     nodes = subexpressions([*_expressions(result), *(step.equation.rhs for step in record.steps[-1:])])
     unevaluated = any(isinstance(node, sp.Integral | sp.Sum | sp.RootSum) for node in nodes)
-    return "exact, unevaluated" if unevaluated else "closed form"
+    return "exact, unevaluated" if unevaluated or record.unevaluated else "closed form"
 
 
 def _conditions(facts: Inventory, record: Recorder) -> tuple[sp.Basic, ...]:

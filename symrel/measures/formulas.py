@@ -17,8 +17,6 @@ from symrel.measures.polynomials import multiplied_out
 from symrel.measures.recorder import Recorder
 from symrel.measures.textbook import Textbook, TooLongToWrite, WrittenOut
 
-FORMULAS = Textbook()
-
 # A result longer than this is not repeated once its named steps have given it.
 _RESTATED_SIZE = 110
 _RESTATED_BITS = 400

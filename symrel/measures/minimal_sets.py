@@ -25,6 +25,7 @@ from symrel.model.dynamic import Dynamic, LoadSharing, Standby
 from symrel.model.inventory import by_name, checked_system, inventory
 from symrel.model.node import Node, transform
 from symrel.model.structure import And, KOutOfN
+from symrel.render.names import natural_key
 
 _SHOWN = 6
 _LONGEST_SHOWN = 30
@@ -123,7 +124,7 @@ class MinimalSets(Set[frozenset[str]]):
         count = f"{self.count():,}" if self.count() < 10**30 else f"about {sp.Float(self.count(), 6)}"
         if not self or max(self._by_order) > _LONGEST_SHOWN:
             return f"<{count} minimal {kind} sets>"
-        shown = ["{" + ", ".join(sorted(names)) + "}" for names in islice(self, _SHOWN)]
+        shown = ["{" + ", ".join(sorted(names, key=natural_key)) + "}" for names in islice(self, _SHOWN)]
         return f"<{count} minimal {kind} sets: {', '.join(shown + ['...'] * (self.count() > _SHOWN))}>"
 
     @cached_property

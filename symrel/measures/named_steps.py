@@ -9,22 +9,27 @@ from sympy.core.function import AppliedUndef
 
 from symrel.algebra.exppoly import decay
 from symrel.algebra.trees import Extent, subexpressions
+from symrel.bounds import current_limits
 from symrel.logic.decompose import Decomposition
-from symrel.logic.plan import Group, Pivot, Plan, Unit
+from symrel.logic.plan import Diagram, Group, Pivot, Plan, Unit
 from symrel.logic.walk import Chance, step
+from symrel.measures.diagram_steps import as_function, node_by_node
 from symrel.measures.recorder import Recorder
-from symrel.measures.sentences import name_of, natural_order, part_reason, plan_reason
+from symrel.measures.sentences import name_of, part_reason, plan_reason
 from symrel.measures.textbook import Textbook
+from symrel.render.names import natural_key
 
 # Sizes are counted in nodes of the expression tree.
 _INLINE_SIZE = 22
 _REUSED_SIZE = 6
 _PIECE_SIZE = 90
 _LUMPED_RATES = 3
+# This many nodes of decision diagrams stay within what a document may hold.
+_DIAGRAM_NODES_PER_TERM = 5
 
 
 class _InPieces(Textbook):
-    """Stands a placeholder in for each sum that grows long, as the nodes of a large diagram do."""
+    """Stands a placeholder in for each sum that grows long, as those of a large vote do."""
 
     def __init__(self) -> None:
         self.extent = Extent()
@@ -59,7 +64,9 @@ class NamedSteps:
         self.definitions: dict[Expr, Expr] = {}
         self._arithmetic = _InPieces()
         self._piece_names: dict[Expr, Expr] = {}
-        self._numbered = 0
+        self._numbered: Counter[str] = Counter()
+        self._nodes_left = current_limits().terms * _DIAGRAM_NODES_PER_TERM
+        self._not_written: set[Plan] = set()
         self._labels: dict[Plan, str] = {}
 
     def write(self, decomposition: Decomposition, units: Mapping[Unit, Chance[Expr]]) -> None:
@@ -72,10 +79,11 @@ class NamedSteps:
             self.time = None
         chances = self._units(units, parents, decomposition.root)
         for plan in decomposition.order:
-            if not isinstance(plan, Unit):
-                chances[plan] = self._with_lumped_rate(
-                    plan, step(plan, [chances[each] for each in plan.inputs], self._arithmetic)
-                )
+            inputs = [chances[each] for each in plan.inputs]
+            if isinstance(plan, Diagram):
+                chances[plan] = self._from_side(self._diagram(plan, inputs))
+            elif not isinstance(plan, Unit):
+                chances[plan] = self._with_lumped_rate(plan, step(plan, inputs, self._arithmetic))
             if plan is decomposition.root:
                 self.last = self._shown(chances[plan])
                 self.name = self.record.name(self.letter, self.subject, self.time)
@@ -106,10 +114,10 @@ class NamedSteps:
         shown: dict[Plan, Chance[Expr]] = dict(units.items())
         groups = []
         for chance, group in alike.items():
-            names = sorted({unit.part.name or unit.part.label for unit in group}, key=natural_order)
+            names = sorted({unit.part.name or unit.part.label for unit in group}, key=natural_key)
             groups.append((part_reason(group[0].part, []), names, chance))
         kinds = Counter(kind for kind, _, _ in groups)
-        for kind, names, chance in sorted(groups, key=lambda row: (row[0], natural_order(row[1][0]))):
+        for kind, names, chance in sorted(groups, key=lambda row: (row[0], natural_key(row[1][0]))):
             group = alike[chance]
             reason = kind if len(names) == 1 and kinds[kind] > 1 else part_reason(group[0].part, names)
             if len(group) == len(units) and len(names) > 1 and self.letter in "RQ":
@@ -118,6 +126,16 @@ class NamedSteps:
                 named = self._define(reason, names[0], chance)
             shown.update(dict.fromkeys(group, named))
         return shown
+
+    def _diagram(self, plan: Diagram, inputs: list[Chance[Expr]]) -> Expr:
+        works, sides = self.side == "works", [self._shown(chance) for chance in inputs]
+        if len(plan.table) <= self._nodes_left:
+            self._nodes_left -= len(plan.table)
+            return node_by_node(plan.table, [*map(self._from_side, sides)], works, self._partial_sum)
+        self._not_written.add(plan)
+        self.record.unevaluated = True
+        name = self.record.name("D", self._next_number("diagram")).name
+        return as_function(name, plan.table, sides, works)
 
     def _reads_inline(self, chance: Chance[Expr], parents: list[Plan]) -> bool:
         if any(map(_is_name, chance)) or chance.works.is_Integer:
@@ -129,6 +147,8 @@ class NamedSteps:
 
     def _deserves_name(self, plan: Plan, chance: Chance[Expr], parents: list[Plan]) -> bool:
         size = min(map(self._size, chance))
+        if plan in self._not_written:
+            return True
         if any((_is_name(side) or side.is_Atom) and side not in self._arithmetic.pieces for side in chance):
             return False
         if isinstance(chance.works, sp.exp) and size <= _REUSED_SIZE + 2 and all(map(_is_plain, parents)):
@@ -157,13 +177,13 @@ class NamedSteps:
         if is_branch and isinstance(parent, Pivot) and (pivot := name_of(parent.pivot)):
             state = "working" if plan is parent.if_works else "failed"
             return f"{pivot} {state}", f'With "{pivot}" {state}, the rest'
-        number = self._next_number()
+        number = self._next_number("group")
         self._labels[plan] = f"group {number}"
         return number, f"Group {number}"
 
-    def _next_number(self) -> str:
-        self._numbered += 1
-        return str(self._numbered)
+    def _next_number(self, kind: str) -> str:
+        self._numbered[kind] += 1
+        return str(self._numbered[kind])
 
     def _define(
         self, reason: str, label: str | None, chance: Chance[Expr], letter: str | None = None
@@ -172,8 +192,17 @@ class NamedSteps:
         name = self.record.name(letter or self.letter, label, self.time)
         self.record.step(reason, name, right)
         self.definitions[name] = right
-        named = Chance(name, 1 - name)
-        return named if self.side == "works" else named.opposite
+        return self._from_side(name)
+
+    def _from_side(self, value: Expr) -> Chance[Expr]:
+        chance = Chance(value, 1 - value)
+        return chance if self.side == "works" else chance.opposite
+
+    def _partial_sum(self, value: Expr) -> Expr:
+        name = self.record.name("S", self._next_number("sum"), self.time)
+        self.record.step("Conditioning on one event after another gives these partial sums.", name, value)
+        self.definitions[name] = value
+        return name
 
     def _shown(self, chance: Chance[Expr]) -> Expr:
         """The wanted side, after steps for those of its pieces that have no name yet."""
@@ -184,10 +213,7 @@ class NamedSteps:
             [right], lambda x: () if x in names else (pieces[x],) if x in pieces else x.args
         ):
             if node in pieces and node not in names:
-                names[node] = self.record.name("S", self._next_number(), self.time)
-                self.definitions[names[node]] = pieces[node].xreplace(names)
-                reason = "Conditioning on one event after another gives this partial sum."
-                self.record.step(reason, names[node], self.definitions[names[node]])
+                names[node] = self._partial_sum(pieces[node].xreplace(names))
         return right.xreplace(names) if names else right
 
     def _with_lumped_rate(self, plan: Plan, chance: Chance[Expr]) -> Chance[Expr]:
@@ -207,7 +233,13 @@ class NamedSteps:
         return chance
 
     def _reason(self, plan: Plan, subject: str) -> str:
-        return plan_reason(plan, subject, self.side == "works", self._labels)
+        reason = plan_reason(plan, subject, self.side == "works", self._labels)
+        if isinstance(plan, Diagram) and plan in self._not_written:
+            reason += (
+                f" That has {len(plan.table):,} nodes, too many to write out, so D stands for the exact "
+                "polynomial that it gives."
+            )
+        return reason
 
 
 def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:

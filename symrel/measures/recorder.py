@@ -18,6 +18,8 @@ class Recorder:
     assumptions: list[str] = field(default_factory=list)
     conditions: list[sp.Basic] = field(default_factory=list)
     approximations: list[str] = field(default_factory=list)
+    # Whether a step holds a function that is defined by how it is computed, and not by a formula.
+    unevaluated: bool = False
     # Whether each name in the model is a block's or a gate's, for the wording of reasons.
     kinds: Mapping[str, str] = field(default_factory=dict)
     _names: set[str] = field(default_factory=set)

@@ -1,22 +1,15 @@
 """The reasons given for the steps of a structure, in words."""
 
-import re
 from collections.abc import Mapping, Sequence
 
 from symrel.logic.plan import Fixed, Group, Opposite, Pivot, Plan, Unit
 from symrel.model.laws import Exponential
 from symrel.model.node import Node
 from symrel.model.parts import Component
+from symrel.render.names import natural_key
 
 _LISTED = 6
 _LONGEST_PHRASE = 150
-
-
-def natural_order(name: str) -> list[str | int]:
-    """A sort key that puts e2 before e10."""
-    return [
-        int(piece) if index % 2 else piece for index, piece in enumerate(re.split(r"([0-9]{1,18})", name))
-    ]
 
 
 def listed(items: Sequence[str], conjunction: str = "and") -> str:
@@ -33,8 +26,8 @@ def part_reason(part: Node, names: Sequence[str]) -> str:
     """With no names, parts of one kind get the same sentence, and are then set under it together."""
     if not isinstance(part, Component) or isinstance(part.law, Node):
         subject = f'"{part.name}"' if part.name else "the system"
-        return f"Together, these give the result for {subject}."
-    quoted = [f'"{name}"' for name in sorted(names, key=natural_order)]
+        return f"This gives the formula for {subject}."
+    quoted = [f'"{name}"' for name in sorted(names, key=natural_key)]
     who = (
         "Each of these parts" if not names else f"{'Part' if len(names) == 1 else 'Each of'} {listed(quoted)}"
     )
@@ -43,9 +36,24 @@ def part_reason(part: Node, names: Sequence[str]) -> str:
     if part.repairable:
         return f"{who} fails and is repaired at constant rates."
     if isinstance(part.lifetime, Exponential):
-        return f"{who} fails at a constant rate."
+        return f"{who} follows the exponential law."
     law = type(part.law).__name__
     return f"{who} has a given hazard." if law == "Hazard" else f"{who} follows the {law} law."
+
+
+def laws_assumed(parts: Sequence[Component]) -> list[str]:
+    """Which laws the lifetimes follow, since a part's formula may stand in a step without one of its own."""
+    by_law: dict[str, list[str]] = {}
+    for part in parts:
+        if part.q is None and not isinstance(part.law, Node):
+            by_law.setdefault(type(part.lifetime).__name__, []).append(part.name)
+    constant = by_law.pop("Exponential", [])
+    sentences = []
+    for law, names in by_law.items():
+        who = listed([f'"{name}"' for name in sorted(names, key=natural_key)])
+        what = "a given hazard" if law == "Hazard" else f"{'an' if law[0] in 'AEIOU' else 'a'} {law} lifetime"
+        sentences.append(f"{'Part' if len(names) == 1 else 'Each of'} {who} has {what}.")
+    return sentences + [f"{'Other failure' if by_law else 'Failure'} rates are constant."] * bool(constant)
 
 
 def plan_reason(plan: Plan, subject: str, works: bool, labels: Mapping[Plan, str]) -> str:

@@ -6,6 +6,7 @@ from itertools import combinations
 from math import comb, prod
 
 import flint
+import numpy as np
 import sympy as sp
 from sympy import Expr
 
@@ -14,6 +15,7 @@ from symrel.algebra.trees import Extent
 from symrel.algebra.unevaluated import Sum, summation_index
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge
+from symrel.logic.plan import Diagram
 from symrel.logic.table import Table
 from symrel.logic.walk import Arithmetic, Chance, Members, opposites
 
@@ -26,6 +28,8 @@ _CASES_OF_K = 8
 _LONGEST_NUMBER_BITS = 500_000
 # Reducing a fraction costs the square of its length; this is about a second of it.
 _FRACTION_WORK = 10**12
+_BITS_OF_AN_INTEGER = 300
+_DIAGRAM_BITS = 4_000_000_000
 _NODES_PER_TERM = 100
 # SymPy recurses over an expression, several frames to a level.
 _DEEPEST = 120
@@ -134,21 +138,37 @@ class Textbook(Arithmetic[Expr]):
         return self.sum(terms)
 
     def pivot(self, pivot: Chance[Expr], if_works: Chance[Expr], if_failed: Chance[Expr]) -> Chance[Expr]:
-        def side(up: Expr, down: Expr) -> Expr:
-            if up == down:
-                return up
-            return self.sum([self.product([pivot.works, up]), self.product([pivot.fails, down])])
+        return Chance(*(self.conditioned(pivot, *sides) for sides in zip(if_works, if_failed, strict=True)))
 
-        return Chance(side(if_works.works, if_failed.works), side(if_works.fails, if_failed.fails))
+    def conditioned(self, pivot: Chance[Expr], if_works: Expr, if_failed: Expr) -> Expr:
+        if if_works == if_failed:
+            return if_works
+        return self.sum([self.product([pivot.works, if_works]), self.product([pivot.fails, if_failed])])
+
+    def diagram(self, plan: Diagram, input_chances: Sequence[Chance[Expr]]) -> Chance[Expr]:
+        if not all(chance.works.is_Rational for chance in input_chances):
+            return super().diagram(plan, input_chances)
+        works = _fraction_of_diagram(plan.table, [chance.works for chance in input_chances])
+        return Chance(works, 1 - works)
 
     def diagram_nodes(self, table: Table, input_chances: Sequence[Chance[Expr]]) -> list[Chance[Expr]]:
         if len(table) > current_limits().terms:
-            raise TooLarge(
-                f"the formula needs one step for each of {len(table):,} nodes of a decision diagram, "
-                f"past the limit of {current_limits().terms:,}; evaluate() and compile() give its exact "
-                "value without it, or raise limits(terms=...)"
-            )
+            raise _too_long()
         return super().diagram_nodes(table, input_chances)
+
+
+def _fraction_of_diagram(table: Table, works: Sequence[sp.Rational]) -> sp.Rational:
+    """Over one common denominator, every node is a whole number, and only the last needs reducing."""
+    bits = sum(int(chance.q).bit_length() for chance in works)
+    if bits > _LONGEST_NUMBER_BITS or (bits + _BITS_OF_AN_INTEGER) * len(table) > _DIAGRAM_BITS:
+        raise _too_long()
+    whole = prod(int(chance.q) for chance in works)
+    nodes = np.zeros(len(table), dtype=object)
+    nodes[1] = whole
+    for level, layer in table.layers:
+        up, total = int(works[level].p), int(works[level].q)
+        nodes[layer] = (nodes[table.high[layer]] * up + nodes[table.low[layer]] * (total - up)) // total
+    return sp.Rational(nodes[table.root], whole)
 
 
 def _weight(size: int, needed: int) -> int:
