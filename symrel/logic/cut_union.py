@@ -1,7 +1,7 @@
 """The chance that some minimal cut set holding a given part has failed, in a coherent system."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from heapq import heappop, heappush
 from typing import Generic
 
@@ -9,6 +9,7 @@ import sympy as sp
 
 from symrel.logic.families import Choice, Forest, Selection, Single, singles
 from symrel.logic.plan import Diagram, Plan, Unit
+from symrel.logic.table import Table
 from symrel.logic.walk import Arithmetic, Chance, Members, N, opposites
 
 
@@ -22,40 +23,67 @@ class CutUnion(Generic[N]):
             chances[plan] if works else chances[plan].opposite
             for plan, works in zip(forest.plans, forest.starts_working, strict=True)
         ]
-        self._singles = {unit: index for index, unit in singles(forest.families).items()}
-        self._above = {
-            member: (index, position)
-            for index, family in enumerate(forest.families)
-            if not isinstance(family, Single)
-            for position, (member, _) in enumerate(family.members)
+        root = len(forest.families) - 1
+        # The parent of each family that the system's sets draw on, and its position there.
+        self._above: dict[int, tuple[int, int]] = {}
+        # Those that stand for several copies, themselves or through a family above them.
+        self._copied: set[int] = set()
+        for index, family in reversed(list(enumerate(forest.families))):
+            if not isinstance(family, Single) and (index == root or index in self._above):
+                for position, (member, count) in enumerate(family.members):
+                    self._above[member] = (index, position)
+                    if count != 1 or index in self._copied:
+                        self._copied.add(member)
+        self._singles = {
+            unit: index
+            for index, unit in singles(forest.families).items()
+            if index == root or index in self._above
         }
         self._helped: dict[tuple[int, int], N] = {}
+        self._completed: dict[int, N] = {root: arithmetic.product([])}
 
     def chance(self, units: Iterable[Unit], every_copy: bool) -> N:
         """For the sets that hold any copy of these units, or else one given copy of the one unit."""
-        marked = {self._singles[unit]: self.chances[self._singles[unit]].fails for unit in units}
+        indices = [self._singles[unit] for unit in units if unit in self._singles]
+        marked = {index: self.chances[index].fails for index in indices}
         positions: dict[int, list[int]] = defaultdict(list)
         pending = sorted(marked)
         while pending:
             index = heappop(pending)
             if index in positions:
                 marked[index] = self._marked(index, positions[index], marked, every_copy)
-            if index in self._above:
-                parent, position = self._above[index]
-                if parent not in positions:
-                    heappush(pending, parent)
-                positions[parent].append(position)
-        return marked.get(len(self.chances) - 1, self.arithmetic.sum([]))
+            if not pending and not (every_copy and index in self._copied):
+                return self.arithmetic.product([marked[index], self._completion(index)])
+            parent, position = self._above[index]
+            if parent not in positions:
+                heappush(pending, parent)
+            positions[parent].append(position)
+        return self.arithmetic.sum([])
+
+    def _completion(self, index: int) -> N:
+        """The chance that failures outside one copy of a family make its set one of the system's."""
+        way = [index]
+        while way[-1] not in self._completed:
+            way.append(self._above[way[-1]][0])
+        for member in reversed(way[:-1]):
+            parent, position = self._above[member]
+            factors = [self._help(parent, position), self._completed[parent]]
+            self._completed[member] = self.arithmetic.product(factors)
+        return self._completed[index]
+
+    def _help(self, index: int, position: int) -> N:
+        if (index, position) not in self._helped:
+            family = self.forest.families[index]
+            assert not isinstance(family, Single)
+            self._helped[index, position] = self._others_failed(family, position)
+        return self._helped[index, position]
 
     def _marked(self, index: int, positions: list[int], marked: Mapping[int, N], every_copy: bool) -> N:
         family = self.forest.families[index]
         assert not isinstance(family, Single)
         marks = {position: marked[family.members[position][0]] for position in positions}
         if len(positions) == 1 and (not every_copy or family.members[positions[0]][1] == 1):
-            key = (index, positions[0])
-            if key not in self._helped:
-                self._helped[key] = self._others_failed(family, positions[0])
-            return self.arithmetic.product([marks[positions[0]], self._helped[key]])
+            return self.arithmetic.product([marks[positions[0]], self._help(index, positions[0])])
         return (
             self._by_diagram(family, marks) if isinstance(family, Selection) else self._by_vote(family, marks)
         )
@@ -65,11 +93,13 @@ class CutUnion(Generic[N]):
 
     def _others_failed(self, family: Choice | Selection, position: int) -> N:
         """The chance that the rest of some set with this member has failed."""
+        members = self._members(family)
         if isinstance(family, Selection):
-            return self._by_diagram(family, {position: self.arithmetic.product([])})
+            keys, table = _marked_sets(family, [position])
+            inputs = [members[level][0].opposite for level, _ in keys]
+            return self.arithmetic.diagram(Diagram((), table), inputs).works
         if family.taken == 1:
             return self.arithmetic.product([])
-        members = self._members(family)
         members[position] = (members[position][0], members[position][1] - 1)
         return self._at_least_failed(family.taken - 1, [member for member in members if member[1] != 0])
 
@@ -94,17 +124,26 @@ class CutUnion(Generic[N]):
         return failed - no_mark.works * self._at_least_failed(family.taken, given_unmarked)
 
     def _by_diagram(self, family: Selection, marks: Mapping[int, N]) -> N:
-        from symrel.logic.zdd import holds_a_marked_set
+        keys, table = _marked_sets(family, sorted(marks))
+        arithmetic, members = self.arithmetic, [chance for chance, _ in self._members(family)]
+        # A member works, or has failed with a mark or without. Its mark is tested right after its failure.
+        nodes = [arithmetic.sum([]), arithmetic.product([])]
+        for position, high, low in table.rows():
+            level, is_mark = keys[position]
+            works, fails = members[level]
+            if is_mark:
+                cases = [(marks[level], high), (fails - marks[level], low)]
+            elif high > 1 and keys[table.level[high]] == (level, True):
+                cases = [(nodes[1], high), (works, low)]
+            else:
+                cases = [(fails, high), (works, low)]
+            nodes.append(
+                arithmetic.sum([arithmetic.product([chance, nodes[child]]) for chance, child in cases])
+            )
+        return nodes[table.root]
 
-        keys, table = holds_a_marked_set(family.table, sorted(marks))
-        inputs: Sequence[Chance[N]] = [
-            self._mark_if_failed(family, level, marks[level])
-            if is_mark
-            else self.chances[family.members[level][0]].opposite
-            for level, is_mark in keys
-        ]
-        return self.arithmetic.diagram(Diagram((), table), inputs).works
 
-    def _mark_if_failed(self, family: Selection, level: int, mark: N) -> Chance[N]:
-        fails = self.chances[family.members[level][0]].fails
-        return Chance(mark / fails, (fails - mark) / fails)
+def _marked_sets(family: Selection, marked: list[int]) -> tuple[list[tuple[int, bool]], Table]:
+    from symrel.logic.zdd import holds_a_marked_set
+
+    return holds_a_marked_set(family.table, marked)

@@ -1,7 +1,7 @@
 """The system's chance with a part held working or held failed."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from operator import or_
 from typing import Generic
@@ -70,20 +70,25 @@ class WhatIf(Generic[N]):
         return self.arithmetic.group(needed, members)
 
 
-def lone_safeguards(decomposition: Decomposition) -> set[Unit]:
-    """The units, among those that are not copied, with which working the system cannot fail."""
-    bits = {unit: 1 << index for index, unit in enumerate(decomposition.units) if not unit.copy}
-    # For each side of each plan, the units whose working rules that side out.
+def lone_safeguards(decomposition: Decomposition, is_impossible: Callable[[Unit], Chance[bool]]) -> set[Unit]:
+    """The units such that the system cannot fail while one copy works, given the sides that never occur."""
+    bits = {unit: 1 << index for index, unit in enumerate(decomposition.units)}
+    # For each side of each plan, the units whose working rules that side out. -1 stands for all.
     excluded: dict[Plan, Chance[int]] = {}
     for plan in decomposition.order:
         inputs = [excluded[each] for each in plan.inputs]
         if isinstance(plan, Unit):
-            excluded[plan] = Chance(0, bits.get(plan, 0))
+            never = is_impossible(plan)
+            # The unit that is held working does work, even if it never would.
+            excluded[plan] = Chance(~bits[plan] if never.works else 0, -1 if never.fails else bits[plan])
         elif isinstance(plan, Fixed):
             excluded[plan] = Chance(0, -1) if plan.works else Chance(-1, 0)
         elif isinstance(plan, Group):
-            works, fails = (reduce(or_, (each[side] for each in inputs), 0) for side in (0, 1))
-            excluded[plan] = Chance(works if plan.is_series else 0, fails if plan.is_parallel else 0)
+            counts = [count for _, count in plan.members]
+            excluded[plan] = Chance(
+                _ruled_out(plan.total - plan.needed + 1, [each.works for each in inputs], counts),
+                _ruled_out(plan.needed, [each.fails for each in inputs], counts),
+            )
         elif isinstance(plan, Pivot):
             up, down = inputs[0]
             excluded[plan] = Chance(*((up | a) & (down | b) for a, b in zip(*inputs[1:], strict=True)))
@@ -98,3 +103,11 @@ def lone_safeguards(decomposition: Decomposition) -> set[Unit]:
         else:
             excluded[plan] = inputs[0].opposite
     return {unit for unit, bit in bits.items() if bit & excluded[decomposition.root].fails}
+
+
+def _ruled_out(enough: sp.Expr, masks: Sequence[int], counts: Sequence[sp.Expr]) -> int:
+    """The units that rule a side out for `enough` members. Members are independent, so a unit is in one."""
+    missing = enough - sp.Add(*(count for mask, count in zip(masks, counts, strict=True) if mask == -1))
+    if missing.is_nonpositive:
+        return -1
+    return reduce(or_, (mask for mask in masks if mask != -1), 0) if missing == 1 else 0

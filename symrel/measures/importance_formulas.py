@@ -62,7 +62,10 @@ def _vanishes(expression: Expr) -> bool:
 def shortest(expression: Expr) -> Expr:
     if expression.is_Atom or written_size(expression) > _TIDIED_SIZE:
         return expression
-    return min(expression, tidy(expression), key=written_size)
+    forms = [expression, tidy(expression)]
+    if any(power.base.is_Rational for power in expression.atoms(sp.Pow)):
+        forms.append(sp.powsimp(expression, combine="exp"))
+    return min(forms, key=written_size)
 
 
 class ImportanceSteps(Importances[Expr]):

@@ -42,7 +42,9 @@ class TermImportances(Importances[Term]):
 
     @cached_property
     def _safeguards(self) -> set[Unit]:
-        return lone_safeguards(self.decomposition)
+        return lone_safeguards(
+            self.decomposition, lambda unit: Chance(*(side is self.graph.zero for side in self.chances[unit]))
+        )
 
 
 def fatal_failure_terms(model: Node, graph: Graph, names: Sequence[str], every_copy: bool) -> list[Term]:

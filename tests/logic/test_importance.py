@@ -9,6 +9,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
+from symrel.logic import diagram_kernel
 from symrel.measures import importance_numbers
 from tests.support.systems import failed_states, physical_parts, random_system
 
@@ -68,6 +69,25 @@ def test_known_answers():
     top = sr.And(A, sr.Or(B, C))
     assert sr.importance(top, "rrw") == {"A": sp.oo, "B": sp.Rational(19, 10), "C": sp.Rational(19, 10)}
     assert sr.evaluate(top, "importance", {}, kind="rrw", of="A") == float("inf")
+
+
+def test_an_infinite_rrw_beside_a_large_diagram(monkeypatch):
+    monkeypatch.setattr(diagram_kernel, "_TERMS_REPEATED", 0)
+    monkeypatch.setattr(diagram_kernel, "_TERMS_ONCE", 0)
+    links = [sr.Component(f"link {i}", q=0.1) for i in range(20)]
+    ring = sr.Or(*(sr.And(a, b) for a, b in zip(links, links[1:] + links[:1], strict=True)))
+    for top in (sr.And(sr.Copies(A, 2), ring), sr.AtLeast(3, A, B, ring, sr.Component("perfect", q=0))):
+        assert sr.evaluate(top, "importance", kind="rrw", of="A") == float("inf")
+
+
+@pytest.mark.parametrize("q", [0, sp.Rational(1, 3), 1])
+def test_fussell_vesely_of_a_type_whose_copies_are_in_two_votes(q):
+    copies = sr.Copies(sr.Component("x", q=q), 3)
+    top = sr.Or(sr.And(A, sr.AtLeast(2, copies)), sr.And(B, sr.Or(copies)), sr.And(A, C))
+    expected = by_definition(top, "x", "type")["fussell_vesely"]
+    assert sr.importance(top, "fussell_vesely", "x", "type") == expected
+    found = sr.evaluate(top, "importance", kind="fussell_vesely", of="x", per="type")
+    assert found == pytest.approx(float(expected))
 
 
 def test_a_tiny_importance_keeps_its_digits():

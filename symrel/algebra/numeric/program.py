@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from symrel.algebra.numeric.graph import Term, in_order
@@ -21,7 +22,7 @@ class Program:
     outputs: tuple[int, ...]
     labels: Mapping[int, str] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def kernels(self) -> list[Any]:
         return [data for op, _, data in self.steps if op == "call"]
 

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from symrel.measures.minimal_sets import MinimalSets
 
 _LISTED = {"text": 20, "json": 10_000, "csv": 10_000}
+_ORDERS_SHOWN = 30
 _METHODS = {"exact": "Exact", "rare_event": "Rare-event approximation", "mcub": "Min-cut upper bound"}
 
 Listed = list[tuple[list[str], float | None]]
@@ -130,7 +131,11 @@ def _print(sets: MinimalSets, listed: Listed, totals: dict[str, float], kind: st
         notes.append(
             "The tree is not coherent: these are its prime implicants without negated events, minimised."
         )
-    rows = [*sets.by_order().items(), ("all", sets.count())]
+    rows: list[tuple[Any, Any]] = list(sets.by_order().items())
+    if len(rows) > _ORDERS_SHOWN + 1:
+        rest = rows[_ORDERS_SHOWN:]
+        rows[_ORDERS_SHOWN:] = [(f"{rest[0][0]} to {rest[-1][0]}", sum(count for _, count in rest))]
+    rows.append(("all", sets.count()))
     tables = [Table(("Order", "Sets"), rows, f"Minimal {kind} sets", note=" ".join(notes) or None)]
     if listed:
         which = "All sets" if len(listed) == sets.count() else f"The first {len(listed):,}"

@@ -11,6 +11,7 @@ import click
 from symrel.cli.options import takes_format, takes_model
 from symrel.cli.output import echo_json, echo_table
 from symrel.cli.ranking import time_asked
+from symrel.progress import track
 
 if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
@@ -55,7 +56,7 @@ def command(
     from symrel.render.table import Table
 
     when, columns = time_asked(model, at), {}
-    for kind in kinds or _USUAL_KINDS:
+    for kind in track(kinds or _USUAL_KINDS, "kinds of importance"):
         values = evaluate(model.system, "importance", model.values, kind=kind, of=of, per=per, at=when)
         columns[kind] = values if of is None else {of: values}
     leading = kinds[0] if kinds else "criticality"
