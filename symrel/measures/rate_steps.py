@@ -29,6 +29,7 @@ class RateSteps:
         # Each new name, in order, with its right side in earlier names.
         self.values: dict[sp.Symbol, Expr] = {}
         self._by_rate: dict[Expr, Expr] = {}
+        self._by_block: dict[Node, Expr] = {}
         self._by_definition: dict[tuple[sp.Symbol, Expr], sp.Symbol] = {}
 
     def abbreviated(self, system: Node) -> Node:
@@ -45,7 +46,9 @@ class RateSteps:
 
     def _rate(self, part: Component, rate: Expr) -> Expr:
         if part.stands_for is not None:
-            return part.share * self._equivalent(part.name, part.stands_for)
+            if part.stands_for not in self._by_block:
+                self._by_block[part.stands_for] = self._equivalent(part.name, part.stands_for)
+            return part.share * self._by_block[part.stands_for]
         name, full = self._defined(part.definitions)
         # A common-cause group keeps the steps and scales the rate. In any other case they no longer apply.
         if full == 0 or rate == full:
@@ -64,7 +67,7 @@ class RateSteps:
         names: dict[sp.Symbol, sp.Symbol] = {}
         full: dict[sp.Symbol, Expr] = {}
         for definition in definitions:
-            right = _renamed(definition.value, names)
+            right = renamed(definition.value, names)
             key = (definition.symbol, right)
             if key not in self._by_definition:
                 name = names.get(definition.symbol) or self._name(definition.symbol.name, right)
@@ -75,7 +78,7 @@ class RateSteps:
             full[definition.symbol] = definition.value.xreplace(full) if worked is None else worked
             for requirement in definition.requirements:
                 for condition in () if requirement.value.is_Symbol else requirement.conditions():
-                    self.record.condition(_renamed(condition, names))
+                    self.record.condition(renamed(condition, names))
         last = definitions[-1].symbol
         return names[last], full[last]
 
@@ -86,9 +89,9 @@ class RateSteps:
         return name
 
 
-def _renamed(formula: sp.Basic, names: Mapping[sp.Symbol, sp.Symbol]) -> sp.Basic:
-    """Other symbols in a formula, which stays as its source prints it."""
+def renamed(formula: sp.Basic, names: Mapping[sp.Symbol, Expr]) -> sp.Basic:
+    """Other symbols or numbers in a formula, which stays as its source prints it."""
     if formula in names or not formula.has(*names):
         return names.get(formula, formula)
     kept = isinstance(formula, sp.Add | sp.Mul | sp.Pow | sp.Function | sp.core.relational.Relational)
-    return formula.func(*(_renamed(x, names) for x in formula.args), **({"evaluate": False} if kept else {}))
+    return formula.func(*(renamed(x, names) for x in formula.args), **({"evaluate": False} if kept else {}))

@@ -1,7 +1,7 @@
 """Common-cause groups, written into a model as events that their members share."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Set
 from itertools import combinations
 from math import comb
 from typing import Any
@@ -48,6 +48,7 @@ def CommonCause(
     parts = [_member(each, facts) for each in names]
     if len(parts) < 2 and not any(facts.scopes[each] for each in names):
         raise ModelError("a common-cause group needs at least two members")
+    mgl, alpha = (list(x) if isinstance(x, Iterator) else x for x in (mgl, alpha))
     split = split_members(parts, beta=beta, mgl=mgl, alpha=alpha, name=name)
     if alpha is not None:
         _warn_unless_whole(_factors("alpha", alpha, len(parts)))
@@ -75,7 +76,10 @@ def split_members(
     models = [model for model, factors in given.items() if factors is not None]
     if len(models) != 1:
         raise ModelError("a common-cause group takes exactly one of beta=, mgl= and alpha=")
-    own, shared = _shares(models[0], given[models[0]], len(members))
+    model = models[0]
+    factors = _factors(model, given[model], len(members))
+    own, shared = _shares(model, factors, len(members))
+    members = [_with_ranges(member, model, factors) for member in members]
     events: dict[str, list[Node]] = {member.name: [_scaled(member, own, member.name)] for member in members}
     for size, share in shared.items():
         for struck in combinations(events, size):
@@ -86,17 +90,15 @@ def split_members(
     return {member: gate(*inputs) for member, inputs in events.items()}
 
 
-def _shares(model: str, given: Any, n: int) -> tuple[sp.Expr, dict[int, sp.Expr]]:
+def _shares(model: str, factors: list[sp.Expr], n: int) -> tuple[sp.Expr, dict[int, sp.Expr]]:
     """The share of a member's failures that is its own, and that of each event by how many it strikes."""
     if model == "beta":
-        (beta,) = _factors(model, [given], 1)
-        return 1 - beta, {n: beta}
+        return 1 - factors[0], {n: factors[0]}
     if 2**n - 1 > current_limits().terms:
         raise TooLarge(
             f"{model} factors on {n} members make 2^{n} - 1 events, past the limit of "
             f"{current_limits().terms:,}; use beta=, or raise it with limits(terms=...)"
         )
-    factors = _factors(model, given, n - 1 if model == "mgl" else n)
     if model == "mgl":
         totals = [sp.Mul(*factors[:k], 1 - rho) for k, rho in enumerate([*factors, sp.S.Zero])]
     elif model == "alpha":
@@ -109,18 +111,30 @@ def _shares(model: str, given: Any, n: int) -> tuple[sp.Expr, dict[int, sp.Expr]
     return totals[0], {k: totals[k - 1] / comb(n - 1, k - 1) for k in range(2, n + 1)}
 
 
-def _factors(model: str, given: Any, count: int) -> list[sp.Expr]:
-    values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+def _factors(model: str, given: Any, n: int) -> list[sp.Expr]:
+    if isinstance(given, Set):
+        raise ModelError(f"the factors of {model}= have an order, so give them as a list and not as a set")
+    is_list = model != "beta" and isinstance(given, Iterable) and not isinstance(given, str)
+    values, count = list(given) if is_list else [given], {"beta": 1, "mgl": n - 1}.get(model, n)
     if len(values) != count:
         raise ModelError(
-            f"{model}= needs {count} factor{'s' * (count != 1)} for a group of {count + (model == 'mgl')}, "
-            f"but has {len(values)}"
+            f"{model}= needs {count} factor{'s' * (count != 1)} for a group of {n}, but has {len(values)}"
         )
-    what = "the beta factor" if model == "beta" else f"each {model} factor"
-    factors = [constant(value, what) for value in values]
+    factors = [constant(value, _factor_name(model)) for value in values]
     for factor in factors:
-        Requirement(factor, Domain.PROBABILITY, what).check()
+        Requirement(factor, Domain.PROBABILITY, _factor_name(model)).check()
     return factors
+
+
+def _factor_name(model: str) -> str:
+    return "the beta factor" if model == "beta" else f"each {model} factor"
+
+
+def _with_ranges(member: Component, model: str, factors: list[sp.Expr]) -> Component:
+    ranges = [Requirement(x, Domain.PROBABILITY, _factor_name(model), member.name) for x in factors]
+    if member.q is not None:
+        ranges += member.requirements()
+    return member.with_fields(ranges=(*member.ranges, *(x for x in ranges if x.value.free_symbols)))
 
 
 def _warn_unless_whole(factors: list[sp.Expr]) -> None:
@@ -170,7 +184,8 @@ def _member_names(members: Iterable[Node | str] | Node | str, facts: Inventory) 
         if name in names:
             raise ModelError(f'"{name}" is in the common-cause group twice', element=name)
         names.append(name)
-    return names
+    # The names of shared events follow this order, and that of a set changes from run to run.
+    return sorted(names) if isinstance(members, Set) else names
 
 
 def _no_such_member(name: str, facts: Inventory) -> ModelError:

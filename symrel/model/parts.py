@@ -50,6 +50,8 @@ class Component(Node):
     # Set by as_exponential: the rate is `share` / MTTF of this block. Only common cause lowers the share.
     stands_for: Node | None
     share: sp.Expr
+    # Set by common cause: the domains of the factors and of the whole q, which their product hides.
+    ranges: tuple[Requirement, ...]
 
     def __init__(
         self,
@@ -89,6 +91,7 @@ class Component(Node):
             definitions=tuple(getattr(rate, "definitions", ())),
             stands_for=None,
             share=sp.S.One,
+            ranges=(),
         )
 
     @property
@@ -116,6 +119,7 @@ class Component(Node):
         return (self.rate, self.repair, self.law, self.q, self.stands_for)
 
     def requirements(self) -> Iterator[Requirement]:
+        yield from self.ranges
         if self.stands_for is not None:
             yield from (each for node in bottom_up(self.stands_for) for each in node.requirements())
             yield Requirement(self.share, Domain.NONNEGATIVE, f"the share of {self.label}", self.name)
@@ -149,6 +153,7 @@ class Component(Node):
             definitions=tuple(step.changed(change) for step in self.definitions),
             stands_for=self.stands_for and change_expressions(self.stands_for, change),
             share=change(self.share),
+            ranges=tuple(replace(each, value=change(each.value)) for each in self.ranges),
         )
 
     def _arguments(self, inputs: list[str]) -> list[str]:

@@ -35,7 +35,25 @@ def test_a_beta_factor_keeps_copies_as_a_count():
     expected = sp.exp(-beta * lam * sr.t) * (1 - (1 - sp.exp(-(1 - beta) * lam * sr.t)) ** n)
     assert sr.reliability(system).equals(expected)
     assert sr.cut_sets(system).by_order() == {1: 1, n: 1}
-    assert sp.cancel(sr.mttf(system.subs({n: 2})) - (2 / lam - 1 / ((2 - beta) * lam))) == 0
+    assert sr.mttf(system.subs({n: 2})) == (2 - 1 / (2 - beta)) / lam
+
+
+def test_members_given_as_a_set_are_sorted():
+    assert sr.CommonCause(sr.And(A, B, C), set("abc"), beta=0.1) == sr.CommonCause(
+        sr.And(A, B, C), list("abc"), beta=0.1
+    )
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [({"q": 1.5, "beta": 0.2}, "probability q"), ({"q": 0.1, "beta": 5}, "alpha factor")],
+)
+def test_values_are_checked_before_they_are_split(values, message):
+    system = sr.CommonCause(
+        sr.And(sr.Copies(sr.Component("x", q=sr.symbols("q")), 2)), "x", alpha=(0.8, beta)
+    )
+    with pytest.raises(sr.ModelError, match=message):
+        sr.evaluate(system, "unreliability", values)
 
 
 def test_one_group_spans_nested_copies_and_single_parts():
