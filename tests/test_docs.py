@@ -26,8 +26,8 @@ def run_python(code, namespace, name):
 
 
 def run_console(transcript, capsys):
-    for session in re.split(r"^\$ ", transcript.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
-        command, *shown = session.splitlines()
+    for exchange in re.split(r"^\$ ", transcript.replace("\\\n", ""), flags=re.MULTILINE)[1:]:
+        command, *shown = exchange.splitlines()
         program, *arguments = shlex.split(command, comments=True)
         assert program == "symrel", f"only symrel runs in a console block, not {command}"
         capsys.readouterr()

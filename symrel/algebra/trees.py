@@ -1,22 +1,23 @@
 """Walks over SymPy expressions that visit a shared subexpression once and never recurse."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import sympy as sp
 from sympy import Basic, Expr
 
 from symrel.algebra.unevaluated import Sum
 
+Item = TypeVar("Item")
+
 _WRITTEN_BINOMIAL = 1_000
 
 
-def subexpressions(
-    roots: Iterable[Basic], children: Callable[[Basic], Sequence[Basic]] = lambda node: node.args
-) -> list[Basic]:
-    """Each distinct subexpression once, after its children."""
-    order: list[Basic] = []
-    seen: set[Basic] = set()
-    stack: list[tuple[Basic | None, Iterable[Basic]]] = [(None, iter(roots))]
+def children_first(roots: Iterable[Item], children: Callable[[Item], Sequence[Item]]) -> list[Item]:
+    """Each distinct node of a graph without cycles once, after its children, and otherwise in their order."""
+    order: list[Item] = []
+    seen: set[Item] = set()
+    stack: list[tuple[Item | None, Iterable[Item]]] = [(None, iter(roots))]
     while stack:
         node, remaining = stack[-1]
         for child in remaining:
@@ -29,6 +30,12 @@ def subexpressions(
             if node is not None:
                 order.append(node)
     return order
+
+
+def subexpressions(
+    roots: Iterable[Basic], children: Callable[[Basic], Sequence[Basic]] = lambda node: node.args
+) -> list[Basic]:
+    return children_first(roots, children)
 
 
 class Extent:

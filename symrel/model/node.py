@@ -7,6 +7,7 @@ from typing import Any, Self, TypeVar
 
 import sympy as sp
 
+from symrel.algebra.trees import children_first
 from symrel.errors import ModelError
 from symrel.model.requirements import Requirement
 
@@ -163,20 +164,7 @@ def checked_node(value: Any, where: str) -> Node:
 
 def bottom_up(root: Node, inputs: Callable[[Node], Sequence[Node]] = lambda node: node.inputs) -> list[Node]:
     """Each distinct node once, after its inputs, and otherwise in the order written."""
-    order: list[Node] = []
-    seen = {root}
-    stack = [(root, iter(inputs(root)))]
-    while stack:
-        node, remaining = stack[-1]
-        for child in remaining:
-            if child not in seen:
-                seen.add(child)
-                stack.append((child, iter(inputs(child))))
-                break
-        else:
-            order.append(node)
-            stack.pop()
-    return order
+    return children_first([root], inputs)
 
 
 def fold(root: Node, combine: Callable[[Node, list[Result]], Result]) -> Result:
