@@ -1,0 +1,48 @@
+"""Warnings from a compiled function whose arguments leave the range in which a rate model holds."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from symrel.algebra.exact import exact
+from symrel.algebra.numeric.translate import input_name
+from symrel.model.requirements import Domain, Requirement
+from symrel.numerics.routine import Signature
+
+Binder = Callable[[Sequence[Any], dict[str, Any]], list[Any]]
+
+
+def watching_ranges(signature: Signature, entry: Callable[..., Any], bound: Binder) -> Callable[..., Any]:
+    """`entry` itself, unless an argument reaches such a range. Each range then warns of its worst point."""
+    available, moving = {*signature.args, *signature.values}, set(signature.args)
+    ranges = []
+    for requirement in signature.job.requirements:
+        if requirement.domain is Domain.REAL and type(requirement) is not Requirement:
+            names = set(map(input_name, requirement.value.free_symbols))
+            if names <= available and names & moving:
+                ranges.append(requirement)
+    if not ranges:
+        return entry
+    from symrel.numerics.lambdify import lambdify
+
+    symbols = {x for each in ranges for x in each.value.free_symbols}
+    fixed = {x: signature.values[input_name(x)] for x in symbols if input_name(x) not in moving}
+    free = sorted(symbols - fixed.keys(), key=input_name)
+    positions = [signature.args.index(input_name(x)) for x in free]
+    # Many parts share one temperature and one limit, and one warning speaks for them all.
+    distinct = {each.value.xreplace(fixed): each for each in reversed(ranges)}
+    margins = lambdify([input_name(x) for x in free], list(distinct))
+
+    def watched(*args: Any, **named: Any) -> Any:
+        result = entry(*args, **named)
+        given = bound(args, named)
+        points = np.broadcast_arrays(*(np.array(given[i], dtype=float, ndmin=1) for i in positions))
+        for requirement, margin in zip(distinct.values(), margins(*points), strict=True):
+            outside = np.where((margin < 0) & np.isfinite(points).all(axis=0), margin, 0)
+            if outside.any():
+                worst = (exact(float(each.flat[outside.argmin()])) for each in points)
+                requirement.check({**fixed, **dict(zip(free, worst, strict=True))})
+        return result
+
+    return watched
