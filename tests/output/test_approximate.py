@@ -92,3 +92,30 @@ def test_bad_arguments():
         sr.approximate(q, [lam * t])
     with pytest.raises(sr.ModelError, match="terms"):
         sr.approximate(q, [lam], terms=0)
+
+
+def test_a_term_far_behind_the_first_is_found_or_refused():
+    unit = sr.Component("unit", rate=lam)
+    works = sr.reliability(sr.KOutOfN(900, sr.Copies(unit, 1000)))
+    assert sr.approximate(works, [lam], terms=2) == 1 - sp.binomial(1000, 101) * (lam * t) ** 101
+    hidden = sp.expand(1 - (1 - sp.exp(-lam)) ** 14)
+    assert sr.approximate(hidden, [lam], terms=2) == 1 - lam**14
+
+
+def test_a_long_binomial_sum_agrees_with_its_polynomial():
+    i = sp.Dummy("i", integer=True)
+    for p in (lam, 1 - lam, lam / 2 + sp.Rational(1, 3)):
+        for first, last in ((0, 4), (3, 12), (2, 9), (0, 12)):
+            total = sp.Sum(sp.binomial(12, i) * p**i * (1 - p) ** (12 - i), (i, first, last))
+            terms = sp.Poly(total.doit(), lam).terms()[::-1][:2]
+            assert sr.approximate(total, [lam], terms=2) == sum(c * lam**k for (k,), c in terms)
+
+
+def test_a_sum_over_roots_at_early_times():
+    mu = sr.symbols("mu")
+    triple = sr.Parallel(sr.Copies(sr.Component("unit", rate=lam, repair=mu), 3))
+    early = sr.approximate(sr.unreliability(triple), [t], terms=3)
+    values = {lam: 1, mu: 2, t: 1e-4}
+    assert float(early.subs(values)) == pytest.approx(
+        sr.evaluate(triple, "unreliability", values), rel=1e-9, abs=0
+    )
