@@ -201,7 +201,7 @@ class ChainSteps:
             )
         else:
             names, start = self._names("T"), dict(chain.start)
-            reason = "At s = 0, the Laplace transform of P is the mean time T spent in a working state."
+            reason = "At zero, the Laplace transform of P is the mean time T spent in a working state."
             for state, (inflow, outflow) in enumerate(flows(chain, names)):
                 if state in self.wanted:
                     record.step(reason, outflow, start.get(state, 0) + inflow)

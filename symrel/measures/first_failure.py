@@ -19,6 +19,7 @@ from symrel.measures.formulas import Formula, derive_structure
 from symrel.measures.lifetimes import density_at, law_of, survival_at
 from symrel.measures.polynomials import multiplied_out
 from symrel.measures.recorder import Recorder
+from symrel.measures.sentences import laws_assumed
 from symrel.measures.textbook import WrittenOut
 from symrel.model.dynamic import recovers
 from symrel.model.inventory import checked_system
@@ -66,6 +67,8 @@ class FirstFailure:
                 record.assume(
                     "Parts fail independently, and none is repaired." if several else "There is no repair."
                 )
+                for sentence in laws_assumed(parts) if several else ():
+                    record.assume(sentence)
             elif several:
                 record.assume("The basic events are independent.")
         else:

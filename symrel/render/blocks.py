@@ -14,7 +14,7 @@ Inline = tuple[str | Box, ...]
 class Heading:
     """Level 1 is the title of a whole document."""
 
-    text: str
+    content: Inline
     level: int
 
 

@@ -122,6 +122,8 @@ def is_compound(box: Box) -> bool:
     """Whether the box would need brackets as the base of a power or below a slash."""
     if isinstance(box, Stack):
         return not box.binomial
+    if isinstance(box, Raw):
+        return any(sign in box.latex for sign in (" + ", " - ", r"\bmod"))
     return any(
         isinstance(item, Atom) and (item.kind in ("operator", "relation", "times") or item.text in "−/")
         for item in items_of(box)

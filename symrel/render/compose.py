@@ -35,7 +35,7 @@ from symrel.render.boxes import (
     row,
 )
 from symrel.render.digits import decimal_box, exact_decimal, integer_digits, significant_digits
-from symrel.render.functions import function_box
+from symrel.render.functions import function_box, sympy_box
 from symrel.render.names import GREEK, name_box, split_name, subscript_box
 from symrel.render.notation import Notation
 from symrel.render.order import Factor, Order, Product, fraction
@@ -75,6 +75,10 @@ class Composer:
     def _new_box(self, expression: Any) -> Box:
         if expression.is_Symbol:
             return self._symbol(expression)
+        if isinstance(expression, sp.MatrixSymbol):
+            return self.name(expression.name, is_result=True)
+        if _keeps_its_order(expression):
+            return sympy_box(self, expression)
         if expression.is_Add:
             terms = self.order.terms(expression)
             drawn_out = over_one_denominator(terms)
@@ -169,7 +173,11 @@ class Composer:
             return decimal if size.denominator % 5 == 0 or self._has_decimals else None
         tenths = size.denominator % 5 == 0
         if any(_is_below(factor) for factor in term.factors):
-            return decimal if tenths and size.numerator > 1 and self._has_decimals else None
+            # Mean lives such as 49/(20λ) come from counting, whatever else the document holds.
+            is_typed = size.denominator in (10, 100) and size.numerator > 1
+            return decimal if is_typed and self._has_decimals else None
+        if _is_equivalent_rate(size) and any(not self.order.is_timed(x.base) for x in term.factors):
+            return None
         of_functions = any(_is_special(base) for base, _ in term.factors)
         if among_fractions or _is_series_term(term) or (of_functions and size == Fraction(1, 2)):
             return None
@@ -185,7 +193,8 @@ class Composer:
         bottom = [] if decimal is not None else [self.decimal(Decimal(size.denominator))]
         top = [box for box in top if box != ONE]
         if not (top or bottom or above) and len(below) == 1 and below[0].base.is_Integer:
-            above, below = list(factors), []  # 2^(-1/β)
+            if below[0].power != sp.S.Half:
+                above, below = list(factors), []  # 2^(-1/β)
         if not below and not bottom:
             return self._product(top, above, alone=False)
         denominator = self._product(bottom, below, alone=True)
@@ -254,6 +263,15 @@ class Composer:
         return raised(box, self.script(power), small=self.small)
 
 
+def _keeps_its_order(expression: Any) -> bool:
+    """Whether this is arithmetic on matrices or operators, whose factors may not be rearranged."""
+    if isinstance(expression, sp.MatrixExpr):
+        return bool(expression.is_Add or expression.is_Mul)
+    return (
+        bool(expression.is_Mul) and sum(x.is_commutative is False and x.is_Atom for x in expression.args) > 1
+    )
+
+
 def _is_below(factor: Factor) -> bool:
     return factor.base is not sp.E and factor.power.as_coeff_Mul()[0].is_negative and factor.base != -1
 
@@ -261,6 +279,11 @@ def _is_below(factor: Factor) -> bool:
 def _is_special(base: sp.Expr) -> bool:
     """Whether this is π or a function such as erfc, whose factor 1/2 is part of a law."""
     return base is sp.pi or (base.is_Function and not isinstance(base, AppliedUndef))
+
+
+def _is_equivalent_rate(size: Fraction) -> bool:
+    """Whether a coefficient is that of 6λ/5, one over the mean life of two out of three, or a multiple."""
+    return size.denominator == 5 and size.numerator % 6 == 0
 
 
 def _is_series_term(term: Product) -> bool:
@@ -280,7 +303,10 @@ def _shows_typed_decimal(part: sp.Basic) -> bool:
     terms = [term.as_coeff_Mul() for term in part.args if isinstance(term, sp.Expr)]
     numbers = [(number, rest) for number, rest in terms if number.is_Rational and number.q > 1]
     return all(_ends(number) for number, _ in numbers) and any(
-        number.q % 5 == 0 and not any(x.is_Pow for x in sp.Mul.make_args(rest)) for number, rest in numbers
+        number.q % 5 == 0
+        and (rest == 1 or not _is_equivalent_rate(fraction(number)))
+        and not any(x.is_Pow for x in sp.Mul.make_args(rest))
+        for number, rest in numbers
     )
 
 

@@ -16,7 +16,7 @@ from symrel.render.document import Document
 from symrel.render.functions import LEGENDS
 from symrel.render.page import Page
 from symrel.render.rounding import shows_decimal, with_decimal
-from symrel.render.size import require_printable, size_of
+from symrel.render.size import has_long_numbers, require_printable, size_of
 from symrel.render.steps import Step
 from symrel.render.table import sets_table
 from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
@@ -70,7 +70,7 @@ class Derivation(Document):
         if formula is None or formula.is_Rational or not self.steps or self._ends_with_result:
             return False
         size = size_of(formula)
-        return size.signs > _LONGEST_RESTATED or not size.printable
+        return size.signs > _LONGEST_RESTATED or not size.printable or has_long_numbers(formula)
 
     @property
     def _ends_in_decimal(self) -> bool:

@@ -60,7 +60,7 @@ class Document:
         if choices.title is True:
             return page.blocks
         has_own = bool(getattr(self, "title", None)) and isinstance(page.blocks[0], Heading)
-        return [*[Heading(str(choices.title), level)] * bool(choices.title), *page.blocks[has_own:]]
+        return [*[Heading((str(choices.title),), level)] * bool(choices.title), *page.blocks[has_own:]]
 
     def latex(
         self,

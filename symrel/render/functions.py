@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
 
+from symrel.algebra.trees import subexpressions
 from symrel.render.boxes import (
     COMMA,
     EQUALS,
@@ -16,6 +18,7 @@ from symrel.render.boxes import (
     Atom,
     Box,
     Grid,
+    Raw,
     Script,
     Stack,
     applied,
@@ -26,6 +29,7 @@ from symrel.render.boxes import (
     raised,
     row,
 )
+from symrel.render.tex_math import tex
 
 if TYPE_CHECKING:
     from symrel.render.compose import Composer
@@ -56,6 +60,7 @@ _NAMES: dict[Any, Box] = {
     sp.acos: Atom("word", "arccos"),
     sp.atan: Atom("word", "arctan"),
 }
+_SPELLED_OUT = ("erf", "erfc", "Mod", "sign", "Ei")
 _FENCES = {sp.Abs: "||", sp.floor: "⌊⌋", sp.ceiling: "⌈⌉"}
 _RELATIONS = {"==": "=", "!=": "≠", "<": "<", ">": ">", "<=": "≤", ">=": "≥"}
 _CONNECTIVES = {sp.And: "∧", sp.Or: "∨", sp.Xor: "⊕"}
@@ -73,6 +78,7 @@ LEGENDS: dict[Any, Legend] = {
     sp.gamma: Legend(sp.gamma(_a), "is the gamma function."),
     sp.uppergamma: Legend(sp.uppergamma(_a, _x), "is the upper incomplete gamma function."),
     sp.lowergamma: Legend(sp.lowergamma(_a, _x), "is the lower incomplete gamma function."),
+    sp.polygamma: Legend(sp.polygamma(0, _x), "is the digamma function, the derivative of ln Γ."),
     sp.erfc: Legend(sp.erfc(_x), "is the complementary error function."),
 }
 
@@ -86,6 +92,8 @@ def function_box(composer: Composer, expression: Any) -> Box:
         return composer.call(composer.name(expression.name, is_result=True), arguments)
     if kind is sp.gamma:
         return applied(_NAMES[kind], [composer.script(arguments[0])], small=small)
+    if kind is sp.Order and any(expression.point):
+        return sympy_box(composer, expression)
     if kind in _NAMES:
         return composer.call(_NAMES[kind], arguments[:1] if kind is sp.Order else arguments)
     if kind in _FENCES:
@@ -105,7 +113,8 @@ def function_box(composer: Composer, expression: Any) -> Box:
             return Stack(composer.box(arguments[0]), composer.box(arguments[1]), binomial=True)
         case sp.factorial():
             box = composer.box(arguments[0])
-            return row(grouped(box, small=small) if is_compound(box) else box, Atom("mark", "!"))
+            is_plain = not (is_compound(box) or arguments[0].is_Pow)
+            return row(box if is_plain else grouped(box, small=small), Atom("mark", "!"))
         case sp.harmonic():
             order = [fenced(composer.script(x), small=True) for x in arguments[1:]]
             return Script(Atom("letter", "H"), composer.script(arguments[0]), *order)
@@ -122,7 +131,10 @@ def function_box(composer: Composer, expression: Any) -> Box:
         case sp.Derivative():
             return _derivative(composer, expression)
         case sp.Limit():
-            towards = row(composer.script(arguments[1]), Atom("relation", "→"), composer.script(arguments[2]))
+            point, side = composer.script(arguments[2]), str(arguments[3]).replace("-", "−")
+            if len(side) == 1 and arguments[2].is_infinite is not True:
+                point = raised(point, Atom("mark", side), small=True)
+            towards = row(composer.script(arguments[1]), Atom("relation", "→"), point)
             return row(Script(Atom("big", "lim"), towards), composer.factor(arguments[0]))
         case sp.Subs():
             return _substitution(composer, expression)
@@ -133,6 +145,8 @@ def function_box(composer: Composer, expression: Any) -> Box:
         case sp.Indexed():
             indices = joined(map(composer.script, expression.indices), Atom("mark", ","))
             return Script(composer.name(expression.base.name), indices)
+        case sp.NDimArray() if expression.rank() == 2:
+            return composer.box(sp.ImmutableMatrix(expression.tolist()))
         case sp.Tuple():
             return fenced(joined(map(composer.box, arguments), COMMA), small=small)
         case sp.FiniteSet():
@@ -142,8 +156,31 @@ def function_box(composer: Composer, expression: Any) -> Box:
             polynomial = composer.box(expression.expr)
             index = Atom("number", str(expression.index + 1))
             return applied(Script(Atom("word", "root"), index), [polynomial], small=small)
-    name = composer.name(kind.__name__ if arguments else str(expression))
-    return composer.call(name, arguments) if arguments else name
+        case sp.polygamma():
+            name: Box = Atom("letter", "ψ")
+            if arguments[0] != 0:
+                name = Script(name, None, fenced(composer.script(arguments[0]), small=True))
+            return applied(name, [composer.script(arguments[1])], small=small)
+        case sp.Heaviside() if arguments[1] == sp.S.Half:
+            return composer.call(Atom("word", "Heaviside"), arguments[:1])
+        case sp.betainc() | sp.betainc_regularized() if arguments[2] == 0:
+            letter = Atom("word", "B") if kind is sp.betainc else Atom("letter", "I")
+            return composer.call(Script(letter, composer.script(arguments[3])), arguments[:2])
+    if isinstance(expression, sp.Function) and not _has_own_notation(expression):
+        return composer.call(composer.name(kind.__name__), arguments)
+    return sympy_box(composer, expression)
+
+
+def _has_own_notation(function: sp.Function) -> bool:
+    """Whether a function is written otherwise than as its name and its arguments, as J_0(x) is."""
+    name = type(function).__name__
+    return name not in _SPELLED_OUT and hasattr(LatexPrinter, f"_print_{name}")
+
+
+def sympy_box(composer: Composer, expression: Any) -> Box:
+    """SymPy's own LaTeX, with our names, for what has no place in reliability: sets, Bessel functions, ..."""
+    names = {x: tex(composer.box(x)) for x in subexpressions([expression]) if isinstance(x, sp.Symbol)}
+    return Raw(sp.latex(expression, symbol_names=names, ln_notation=True), str(expression))
 
 
 def _proposition(composer: Composer, expression: Any) -> Box:

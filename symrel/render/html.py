@@ -9,6 +9,7 @@ from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, P
 from symrel.render.breaking import Display
 from symrel.render.escape import curly_quotes, printable
 from symrel.render.mathml import math_element
+from symrel.render.terminal import plain_inline
 
 _STYLE = """\
 body { max-width: 50em; margin: 2em auto; padding: 0 1em; color: #111; background: #fff;
@@ -31,7 +32,7 @@ _PIXELS_PER_POINT = 1.6
 
 
 def html_document(blocks: list[Block], numbered: bool) -> str:
-    title = next((block.text for block in blocks if isinstance(block, Heading)), "symrel")
+    title = plain_inline(next((x.content for x in blocks if isinstance(x, Heading)), ("symrel",)))
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -61,8 +62,8 @@ def _inline(content: Inline) -> str:
 
 def _block(block: Block, numbers: Iterator[int] | None) -> str:
     match block:
-        case Heading(text, level):
-            return f"<h{level}>{_text(text)}</h{level}>"
+        case Heading(content, level):
+            return f"<h{level}>{_inline(content)}</h{level}>"
         case Paragraph(content, lead):
             return f"<p>{f'<b>{_text(lead)}</b> ' * bool(lead)}{_inline(content)}</p>"
         case Equations(displays, numbered):

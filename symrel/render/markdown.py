@@ -33,15 +33,16 @@ def markdown_text(text: str) -> str:
     return re.sub(r"&(?=#?\w+;|\\#)", "&amp;", escaped).translate(_ENTITIES)
 
 
-def _inline(content: Inline) -> str:
+def _inline(content: Inline, *, starts_line: bool = True) -> str:
     parts = (markdown_text(x) if isinstance(x, str) else f"${tex(x, web=True)}$" for x in content)
-    return _STARTS_A_BLOCK.sub(r"\1\\\2", "".join(parts).strip())
+    line = "".join(parts).strip()
+    return _STARTS_A_BLOCK.sub(r"\1\\\2", line) if starts_line else line
 
 
 def _block(block: Heading | Paragraph | Equations | Tabular) -> str:
     match block:
-        case Heading(text, level):
-            return f"{'#' * level} {markdown_text(text)}"
+        case Heading(content, level):
+            return f"{'#' * level} {_inline(content, starts_line=False)}"
         case Paragraph(content, lead):
             return (f"**{markdown_text(lead)}** " * bool(lead) + _inline(content)).strip()
         case Equations(displays):

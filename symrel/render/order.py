@@ -134,9 +134,12 @@ class Order:
             factors = [factor for term in terms for factor in term.factors]
             linear = all(base.is_Symbol and power == 1 for base, power in factors)
             counting = all(base.is_Symbol and base.is_integer for base, _ in factors)
+            # The number leads in 2 - β, and trails in 3λ + 2 and n - 1.
+            falls = all((term.coefficient < 0) == bool(term.factors) for term in terms)
 
             def rank(term: Product) -> Key:
-                trails = not term.factors and (counting or (linear and abs(term.coefficient) != 1))
+                is_offset = counting or (linear and abs(term.coefficient) != 1 and not falls)
+                trails = not term.factors and is_offset
                 return (trails, *self._term_key(term))
 
             self._terms[expression] = terms if _is_worked(expression) else sorted(terms, key=rank)

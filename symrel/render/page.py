@@ -37,6 +37,8 @@ class Page:
         self._abbreviations = Abbreviations(self._line_width)
         self.composer = Composer(notation, formulas, self._abbreviations)
         self._breaker = Breaker(self._line_width, self.composer.names)
+        # A sentence may speak of P for all of P_1, P_2 and so on.
+        self._letters = {name.partition("_")[0] for name in self.composer.names}
         self._explained: set[Any] = set()
         # The right sides that each left side has had since it was last defined afresh.
         self.stated: dict[Box, set[Box]] = {}
@@ -48,7 +50,7 @@ class Page:
         return max(self._line_width, NARROWEST)
 
     def heading(self, text: str, level: int) -> None:
-        self.blocks.append(Heading(self.word(text), level))
+        self.blocks.append(Heading(self.prose(text), level))
 
     def paragraph(self, *content: str | Box, lead: str = "") -> None:
         parts = [x for part in content for x in (self.prose(part) if isinstance(part, str) else (part,))]
@@ -66,8 +68,9 @@ class Page:
         return tuple(part for part in (*parts, sentence[start:]) if part != "")
 
     def _is_symbol(self, word: str) -> bool:
-        looks_like_one = "_" in word or word in GREEK or (len(word) == 1 and word not in _ENGLISH_WORDS)
-        return looks_like_one and word in self.composer.names
+        if len(word) == 1 and word.isalpha():
+            return word not in _ENGLISH_WORDS and word in self._letters
+        return ("_" in word or word in GREEK) and word in self.composer.names
 
     def quantity(self, value: Any, unit: str, digits: int) -> Box:
         """A number with its unit, such as "1/h"."""

@@ -11,6 +11,7 @@ from symrel.errors import TooLarge
 _SIGNS_PER_TERM = 40
 _DEEPEST = 100
 _BITS_PER_SIGN = 16
+_LONGEST_TRACED = 10**12
 
 _ADVICE = (
     'derive() with form="nested" gives the modular form, one short formula for each block, '
@@ -54,3 +55,9 @@ def require_printable(what: str, *formulas: sp.Basic) -> None:
     if not size.printable:
         more = "" if size.depth > _DEEPEST else "; limits(terms=...) raises the limit"
         raise TooLarge(f"{what} is too large to print, with {size}; {_ADVICE}{more}")
+
+
+def has_long_numbers(formula: sp.Basic) -> bool:
+    """Whether constants have been multiplied out into several numbers that no reader could trace."""
+    long = [x for x in subexpressions([formula]) if x.is_Rational and max(abs(x.p), x.q) > _LONGEST_TRACED]
+    return len(long) > 1 and bool(formula.free_symbols)

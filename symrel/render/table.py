@@ -122,7 +122,7 @@ class Table(Document):
 def sets_table(family: Any, title: str, *, counts: bool = True) -> Table:
     """The first of a collection of cut sets or path sets, with the `counts` of each order."""
     total = family.count()
-    if not isinstance(total, numbers.Integral):
+    if not all(isinstance(x, numbers.Integral) for x in (total, *family.by_order())):
         note = "The sets can be listed once every count in the model is a number."
         return Table(("Order", "Number of sets"), family.by_order().items(), title, note=note)
     sets, total = first_sets(family), int(total)

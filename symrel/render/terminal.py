@@ -9,7 +9,7 @@ from symrel.render.escape import printable
 from symrel.render.text import columns_taken, plain
 
 _INDENT = "    "
-_BREAKS_AND_BRACKETS = re.compile(r"[()\[\]{}]| (?=[-+] )|(?<=[)\]²³]) (?=[(\[]|exp\()")
+_BREAKS_AND_BRACKETS = re.compile(r"[()\[\]{}]| (?=[-+] )|(?<=,) |(?<=[)\]²³]) (?=[(\[]|exp\()")
 
 
 def terminal_text(blocks: list[Block], line_length: int) -> str:
@@ -23,22 +23,22 @@ def terminal_text(blocks: list[Block], line_length: int) -> str:
 
 def _lines(block: Block, line_length: int) -> list[str]:
     match block:
-        case Heading(title, level):
-            title = printable(title)
+        case Heading(content, level):
+            title = plain_inline(content)
             return [title, ("=" if level == 1 else "-") * min(columns_taken(title), line_length)]
         case Paragraph(content, lead):
-            return _wrapped(f"{lead} {_inline(content)}".strip(), line_length)
+            return _wrapped(f"{lead} {plain_inline(content)}".strip(), line_length)
         case Equations(displays):
             return [x for display in displays for x in _equation(display.flush().lines[0], line_length)]
         case Tabular(title, header, rows, numeric):
-            cells = [[_inline(cell) for cell in each] for each in (header, *rows)]
+            cells = [[plain_inline(cell) for cell in each] for each in (header, *rows)]
             head, *body = _columns(cells, numeric)
             rule = "-" * max(map(columns_taken, (head, *body)))
             return [printable(title)] * bool(title) + [head, rule, *body]
     return []
 
 
-def _inline(content: Inline) -> str:
+def plain_inline(content: Inline) -> str:
     return "".join(printable(part) if isinstance(part, str) else plain(part) for part in content)
 
 
@@ -66,7 +66,7 @@ def _equation(formula: Box, line_length: int) -> list[str]:
 
 
 def _broken(formula: str, line_length: int) -> list[str]:
-    """Lines that end at the outermost place in their later part: before a term, or else before a factor."""
+    """Lines that end at the outermost place in their later part: before a term, a factor or an argument."""
     lines: list[str] = []
     places: list[tuple[float, int]] = []
     start = depth = 0
@@ -80,7 +80,7 @@ def _broken(formula: str, line_length: int) -> list[str]:
             late = [place for place in places if place[1] - start >= room / 3] or places
             _, end = min(late, key=lambda place: (place[0], -place[1]))
             lines.append(indent + formula[start:end])
-            indent = 2 * _INDENT + ("" if formula[end + 1] in "+-" else "× ")
+            indent = 2 * _INDENT + ("" if formula[end + 1] in "+-" or formula[end - 1] == "," else "× ")
             start, places = end + 1, [place for place in places if place[1] > end]
         places.append((depth + 0.5 * (formula[found.end() : found.end() + 1] not in "+-"), found.start()))
     return [*lines, indent + formula[start:]]

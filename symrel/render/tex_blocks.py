@@ -1,13 +1,16 @@
 """Blocks as the body of a LaTeX document."""
 
+from collections import Counter
+
 from symrel.render.blocks import Block, Equations, Heading, Paragraph, Picture, Tabular
 from symrel.render.escape import latex_text
 from symrel.render.notation import Notation
 from symrel.render.tex_math import display_rows, tex
-from symrel.render.tex_tables import tex_inline, tex_table
+from symrel.render.tex_tables import in_place, tex_caption, tex_inline, tex_table
 
 # TeX holds a whole alignment in memory, and reads it in quadratic time.
 _ROWS_PER_ALIGNMENT = 120
+_LINES_KEPT_TOGETHER = 6
 _TALLEST_PICTURE = 480.0
 _SECTIONS = {1: "section", 2: "subsection"}
 
@@ -19,7 +22,7 @@ class TexWriter:
         self._notation = notation
         self._width = width
         self._stem = stem
-        self._equations = 0
+        self._labelled: Counter[str] = Counter()
 
     def body(self, blocks: list[Block]) -> str:
         pieces = []
@@ -31,16 +34,17 @@ class TexWriter:
 
     def _block(self, block: Block) -> str:
         match block:
-            case Heading(text, level):
+            case Heading(content, level):
                 command = _SECTIONS.get(level, "subsubsection")
-                return rf"\{command}*{{\raggedright {latex_text(text, breakable=True)}}}"
+                return rf"\{command}*{{\raggedright {tex_inline(content)}}}"
             case Paragraph(content, lead):
                 bold = rf"\textbf{{{latex_text(lead)}}} " * bool(lead)
                 return (bold + tex_inline(content)).strip()
             case Equations():
                 return self._displayed(block)
             case Tabular():
-                return tex_table(block, self._width, self._notation.word("continued"))
+                label = self._label("table") if block.title else ""
+                return tex_table(block, self._width, self._notation.word("continued"), label)
             case Picture():
                 return self._picture(block)
 
@@ -48,21 +52,23 @@ class TexWriter:
         numbered = block.numbered and self._notation.numbered
         star = "" if numbered else "*"
         if len(block.displays) == 1 and len(block.displays[0].lines) == 1:
-            formula = tex(block.displays[0].flush().lines[0]) + self._label(numbered)
+            formula = tex(block.displays[0].flush().lines[0]) + (self._label() if numbered else "")
             return f"\\begin{{equation{star}}}\n{formula}\n\\end{{equation{star}}}"
         rows = []
         for display in block.displays:
             *first, last = display_rows(display)
-            rows += [*(each + r" \notag" * numbered for each in first), last + self._label(numbered)]
+            end = r" \notag" * numbered + r" \\" + "*" * (len(first) < _LINES_KEPT_TOGETHER)
+            rows += [*((each, end) for each in first), (last + (self._label() if numbered else ""), r" \\")]
         runs = [rows[i : i + _ROWS_PER_ALIGNMENT] for i in range(0, len(rows), _ROWS_PER_ALIGNMENT)]
-        bodies = (" \\\\\n".join("{}" * each.startswith("[") + each for each in run) for run in runs)
+        bodies = ("\n".join("{}" * x.startswith("[") + x + end for x, end in run) for run in runs)
+        bodies = (body.removesuffix("*").removesuffix(r" \\") for body in bodies)
         return "\n".join(f"\\begin{{align{star}}}\n{body}\n\\end{{align{star}}}" for body in bodies)
 
-    def _label(self, numbered: bool) -> str:
-        if not numbered or self._notation.labels is None:
+    def _label(self, kind: str = "") -> str:
+        if self._notation.labels is None:
             return ""
-        self._equations += 1
-        return rf" \label{{{self._notation.labels}:{self._equations}}}"
+        self._labelled[kind] += 1
+        return rf" \label{{{self._notation.labels}:{kind}{self._labelled[kind]}}}"
 
     def _picture(self, picture: Picture) -> str:
         scale = min(1.0, (self._width - 2) / picture.width, _TALLEST_PICTURE / picture.height)
@@ -74,8 +80,8 @@ class TexWriter:
         else:
             content = picture.tikz().strip() if picture.tikz else ""
             content = f"\\resizebox{{{size}}}{{!}}{{%\n{content}}}" if scale < 1 else content
-        caption = f"\\\\*[1ex]\n\\relax {latex_text(picture.caption, breakable=True)}" * bool(picture.caption)
-        return f"\\begin{{center}}\n{content}{caption}\n\\end{{center}}"
+        caption = [tex_caption("figure", picture.caption) + self._label("figure")] if picture.caption else []
+        return in_place([content, *caption])
 
 
 def _is_remark(block: Block) -> bool:

@@ -28,7 +28,13 @@ _WIDE_FONTS = ("DejaVu Sans", "FreeSerif", "Arial Unicode MS", "Segoe UI")
 _EUROPEAN = ("LATIN", "GREEK", "CYRILLIC")
 _RIGHT_TO_LEFT = ("Arabic", "Hebrew")
 _SHAPED = (*_RIGHT_TO_LEFT, "Devanagari", "Bengali", "Tamil", "Telugu", "Gujarati", "Kannada", "Thai")
-_LOCAL_SETTINGS = r"\allowdisplaybreaks\sloppy\setlength{\parindent}{0pt}\setlength{\jot}{4pt}"
+_LOCAL_SETTINGS = (
+    r"\allowdisplaybreaks\sloppy\setlength{\parindent}{0pt}\setlength{\parskip}{4pt}\setlength{\jot}{4pt}"
+)
+_WITHOUT_BOOKTABS = (
+    r"\providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}"
+    r"\providecommand{\bottomrule}{\hline}\providecommand{\addlinespace}{}"
+)
 _GUTTER = 14
 _MARGIN = 50
 _SECONDS = 300
@@ -45,6 +51,8 @@ def _grouped(body: str) -> str:
 def fragment(body: str) -> str:
     """A body to `\\input`. Its first line says what the preamble must have."""
     needs = rf"\usepackage{{{','.join(_packages(body))}}}"
+    if "booktabs" in needs:
+        body = f"{_WITHOUT_BOOKTABS}\n{body}"
     if needs_xelatex(body):
         return f"{_XELATEX_NOTICE}\n% Needs {needs}, and a font with that script\n{_grouped(body)}"
     if encodings := font_encodings(body):
@@ -58,7 +66,6 @@ def whole_document(body: str, width: float, columns: int) -> str:
     paper = "a4paper" if text_width <= 597 - _MARGIN else f"paperwidth={text_width + 2 * _MARGIN:.0f}pt"
     setup = [
         rf"\usepackage[{paper},textwidth={text_width:.1f}pt,columnsep={_GUTTER}pt,vmargin=2.5cm]{{geometry}}",
-        r"\setlength{\parskip}{0.4\baselineskip}",
         r"\raggedbottom",
     ]
     opening = r"\documentclass[twocolumn]{article}" if columns == 2 else r"\documentclass{article}"

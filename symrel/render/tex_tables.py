@@ -41,7 +41,7 @@ def _narrowest(cell: Inline) -> float:
     return _SLACK * max(sizes)
 
 
-def tex_table(table: Tabular, line_width: float, continued: str) -> str:
+def tex_table(table: Tabular, line_width: float, continued: str, label: str) -> str:
     columns = list(zip(table.header, *table.rows, strict=True))
     natural = [max(map(_natural, cells)) for cells in columns]
     least = [min(max(map(_narrowest, cells)), size) for cells, size in zip(columns, natural, strict=True)]
@@ -61,7 +61,11 @@ def tex_table(table: Tabular, line_width: float, continued: str) -> str:
         ]
         header = _line([table.header[i] for i in group], sides)
         for rows in _row_groups([[cells[i] for i in group] for cells in table.rows], widths):
-            title = f"{table.title} ({continued})" if pieces and table.title else table.title
+            caption = (
+                rf"\tablename~\thetable\ ({latex_text(continued)})\par\smallskip"
+                if pieces
+                else tex_caption("table", table.title) + label
+            )
             lines = [
                 r"\toprule",
                 header,
@@ -69,7 +73,7 @@ def tex_table(table: Tabular, line_width: float, continued: str) -> str:
                 *(_line(cells, sides) for cells in rows),
                 r"\bottomrule",
             ]
-            pieces.append(_framed(title, "".join(kinds), lines, small))
+            pieces.append(_framed(caption * bool(table.title), "".join(kinds), lines, small))
     return "\n".join(pieces)
 
 
@@ -127,7 +131,19 @@ def _line(cells: list[Inline], sides: list[str]) -> str:
     return guard + line + end + r" \addlinespace" * any(map(_is_tall, cells))
 
 
-def _framed(title: str, kinds: str, lines: list[str], small: bool) -> str:
-    caption = [f"{{{latex_text(title, breakable=True)}}}\\\\*[0.5ex]"] if title else []
-    table = [rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", *lines, r"\end{tabular}"]
-    return "\n".join([r"\begin{center}" + r"\small" * small, *caption, *table, r"\end{center}"])
+def _framed(caption: str, kinds: str, lines: list[str], small: bool) -> str:
+    table = [r"\small" * small + rf"\begin{{tabular}}{{@{{}}{kinds}@{{}}}}", *lines, r"\end{tabular}"]
+    return in_place([caption] * bool(caption) + table)
+
+
+def tex_caption(kind: str, title: str) -> str:
+    """The caption of a "table" or a "figure" that does not float, numbered and styled as the class does it."""
+    kind_is_set = rf"\expandafter\def\csname @captype\endcsname{{{kind}}}"
+    below = r"\setlength{\abovecaptionskip}{0pt}\setlength{\belowcaptionskip}{4pt}" * (kind == "table")
+    return f"{kind_is_set}{below}\n\\caption{{{latex_text(title, breakable=True)}}}"
+
+
+def in_place(lines: list[str]) -> str:
+    """Centred lines that stay together on one page."""
+    opening = r"\begin{center}\begin{minipage}{\linewidth}\centering"
+    return "\n".join([opening, *lines, r"\end{minipage}\end{center}"])

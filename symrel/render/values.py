@@ -38,6 +38,10 @@ def as_formula(value: Any) -> sp.Basic | None:
         return sp.Float(str(value), "")
     if isinstance(value, numbers.Real | Decimal) or hasattr(value, "_sympy_"):
         return exact(value)
+    if isinstance(value, complex):
+        return as_formula(value.real) + sp.I * as_formula(value.imag)
+    if getattr(value, "ndim", None) in (1, 2) and hasattr(value, "tolist"):
+        return sp.ImmutableDenseMatrix(value).applyfunc(lambda entry: exact(entry))
     return None
 
 

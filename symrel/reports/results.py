@@ -75,13 +75,14 @@ class MeasureSection(Document):
         if self.no_number:
             page.paragraph(self.no_number, lead="No number.")
         elif isinstance(self.number, Mapping):
+            if self._time() is not None:
+                self._introduce(page, "Numerical values.")
             self._table(page)._write(page, level)
         elif self.number is not None:
             self._write_number(page)
 
-    def _write_number(self, page: Page) -> None:
+    def _introduce(self, page: Page, lead: str) -> None:
         digits = self.setting.digits
-        lead = "Numerical value."
         time = self._time()
         if time is None:
             page.paragraph(lead=lead)
@@ -90,6 +91,10 @@ class MeasureSection(Document):
                 page.composer.name("t"), EQUALS, page.quantity(time, self.setting.time_unit or "", digits)
             )
             page.paragraph("At", " ", at, ":", lead=lead)
+
+    def _write_number(self, page: Page) -> None:
+        digits = self.setting.digits
+        self._introduce(page, "Numerical value.")
         value = page.quantity(self.number, self.unit, digits)
         if self.unit == "h" and _HOURS_PER_YEAR < self.number < float("inf"):
             years = page.quantity(self.number / _HOURS_PER_YEAR, "y", min(digits, 3))

@@ -9,9 +9,11 @@ import sys
 from functools import cache
 
 import pytest
+import sympy as sp
 
 import symrel as sr
-from tests.support.needs import ROOT
+from tests.support.needs import ROOT, needs
+from tests.support.tex import compile_cleanly, journal_article
 
 FOLDER = ROOT / "derivations"
 CASES = ["valve_block", "wind_farm", "thyristor_module", "mmc_valve", "relay_filter"]
@@ -24,8 +26,12 @@ def script(name):
 
 
 @cache
+def titled_results(name):
+    return list(script(name).results())
+
+
 def results(name):
-    return [item[0] if isinstance(item, tuple) else item for item in script(name).results()]
+    return [item[0] if isinstance(item, tuple) else item for item in titled_results(name)]
 
 
 def rows(name, title):
@@ -84,6 +90,8 @@ def test_thyristor_module():
         [0.972057407017, 0.859354380879]
     )
     assert list(rows("thyristor_module", "The study beside").values()) == [("not stated", "2, 10", "none")]
+    (total,) = (item for item in results("thyristor_module") if isinstance(item, sp.Expr))
+    assert str(total) == "-a_10_18*P_10(t) + (-a_1_3 + 2*a_2_3 - a_2_4 + a_2_5)*P_2(t)"
     search = script("thyristor_module").SEARCH
     # With no spares, the first of 8 thyristors to fail short or open fails the module.
     assert search.front[0].value == near(math.exp(-8 * 1.25 * 0.02))
@@ -165,21 +173,29 @@ def test_only_the_public_interface_is_used(name):
             assert not node.attr.startswith("_")
 
 
+@needs("pdflatex")
 @pytest.mark.parametrize("name", CASES)
-def test_the_full_report_has_its_figures(name):
+def test_the_full_report_has_its_figures_and_fits_one_column_and_two(name, tmp_path):
     report = sr.Report(name)
-    script("publishing").add_all(report, script(name).details())
+    script("publishing").add_all(
+        report, [*titled_results(name), *script(name).details(), *script(name).plots()]
+    )
     assert report.html().count("<figure") >= 2
+    for columns in (1, 2):
+        report.save(tmp_path / "case.tex", standalone=False, columns=columns)
+        fragment = (tmp_path / "case.tex").read_text(encoding="utf-8")
+        assert compile_cleanly(journal_article([fragment], columns), tmp_path) > 1
 
 
-def test_a_case_runs_from_any_folder_on_a_plain_console_and_writes_its_report(tmp_path):
+def test_a_case_writes_its_report_from_any_folder_on_a_plain_console_without_tex_or_matplotlib(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['matplotlib'] = None")
     done = subprocess.run(
         [sys.executable, FOLDER / "wind_farm.py", "-o", "out"],
         cwd=tmp_path,
-        env={**os.environ, "PYTHONIOENCODING": "ascii", "PATH": ""},
+        env={**os.environ, "PYTHONIOENCODING": "ascii", "PATH": "", "PYTHONPATH": os.fspath(tmp_path)},
         capture_output=True,
         timeout=300,
     )
     assert done.returncode == 0, done.stderr
-    assert b"0.271681189043" in done.stdout
+    assert b"0.271681189043" in done.stdout and b"The plots are left out" in done.stdout
     assert {"wind_farm.html", "wind_farm.md", "wind_farm.tex"} <= set(os.listdir(tmp_path / "out"))

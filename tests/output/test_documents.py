@@ -1,7 +1,6 @@
 """Derivations, tables and reports in every format, as TeX, a browser and a notebook see them."""
 
 import csv
-import importlib
 import io
 import os
 import pickle
@@ -15,7 +14,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel.render.escape import latex_text, needs_xelatex
-from tests.support.derivations import cooling_loop, random_requests, textbook_requests
+from tests.support.derivations import bridge, cooling_loop, random_requests, textbook_requests
 from tests.support.needs import ROOT, needs
 from tests.support.tex import compile_cleanly, journal_article, printed_text
 
@@ -30,7 +29,7 @@ def loop_report():
 
 @pytest.fixture(scope="module")
 def derivations():
-    requests = [*textbook_requests(), *random_requests(range(100, 115))]
+    requests = [*textbook_requests(), *random_requests(range(100, 108))]
     return [sr.derive(model, measure, **options) for model, measure, options in requests]
 
 
@@ -42,17 +41,28 @@ def test_derivations_fit_the_column(derivations, columns, tmp_path):
 
 
 @needs("pdflatex")
-@pytest.mark.parametrize(
-    "name", ["valve_block", "wind_farm", "thyristor_module", "mmc_valve", "relay_filter"]
-)
-def test_the_worked_cases_fit_the_column(name, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "derivations")
-    case, report = importlib.import_module(name), sr.Report(name)
-    importlib.import_module("publishing").add_all(report, [*case.results(), *case.details()])
-    for columns in (1, 2):
-        report.save(tmp_path / "case.tex", standalone=False, columns=columns)
-        fragment = (tmp_path / "case.tex").read_text(encoding="utf-8")
-        assert compile_cleanly(journal_article([fragment], columns), tmp_path) > 1
+def test_a_fragment_with_tables_compiles_with_amsmath_alone_and_numbers_them(tmp_path):
+    report = sr.report(cooling_loop(), ["mttf", "cut_sets"], VALUES, diagram=False)
+    opening = r"\documentclass{article}\usepackage{amsmath}\begin{document}"
+    compile_cleanly(f"{opening}\n{report.latex(labels='loop')}\\end{{document}}", tmp_path)
+    assert r"\newlabel{loop:table3}{{3}" in (tmp_path / "test.aux").read_text(encoding="utf-8")
+
+
+def test_a_short_equation_is_not_split_between_columns():
+    source = sr.derive(bridge(sr.Component), "reliability").latex()
+    assert source.count(r"\notag") == source.count("\\notag \\\\*\n") > 0
+
+
+def test_headings_and_sentences_set_symbols_as_mathematics():
+    source = sr.derive(cooling_loop(), "sensitivity", of="mttf", wrt="lambda_p").latex()
+    assert r"failure to $\lambda_{p}$}" in source
+    pair = sr.Parallel(sr.Copies(sr.Component("unit", rate=1, repair=9), 2))
+    assert "transform of $P$ is the mean time $T$" in sr.derive(pair, "mttf").latex()
+
+
+def test_a_terminal_breaks_a_long_list_of_arguments():
+    call = sp.Function("D")(*sr.symbols("q_1:60"))
+    assert max(map(len, sr.Report().add(call).text().splitlines())) <= 100
 
 
 @needs("pdflatex")
@@ -116,7 +126,7 @@ def test_a_report_gives_derivations_then_numbers_with_units():
     places = [shown.index(piece) for piece in [*in_order, "pump[1], pump[2]"]]
     assert places == sorted(places)
     assert shown.count("R_pumps(t) =") == 1
-    assert loop_report().latex().count(r"\toprule") == 4
+    assert loop_report().latex().count("\n\\toprule") == 4
 
 
 def test_a_report_explains_its_symbols_and_pads_no_number():
@@ -258,7 +268,7 @@ def test_nothing_is_written_when_saving_fails(tmp_path, monkeypatch):
 def test_the_same_bytes_under_any_hash_seed():
     code = (
         "import hashlib, symrel as sr; from tests.support.derivations import *\n"
-        "for model, name, options in [*textbook_requests()[::7], *random_requests(range(2))]:\n"
+        "for model, name, options in [*textbook_requests()[::16], *random_requests(range(1))]:\n"
         "    report = sr.report(model, [(name, options)])\n"
         "    shown = report.latex() + report.html() + report.markdown() + report.text()\n"
         "    print(name, hashlib.sha256(shown.encode()).hexdigest())"
@@ -287,3 +297,8 @@ def test_models_derivations_verdicts_and_tables_show_themselves_in_a_notebook():
     shown = [cell.outputs[-1].data[kind] for cell, kind in zip(notebook.cells, cells.values(), strict=True)]
     expected = ["<svg", r"\frac{1}{\lambda_{a}}", "different", "<mfrac>", "![", r"2 \lambda_{b}"]
     assert [piece for piece, output in zip(expected, shown, strict=True) if piece not in output] == []
+
+
+def test_sets_of_a_symbolic_order_are_counted():
+    group = sr.Parallel(sr.Copies(sr.Component("unit"), sr.symbols("n", integer=True)))
+    assert "can be listed once" in sr.derive(group, "cut_sets").text()

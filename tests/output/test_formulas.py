@@ -155,3 +155,25 @@ def test_a_formula_too_large_to_write_is_refused():
         formula = formula * sp.Symbol(f"a_{level}") + formula**2
     with pytest.raises(sr.TooLarge, match="modular form"):
         sr.latex(formula)
+
+
+def test_fractions_from_counting_stay_fractions_beside_decimals():
+    rate = sr.symbols("lambda")
+    for counted in (sp.Rational(49, 20) / rate, sp.Rational(3, 2) / rate, 6 * rate / 5):
+        assert sr.latex([counted, 0.95 * rate]) == f"{sr.latex(counted)}, 0.95 \\lambda"
+        assert "." not in sr.latex(counted)
+
+
+def test_a_number_less_a_symbol_keeps_its_way_round():
+    rate, share = sr.symbols("lambda beta")
+    assert sr.latex(sp.exp(-rate * (2 - share) * sr.t)) == r"e^{-\lambda (2 - \beta) t}"
+
+
+def test_the_rest_of_sympy_has_its_usual_notation():
+    z = sp.Symbol("z_mechanical")
+    first, second = sp.MatrixSymbol("B", 2, 2), sp.MatrixSymbol("A", 2, 2)
+    assert sr.latex(first * second) == "B A"
+    assert sr.latex(sp.besselj(1, z)) == r"J_{1}\left(z_{\mathrm{mechanical}}\right)"
+    assert sr.latex(sp.Interval.Ropen(0, 1)) == r"\left[0, 1\right)"
+    assert sr.latex(sp.polygamma(0, sr.t)) == r"\psi(t)"
+    assert sr.latex(sp.Limit(1 / sr.t, sr.t, 0, "-")).startswith(r"\lim_{t \to 0^{-}}")

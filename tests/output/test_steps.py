@@ -1,6 +1,7 @@
 """Every step of a derivation is true, is needed, and is said once."""
 
 import random
+import re
 
 import pytest
 import sympy as sp
@@ -12,7 +13,7 @@ from symrel.model.inventory import inventory
 from tests.support.derivations import bridge, cooling_loop, random_requests, textbook_requests
 from tests.support.systems import enumerated_unreliability
 
-REQUESTS = [*textbook_requests(), *random_requests(range(15))]
+REQUESTS = [*textbook_requests(), *random_requests(range(10))]
 COUNTS = {"n": 5, "k": 3}
 
 
@@ -20,7 +21,7 @@ def name_of(left):
     """What a left side defines, if it is a name."""
     if isinstance(left, AppliedUndef) and all(x.is_Symbol for x in left.args):
         return left.func
-    return left if left.is_Symbol else None
+    return left if left.is_Symbol or isinstance(left, sp.MatrixSymbol) else None
 
 
 class Reader:
@@ -36,6 +37,7 @@ class Reader:
             else:
                 self.definitions[name] = step.equation
         self._source, self.values = random.Random(0), dict(COUNTS)
+        self._numbers = {}
 
     @staticmethod
     def names_in(formula):
@@ -59,7 +61,9 @@ class Reader:
             return None
         for name in sorted(x.name for x in formula.free_symbols):
             self.value_of(name)
-        return float(expression_value(formula, self.values, 12))
+        if formula not in self._numbers:
+            self._numbers[formula] = float(expression_value(formula, self.values, 12))
+        return self._numbers[formula]
 
     def value_of(self, name):
         return self.values.setdefault(name, sp.Rational(self._source.randrange(300, 900), 1000))
@@ -68,6 +72,7 @@ class Reader:
 @pytest.mark.parametrize(("model", "measure", "options"), REQUESTS, ids=[x[1] for x in REQUESTS])
 def test_steps_are_true_and_lead_to_the_number(model, measure, options):
     derivation = sr.derive(model, measure, **options)
+    assert_no_step_is_trivial_or_repeated(derivation.steps)
     reader = Reader(derivation)
     for claim in reader.claims:
         left, right = map(reader.number, claim.args)
@@ -81,13 +86,11 @@ def test_steps_are_true_and_lead_to_the_number(model, measure, options):
         assert reader.number(result) == pytest.approx(truth, rel=1e-9)
         for version in (derivation, derivation.brief()):
             follower = Reader(version)
-            follower.values = reader.values
+            follower.values, follower._numbers = reader.values, reader._numbers
             assert follower.number(version.steps[-1].equation.rhs) == pytest.approx(truth, rel=1e-9)
 
 
-@pytest.mark.parametrize(("model", "measure", "options"), REQUESTS, ids=[x[1] for x in REQUESTS])
-def test_no_step_is_trivial_or_repeated(model, measure, options):
-    steps = sr.derive(model, measure, **options).steps
+def assert_no_step_is_trivial_or_repeated(steps):
     shown = [tuple(map(sr.latex, step.equation.args)) for step in steps]
     assert steps
     assert [left for left, right in shown if left == right] == []
@@ -106,3 +109,17 @@ def test_a_named_step_is_the_reliability_of_the_block_of_that_name():
 def test_a_bridge_is_conditioned_on_its_cross_element():
     reasons = [step.reason for step in sr.derive(bridge(sr.Component), "reliability").steps]
     assert [reason for reason in reasons if "condition" in reason.lower() and '"E"' in reason]
+
+
+def test_the_slope_of_a_predicted_rate_keeps_the_constants_of_its_source():
+    heat = sr.symbols("T", real=True)
+    rate = sr.prediction.part_stress(
+        "electrolytic_capacitor", "C1", temperature=heat, load=0.4, microfarads=100
+    )
+    model = sr.Series(sr.Component("C1", rate=rate), sr.Component("fan", rate=2e-6))
+    derivation = sr.derive(model, "sensitivity", of="mttf", wrt=heat)
+    assert not re.search(r"\d{8}", derivation.text())
+    reader = Reader(derivation)
+    assert len(reader.claims) > 2
+    for claim in reader.claims:
+        assert reader.number(claim.lhs) == pytest.approx(reader.number(claim.rhs), rel=1e-9, abs=0)

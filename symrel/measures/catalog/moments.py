@@ -9,6 +9,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exppoly import ExpPoly
+from symrel.algebra.forms import in_form
 from symrel.algebra.rational import tidy
 from symrel.algebra.trees import written_size
 from symrel.algebra.unevaluated import Integral
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
 
 _SHOWN_TERMS = 32
+_EXPANDED_SIZE = 80
 _HIGHEST_ORDER = 1_000
 
 
@@ -212,16 +214,26 @@ class _Integration:
             if shorter is not None and written_size(shorter) <= written_size(result):
                 survival, shown = in_names, shorter
         terms = ExpPoly.from_expr(survival, self.time)
-        if terms is not None and 1 < len(terms) <= _SHOWN_TERMS:
-            expanded = terms.to_expr(self.time)
-            if expanded != steps.last:
-                self.record.step(
-                    "Multiplied out, reliability is a sum of exponentials.", steps.name, expanded, detail=True
-                )
+        expanded = _multiplied_out(survival, terms, self.time)
+        if expanded is not None and expanded != steps.last:
+            reason = "Multiplied out, reliability is a sum of exponentials."
+            self.record.step(reason, steps.name, expanded, detail=True)
         self._state_integral()
         self.record.step(_term_reason(terms, self.order, shown), self.name, shown)
         restate(self.record, self.name, shown, result)
         return result
+
+
+def _multiplied_out(survival: Expr, terms: ExpPoly | None, time: sp.Symbol) -> Expr | None:
+    """The terms that are integrated one by one, if they are few enough to show."""
+    if terms is not None:
+        return terms.to_expr(time) if 1 < len(terms) <= _SHOWN_TERMS else None
+    if survival.has(sp.Sum, sp.uppergamma, sp.erfc) or written_size(survival) > _EXPANDED_SIZE:
+        return None
+    expanded = _unless_refused(lambda: in_form(survival, "expanded"))
+    return (
+        expanded if expanded is not None and expanded.is_Add and len(expanded.args) <= _SHOWN_TERMS else None
+    )
 
 
 def _term_reason(terms: ExpPoly | None, order: Expr, result: Expr) -> str:

@@ -9,14 +9,15 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.rational import tidy
-from symrel.algebra.trees import derivative, written_size
+from symrel.algebra.trees import derivative, subexpressions, written_size
 from symrel.errors import ModelError, Unsupported, suggestion
 from symrel.measures.base import Measure, find_measure
 from symrel.measures.formulas import restate
-from symrel.measures.rate_steps import RateSteps
+from symrel.measures.rate_steps import RateSteps, renamed
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
+from symrel.render.size import has_long_numbers
 
 if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
@@ -67,7 +68,10 @@ class _Sensitivity(Measure):
         measure = find_measure(options["of"])
         inner = measure.title_for(**measure.options(options["options"] or {}))
         what = "Elasticity" if options["relative"] else "Sensitivity"
-        return f"{what} of {inner[0].lower()}{inner[1:]} to {getattr(options['wrt'], 'name', options['wrt'])}"
+        subject = (
+            inner if inner.startswith(("Birnbaum", "Fussell", "Barlow")) else inner[0].lower() + inner[1:]
+        )
+        return f"{what} of the {subject} to {getattr(options['wrt'], 'name', options['wrt'])}"
 
     def time_power(self, system: Node, /, **options: Any) -> Expr | int | None:
         """Known where the parameter is time or is itself some part's rate."""
@@ -161,28 +165,45 @@ def _record(
         record.step("The sensitivity is the partial derivative.", name, definition)
     slopes = _slopes_of_rates(rates, variable, record)
     if not slopes:
-        record.step("Differentiating gives this.", name, result)
+        record.step("Carry out the differentiation.", name, result)
         return
     total = _chain_rule(shown, variable, slopes)
     total = variable / measured * total if relative else total
     record.step("The chain rule joins these to the slope of the result by each rate.", name, total)
-    restate(record, name, total, result)
+    if not has_long_numbers(result):
+        restate(record, name, total, result)
 
 
 def _slopes_of_rates(rates: RateSteps, variable: sp.Symbol, record: Recorder) -> dict[sp.Symbol, Expr]:
     """One step for each named quantity on the way from the parameter to a rate."""
     slopes: dict[sp.Symbol, Expr] = {}
     for name, value in rates.values.items():
-        slope = _chain_rule(value, variable, slopes)
+        slope = _as_printed(name, value, lambda formula: _chain_rule(formula, variable, slopes))
         if slope != 0:
             slopes[name] = sp.Derivative(name, variable)
             record.step("The parameter acts through these quantities in turn.", slopes[name], slope)
     return slopes
 
 
+def _as_printed(name: sp.Symbol, value: Expr, slope_of: Callable[[Expr], Expr]) -> Expr:
+    """A slope in the constants of the formula's source, which SymPy would multiply into long numbers."""
+    if not any(x.is_Pow and not x.exp.is_Integer for x in subexpressions([value])):
+        return slope_of(value)
+    constants = {x: sp.Dummy() for x in sorted(value.atoms(sp.Rational)) if abs(x) != 1}
+    held = value.xreplace(constants)
+    slope = slope_of(held)
+    in_own_name = slope / held * name
+    return renamed(min(slope, in_own_name, key=written_size), {y: x for x, y in constants.items()})
+
+
 def _chain_rule(value: Expr, variable: sp.Symbol, slopes: Mapping[sp.Symbol, Expr]) -> Expr:
-    through = (_short(derivative(value, name)) * slope for name, slope in slopes.items() if value.has(name))
-    return sp.Add(_short(derivative(value, variable)), *through)
+    def partial(by: sp.Symbol) -> Expr:
+        slope = derivative(value, by)
+        return min(slope, _short(slope), key=written_size)
+
+    return sp.Add(
+        partial(variable), *(partial(name) * slope for name, slope in slopes.items() if value.has(name))
+    )
 
 
 def _short(slope: Expr) -> Expr:

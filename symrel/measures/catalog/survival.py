@@ -160,7 +160,7 @@ class _Rate(Measure):
             record.step(
                 self.reason, name, self.definition(steps.name, -sp.Derivative(steps.name, failure.time))
             )
-            record.step("Differentiating gives this.", name, formula)
+            record.step("Carry out the differentiation.", name, formula)
             if at != time:
                 record.step("At the given time, it has this value.", name.func(at), result)
         return result
