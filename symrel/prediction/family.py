@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -258,6 +259,12 @@ class Prediction:
     def _conditions(self, factor: str) -> str:
         used = [x for x in self.family._symbols[factor] if x.name in self.family.inputs]
         return ", ".join(f"{x.name} = {brief(self._values[x])}" for x in used) or "its constants"
+
+    def renamed(self, name: str) -> Prediction:
+        """The same numbers for another part."""
+        twin = copy.copy(self)
+        twin.name = name
+        return twin
 
     def complaints(self) -> list[tuple[str, str]]:
         """Each input that lies outside the model's range, and a sentence that says so."""

@@ -172,6 +172,45 @@ def test_a_bad_row_is_named_with_its_line_and_column(tmp_path, row, message):
         sr.load_parts(path, conditions=COOL)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ref,Part,Value\nR1-R2,resistor,2k2\nC1,film capacitor,500uF",
+        "Part,Type,Qty,Value\nresistor,MLT-0.25,2,2k2\ncapacitor,film,1,500uF",
+        'Comment,Description,Designator\n2k2,SMD resistor 0805,"R1, R2"\n500uF,"Capacitor, film, 63 V",C1',
+        "Name:;Filter;Type:;A\nRef;Type;Value\nResistors;;\nR1;res;2k2\nR2;res;2k2\nC1;film;500uF",
+        'Parts,Family,Further factors,Value\nR1-R2,resistor,"resistance 0.7, quality 1",\nC1,film,,500uF',
+    ],
+)
+def test_lists_that_were_written_without_the_manual(tmp_path, text):
+    parts = sr.load_parts(saved(tmp_path, text), conditions=COOL)
+    assert (parts.count, float(parts.fit)) == (3, pytest.approx(2 * 14.928363177 + 0.743571181348))
+    assert len(parts.components()) > 1
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Ref,Type,N,T,s\nL1,coil,3,15,0.4", 'column C "N": .* name the column "Qty"'),
+        ("Ref,Type,T,s\nL1,3x coil,15,0.4", 'no family "3x coil"'),
+        ("Ref,Type\nL1,coil", "L1 has no load .* and no temperature"),
+        ("Ref,Type\nC1,ceramic capacitor", "there is film_capacitor, electrolytic_capacitor"),
+        ("Ref,Type,Value,T\nD1,digital,7400,15", "no number of elements"),
+        ("Ref,Type,FIT,T\nL1,coil,5,15", "both a family with its conditions and a rate"),
+        ("Name,Qty\npump,2", 'csv:1: this header needs a column "Family"'),
+    ],
+)
+def test_a_doubtful_list_is_told_what_it_needs(tmp_path, text, message):
+    with pytest.raises(sr.SymrelError, match=message):
+        sr.load_parts(saved(tmp_path, text))
+
+
+def test_stated_rates_need_no_conditions_and_a_repeated_factor_is_pointed_out(tmp_path):
+    assert sr.load_parts(saved(tmp_path, "Ref,Type,FIT\nR1-R2,resistor,5\nU1,cpu,30")).fit == 40
+    with pytest.warns(sr.SymrelWarning, match="already has the factor 0.7"):
+        sr.load_parts(saved(tmp_path, "Ref,Type,Factor\nVT1,FET,0.7"), conditions=COOL)
+
+
 def test_all_bad_rows_are_reported_and_mistyped_headers_too(tmp_path):
     with pytest.raises(sr.ParseError, match=r"(?s)csv:2: .*csv:4: "):
         sr.load_parts(saved(tmp_path, "Ref,Family\nA,x\nB,coil\nC,y\n"), conditions=COOL)

@@ -6,7 +6,6 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -17,22 +16,30 @@ from symrel.errors import ModelError, ParseError, SymrelError, SymrelWarning, To
 from symrel.formats.families import known_families
 from symrel.formats.part_values import Cells
 from symrel.formats.parts_list.designators import read_designators
+from symrel.formats.parts_list.layout import STATED, Layout
 from symrel.formats.parts_list.result import PartsList, PartsRow
-from symrel.formats.parts_list.sheets import COMPLETE_HEADER, Row, Sheet, column_letter, read_sheet
+from symrel.formats.parts_list.sheets import Row, Sheet, column_letter, read_sheet
 from symrel.formats.parts_list.vocabulary import Vocabulary
 from symrel.formats.text import PathLike
 from symrel.prediction.family import BASE, FACTOR_SUFFIX, Family, Prediction
+from symrel.prediction.ranges import brief
 from symrel.progress import track
 
 _SHOWN = 20
-_EMPTY = {"", "-", "–", "—", "--", "n/a", "na"}
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|итого|всего):?", re.IGNORECASE)
-# A spreadsheet's own errors, such as #REF! and #N/A, are no comments.
-_COMMENT = re.compile(r"#(?![^\s]+[!?]$|N/A|Н/Д|#+$)")
-_STATED = ("rate", "mttf")
-_DESCRIBING = ("designators", "family", "quantity", "value", "not_fitted", *_STATED)
+_DESCRIBING = ("designators", "family", "quantity", "value", "not_fitted", *STATED)
 _NO, _YES = {"no", "n", "false", "0"}, {"yes", "y", "true", "1", "x", "dnp", "not fitted"}
 _PART_VALUES = ("ohms", "microfarads")
+_COLUMN_OF = {
+    "ohms": ("resistance", "Value"),
+    "microfarads": ("capacitance", "Value"),
+    "elements": ("number of elements", "Elements"),
+}
+# A bare number in the column of values may be a type, such as 7400.
+_ELEMENTS = re.compile(r"N\s?=\s?(\d+)|(\d+) elements?", re.IGNORECASE)
+_NAMED_FACTOR = re.compile(r"([^\W\d]+)\s?[ =:]\s?(\d+(?:[.,]\d+)?)")
+_NAMED_FACTORS = re.compile(rf"{_NAMED_FACTOR.pattern}(?:[,;] ?{_NAMED_FACTOR.pattern})*")
+_FACTOR_WORDS = {"switching": "function"}
+_GENERAL_FACTORS = ("stress", "environment", "quality", "other")
 
 
 def load_parts(
@@ -75,70 +82,16 @@ class _Reader:
         strict: bool,
     ) -> None:
         self._name, self._vocabulary, self._symbols, self._strict = name, vocabulary, symbols, strict
-        position = self._header_position(sheet.rows)
-        self._header, self._rows = sheet.rows[position], sheet.rows[position + 1 :]
-        try:
-            self._columns, unused = vocabulary.columns(self._header.cells)
-        except ParseError as error:
-            error.place = f"{name}:{self._header.line}"
-            raise
-        self._notes = [f"Columns not used: {', '.join(c.header for c in unused)}."] if unused else []
-        self._warnings = [
-            f"{name}:{self._header.line}: {column.label} is not used; "
-            f"if it holds the {meant.replace('_', ' ')}, name it so"
-            for column in unused
-            if (meant := vocabulary.resembled(column.header)) and meant not in self._columns
-        ]
-        self._take_row_of_units()
+        self._layout = layout = Layout(name, sheet, vocabulary)
+        self._columns, self._cell, self._warnings = layout.columns, layout.cell, list(layout.warnings)
         numeric = [key for key in self._columns if key not in ("designators", "family")]
-        samples = (self._cell(row, key) for row in self._rows for key in numeric)
+        samples = (self._cell(row, key) for row in layout.rows for key in numeric)
         self._cells = Cells(samples, sheet.delimiter, decimal)
-        self._width = self._usual_width(sheet.delimiter)
+        self._predictions: dict[tuple[Any, ...], Prediction] = {}
         self._first_lines: dict[str, int] = {}
         self._unnamed: Counter[str] = Counter()
         self._given_families: dict[str, Family] = {}
         self._conditions = self._checked_conditions(conditions)
-
-    def _header_position(self, rows: list[Row]) -> int:
-        best = (0, 0)
-        for position, row in enumerate(rows[:200]):
-            score = self._vocabulary.score(row.cells)
-            if score >= COMPLETE_HEADER:
-                return position
-            best = max(best, (score, -row.line))
-        if not rows:
-            raise ParseError("the file is empty", place=self._name)
-        if best[0] > 1:
-            message = 'this header needs a column "Family", or "Rate" for parts whose rate is known'
-            raise ParseError(message, place=f"{self._name}:{-best[1]}")
-        raise ParseError(
-            'there is no header with columns such as "Designator" and "Family", '
-            "separated by commas, semicolons or tabs",
-            place=self._name,
-        )
-
-    def _take_row_of_units(self) -> None:
-        """A row below the header that describes no part, and holds units such as "°C" or "(FIT)"."""
-        if not self._rows or self._vocabulary.family(self._cell(self._rows[0], "family")):
-            return
-        units = {key: self._cell(self._rows[0], key).strip("()[]") for key in self._columns}
-        if not any(units[key] for key in units if key not in ("designators", "family")) or any(
-            re.search(r"\d", unit)
-            and not (key in (BASE, "rate") and re.match(r"\W?1(e|0\D|/)", unit, re.IGNORECASE))
-            for key, unit in units.items()
-        ):
-            return
-        for key, column in self._columns.items():
-            self._columns[key] = replace(column, unit=column.unit or units[key])
-        self._notes.append(f"Line {self._rows.pop(0).line} is taken to hold the columns' units.")
-
-    def _usual_width(self, delimiter: str | None) -> int | None:
-        """Between commas, a row wider than the others has been split at a decimal comma or inside a list."""
-        if delimiter is None:
-            return None
-        narrowest = min((len(row.cells) for row in self._rows), default=0)
-        header = len(self._header.cells)
-        return max(header, narrowest if not any(any(row.cells[header:]) for row in self._rows) else 0)
 
     def _checked_conditions(self, conditions: Mapping[str, Any]) -> dict[str, Any]:
         families = self._vocabulary.families.values()
@@ -165,9 +118,7 @@ class _Reader:
 
     def read(self) -> PartsList:
         rows, faults = [], []
-        for row in track(self._rows, "parts"):
-            if self._is_no_part(row):
-                continue
+        for row in track(self._layout.rows, "parts"):
             try:
                 rows.append(self._row(row))
             except SymrelError as error:
@@ -178,38 +129,12 @@ class _Reader:
         if faults:
             first, *others = faults
             lines = [first.message, *map(str, others[: _SHOWN - 1])]
-            first.message = "\n".join(
-                lines + [f"and {len(faults) - _SHOWN} more bad rows"] * (len(faults) > _SHOWN)
-            )
+            lines += [f"and {len(faults) - _SHOWN} more bad rows"] * (len(faults) > _SHOWN)
+            first.message = "\n".join(lines + self._layout.warnings)
             raise first
         if not any(row.count for row in rows):
-            raise ParseError("there is no part below the header", place=f"{self._name}:{self._header.line}")
-        return PartsList(tuple(rows), tuple(self._notes), tuple(self._warnings))
-
-    def _is_no_part(self, row: Row) -> bool:
-        if all(re.fullmatch("[-–—=_]*", cell) for cell in row.cells):
-            return True
-        first = next(filter(None, row.cells))
-        named = self._vocabulary.family(self._cell(row, "family")) is not None
-        if list(filter(None, row.cells)) == list(filter(None, self._header.cells)):
-            what = "repeats the header"
-        elif first.startswith("# ") or (_COMMENT.match(first) and not named and not self._stated(row)):
-            what = "is a comment"
-        elif _TOTAL.fullmatch(first) and not named:
-            what = "is a total"
-        else:
-            return False
-        self._notes.append(f"Line {row.line} {what}, and is not counted.")
-        return True
-
-    def _cell(self, row: Row, key: str) -> str:
-        column = self._columns.get(key)
-        text = row.cells[column.index] if column and column.index < len(row.cells) else ""
-        return "" if text.casefold() in _EMPTY else text
-
-    def _stated(self, row: Row) -> list[str]:
-        """The columns in which the row states its rate outright."""
-        return [key for key in _STATED if self._cell(row, key)]
+            raise ParseError("there is no part below the header", place=self._layout.place)
+        return PartsList(tuple(rows), tuple(self._layout.notes), tuple(self._warnings))
 
     @contextmanager
     def _in_column(self, key: str | None) -> Iterator[None]:
@@ -221,10 +146,10 @@ class _Reader:
             raise
 
     def _row(self, row: Row) -> PartsRow:
-        if self._width is not None and len(row.cells) > self._width:
+        if self._layout.width is not None and len(row.cells) > self._layout.width:
             raise ParseError(
                 f"column {column_letter(len(row.cells) - 1)}: the row has {len(row.cells)} cells and the "
-                f"header {len(self._header.cells)}; put quotes around a cell that holds the separator"
+                f"header {len(self._layout.header.cells)}; put quotes around a cell that holds the separator"
             )
         with self._in_column("family"):
             family = self._family(row)
@@ -236,7 +161,15 @@ class _Reader:
             with self._in_column("quantity"):
                 raise ParseError(f"the quantity is {quantity}, but the row names {len(names)} parts")
         label = self._cell(row, "designators") or names[0]
-        prediction = self._prediction(row, family, label)
+        if (
+            "quantity" not in self._columns
+            and "elements" not in family.inputs
+            and self._cell(row, "elements")
+        ):
+            with self._in_column("elements"):
+                if self._cells.quantity(self._cell(row, "elements")) != len(names):
+                    raise ParseError(f'{label} is no circuit; if this is its quantity, name the column "Qty"')
+        prediction = self._shared_prediction(row, family, label)
         count = len(names) if quantity is None else quantity
         return PartsRow(row.line, label, tuple(names), count if self._is_fitted(row) else 0, prediction)
 
@@ -249,25 +182,37 @@ class _Reader:
 
     def _family(self, row: Row) -> Family:
         text = self._cell(row, "family")
-        family = self._vocabulary.family(text)
-        stated = self._stated(row)
+        stated = self._layout.stated(row)
         if len(stated) > 1:
             raise ParseError("the row has both a rate and an MTTF; empty one of them")
         if not stated:
-            if family is None and not text:
-                raise ParseError('the row has no family and no rate; if it is no part, start it with "# "')
-            if family is None:
-                raise ParseError(f'there is no family "{text}"{self._vocabulary.family_advice(text)}')
-            return family
-        if family is not None:
+            return self._modelled_family(row, text)
+        conditions = self._conditions or self._cell(row, "temperature") or self._cell(row, "load")
+        if conditions and self._vocabulary.family(text):
             raise ParseError(
-                f"the row has both a family and a rate in {self._columns[stated[0]].label}; "
-                'empty one of them, or name that column "Base rate" if the factors apply to it'
+                "the row has both a family with its conditions and a rate in "
+                f"{self._columns[stated[0]].label}; empty one of them, "
+                'or name that column "Base rate" if the factors apply to it'
             )
         name = text or "given"
         if name not in self._given_families:
             self._given_families[name] = Family(name, None)
         return self._given_families[name]
+
+    def _modelled_family(self, row: Row, text: str) -> Family:
+        """Two columns may name the family between them, as "capacitor" and "film" do."""
+        others = (self._layout.text(row, column) for column in self._layout.descriptions)
+        whole = " ".join(dict.fromkeys(filter(None, (text, *others))))
+        alone = self._vocabulary.family(text)
+        if family := (
+            alone if alone and alone.base_fit is not None else self._vocabulary.family(whole) or alone
+        ):
+            return family
+        if not whole:
+            raise ParseError('the row has no family and no rate; if it is no part, start it with "# "')
+        raise ParseError(
+            f'there is no family "{text or whole}"{self._vocabulary.family_advice(text or whole)}'
+        )
 
     def _names(self, row: Row, family: Family, quantity: int | None) -> list[str]:
         names = read_designators(self._cell(row, "designators"), quantity)
@@ -282,24 +227,59 @@ class _Reader:
             raise TooLarge(f"the list names more parts than the limit of {current_limits().parts:,}")
         return names
 
+    def _shared_prediction(self, row: Row, family: Family, label: str) -> Prediction:
+        """Long lists repeat a few kinds of part, and each is worked out once."""
+        cells = [self._cell(row, key) for key in self._columns if key not in ("designators", "quantity")]
+        key = (family, *cells, *map(type, cells))
+        if key in self._predictions:
+            return self._predictions[key].renamed(label)
+        earlier_warnings = len(self._warnings)
+        prediction = self._prediction(row, family, label)
+        if len(self._warnings) == earlier_warnings and prediction.fit.is_Rational:
+            self._predictions[key] = prediction
+        return prediction
+
     def _prediction(self, row: Row, family: Family, label: str) -> Prediction:
-        stated = self._stated(row)
-        # A stated rate is final, unless the row itself has a factor.
-        settings = {
-            key: value for key, value in self._conditions.items() if key in family.settings and not stated
-        }
+        sources = self._sources(row, family)
+        settings = self._settings(row, family, sources)
+        try:
+            prediction = Prediction(family, settings, label, self._strict)
+        except ModelError as error:
+            key = error.element or ""
+            if key in family.settings and key not in settings:
+                error.message = f"{label} has no {self._wanted(key, family, settings, sources)}"
+            with self._in_column(sources.get(key, key) if key in sources or key not in settings else None):
+                raise
+        for key, complaint in (*prediction.complaints(), *_counted_twice(prediction)):
+            column = self._columns.get(sources.get(key, ""))
+            self._warnings.append(
+                f"{self._name}:{row.line}: {f'{column.label}: ' if column else ''}{complaint}"
+            )
+        return prediction
+
+    def _sources(self, row: Row, family: Family) -> dict[str, str]:
+        """The column of each setting that the row gives."""
         sources = {key: key for key in self._columns if key not in _DESCRIBING and self._cell(row, key)}
-        sources |= {
-            key: "value"
-            for key in _PART_VALUES
-            if key in family.inputs and key not in sources and "value" in self._columns
-        }
-        sources |= {BASE: stated[0]} if stated else {}
+        in_value = [*_PART_VALUES, *["elements"] * bool(_ELEMENTS.fullmatch(self._cell(row, "value")))]
+        if "value" in self._columns:
+            sources |= {key: "value" for key in in_value if key in family.inputs and key not in sources}
+        stated = self._layout.stated(row)
+        return sources | ({BASE: stated[0]} if stated else {})
+
+    def _settings(self, row: Row, family: Family, sources: Mapping[str, str]) -> dict[str, Any]:
+        # A stated rate is final, unless the row itself has a factor.
+        conditions = {} if self._layout.stated(row) else self._conditions
+        settings = {key: value for key, value in conditions.items() if key in family.settings}
         for key, source in sources.items():
             text = self._cell(row, source)
             if not text or not (key in family.settings or key.endswith(FACTOR_SUFFIX)):
                 continue
             with self._in_column(source):
+                if key == "other_factor" and _NAMED_FACTORS.fullmatch(text):
+                    settings |= self._named_factors(text, family)
+                    continue
+                if key == "elements" and (counted := _ELEMENTS.fullmatch(text)):
+                    text = counted[1] or counted[2]
                 own = family.inputs[key].unit if key in family.inputs else ""
                 settings[key] = self._value(
                     "mttf" if source == "mttf" else key, text, self._columns[source].unit, own
@@ -308,21 +288,37 @@ class _Reader:
                     raise ParseError(
                         f'family "{family.name}" has no such factor; use a column "Other factor"'
                     )
-        try:
-            prediction = Prediction(family, settings, label, self._strict)
-        except ModelError as error:
-            key = error.element or ""
-            if key in family.settings and key not in settings:
-                has_column = key in self._columns or key in sources
-                error.message = f"{label} has no {_wanted(key, has_column)}"
-            with self._in_column(sources.get(key, key) if key in sources or key not in settings else None):
-                raise
-        for key, complaint in prediction.complaints():
-            column = self._columns.get(sources.get(key, ""))
-            self._warnings.append(
-                f"{self._name}:{row.line}: {f'{column.label}: ' if column else ''}{complaint}"
+        return settings
+
+    def _named_factors(self, text: str, family: Family) -> Iterator[tuple[str, sp.Expr]]:
+        """Read "function 1.5, voltage 0.7". Each takes the place of the family's factor of that name."""
+        for word, number in _NAMED_FACTOR.findall(text):
+            name = word.casefold()
+            name = name if name in family.factors else _FACTOR_WORDS.get(name, name)
+            if name not in family.factors:
+                raise ParseError(
+                    f'family "{family.name}" has no factor "{word}"; it has {", ".join(family.factors)}'
+                )
+            yield name + FACTOR_SUFFIX, self._value(name + FACTOR_SUFFIX, number, "", "")
+
+    def _wanted(
+        self, key: str, family: Family, settings: Mapping[str, Any], sources: Mapping[str, str]
+    ) -> str:
+        if key == BASE:
+            narrower = " or ".join(self._vocabulary.kinds_of(family.name)) or "a narrower family"
+            return f'base rate, which its family leaves open; choose {narrower}, or fill a column "Base rate"'
+        # Name at once all that is missing, so that one correction is enough.
+        open_inputs = [
+            name for name, x in family.inputs.items() if x.default is None and name not in settings
+        ]
+        wanted = []
+        for name in dict.fromkeys([key, *open_inputs]):
+            what, header = _COLUMN_OF.get(name, (name, name.capitalize()))
+            where = (
+                "fill the cell" if name in self._columns or name in sources else f'add a column "{header}"'
             )
-        return prediction
+            wanted.append(f"{what} ({where}{f', or --set {name}=...' * (name not in _COLUMN_OF)})")
+        return " and no ".join(wanted)
 
     def _value(self, key: str, text: str, column_unit: str, own_unit: str) -> sp.Expr:
         try:
@@ -349,15 +345,11 @@ class _Reader:
         return sp.Rational(number.numerator, number.denominator)
 
 
-def _wanted(key: str, has_column: bool) -> str:
-    if key == BASE:
-        return (
-            'base rate, which its family leaves open; choose a narrower family, or fill a column "Base rate"'
-        )
-    what, header = {"ohms": ("resistance", "Value"), "microfarads": ("capacitance", "Value")}.get(
-        key, (key, key.capitalize())
-    )
-    where = "fill the cell" if has_column else f'add a column "{header}"'
-    return f"{what}; {where}" + (
-        f', or set the condition "{key}" for all rows' if key not in _PART_VALUES else ""
-    )
+def _counted_twice(prediction: Prediction) -> list[tuple[str, str]]:
+    """A list often repeats, as a further factor, one that the family applies by itself."""
+    own = [value for key, value in prediction.factors.items() if key not in _GENERAL_FACTORS]
+    other = prediction.factors["other"]
+    if other == 1 or not other.is_Rational or other != sp.Mul(*own):
+        return []
+    complaint = f'family "{prediction.family.name}" already has the factor {brief(other)}, so it counts twice'
+    return [("other_factor", complaint)]

@@ -92,7 +92,7 @@ class PartsList:
         numbers = [row._prediction.at(values) for row in self.rows]
         total = sum(row.count * float(known.fit) for row, known in zip(self.rows, numbers, strict=True))
         for row, known in zip(self.rows, numbers, strict=True):
-            factors = ", ".join(f"{key} {brief(value)}" for key, value in known.factors.items() if value != 1)
+            shown = (f"{key} {float(x):.{digits}g}" for key, x in known.factors.items() if x != 1)
             each = float(known.fit)
             share = 100 * row.count * each / total if total else None
             rows.append(
@@ -101,7 +101,7 @@ class PartsList:
                     row.count,
                     row.family.replace("_", " "),
                     float(known.base_fit),
-                    factors,
+                    ", ".join(shown),
                     each,
                     row.count * each,
                     share,

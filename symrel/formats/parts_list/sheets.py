@@ -22,7 +22,7 @@ _DELIMITERS = ",;\t|"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
 _MAX_COLUMNS = 256
-_LINES_BEFORE_THE_HEADER = 200
+LINES_BEFORE_THE_HEADER = 200
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
 
 
@@ -52,7 +52,7 @@ def read_sheet(path: PathLike, score: HeaderScore, sheet: str | None, encoding: 
     if sheet is not None:
         raise ParseError(f'a sheet "{sheet}" was named, but this is no workbook', place=name)
     text = decode(data, name, encoding)
-    start = text.split("\n", _LINES_BEFORE_THE_HEADER)[:_LINES_BEFORE_THE_HEADER]
+    start = text.split("\n", LINES_BEFORE_THE_HEADER)[:LINES_BEFORE_THE_HEADER]
 
     def best_score(delimiter: str) -> int:
         return max(score(line[:10_000].replace('"', "").split(delimiter)) for line in start)
@@ -139,7 +139,7 @@ def _chosen_sheet(sheets: dict[str, Any], name: str, score: HeaderScore, wanted:
     lists = [
         title
         for title, sheet in sheets.items()
-        if any(score(row.cells) >= COMPLETE_HEADER for row in _rows(sheet, _LINES_BEFORE_THE_HEADER))
+        if any(score(row.cells) >= COMPLETE_HEADER for row in _rows(sheet, LINES_BEFORE_THE_HEADER))
     ]
     if len(lists) > 1:
         raise ParseError(

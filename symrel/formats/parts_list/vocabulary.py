@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from symrel.errors import ParseError, suggestion
+from symrel.errors import ParseError
 from symrel.formats.part_values import normalised
 from symrel.formats.parts_list.sheets import COMPLETE_HEADER, column_letter
 from symrel.formats.units import find_unit
@@ -13,19 +13,21 @@ from symrel.prediction.family import Family
 
 # Each meaning's spellings. Those after ";" count only if no column has one of those before it.
 _HEADERS = {
-    "designators": "designator, ref, reference, ref des, reference designator, ref designator, обозначение, "
-    "поз обозначение, позиционное обозначение; part, component, name, position, pos, позиция, id, tag",
-    "family": "family, part family, семейство; "
-    "type, part type, component type, category, class, kind, тип, группа",
+    "designators": "designator, ref, reference, ref des, reference designator, ref designator, "
+    "designation, обозначение, поз обозначение, позиционное обозначение; part, component, name, position, pos, позиция, id, tag",
+    "family": "family, part family, component family, семейство; "
+    "type, part type, component type, device type, element type, category, class, kind, тип, группа",
     "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, "
-    "количество, кол, кол во; pcs, amount",
-    "value": "value, val, nominal, номинал; part value",
+    "number of parts, no of parts, количество, кол, кол во; pcs, pieces, amount",
+    "value": "value, val, nominal, nominal value, номинал; part value; rating; comment",
     "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, "
-    "operating temperature, operating temp, температура; t, ta",
-    "load": "load, load ratio, load factor, stress ratio, нагрузка, коэффициент нагрузки, кн; s, stress",
+    "operating temperature, operating temp, "
+    "t ambient, temp ambient, температура; t, ta",
+    "load": "load, load ratio, load factor, load share, loading, relative load, electrical load, stress ratio, "
+    "нагрузка, коэффициент нагрузки, кн; s; stress",
     "ohms": "ohm, resistance, сопротивление",
     "microfarads": "microfarad, capacitance, емкость, ёмкость",
-    "elements": "element, number of elements, число элементов; n",
+    "elements": "element, number of elements, n elements, element count, число элементов; n",
     "rise": "temperature rise, rated rise, δt",
     "base_fit": "base rate, base failure rate, base fit, lambda b, λb, λ b, λб, базовая интенсивность; base",
     "rate": "rate, failure rate, fit, fit rate, lambda, λ, интенсивность отказов",
@@ -35,23 +37,38 @@ _HEADERS = {
     "quality_factor": "quality, pi q, πq, π q, кп",
     "other_factor": "further factor, factor",
 }
+# Headers of columns that may say what kind of part a row holds.
+_DESCRIPTIONS = (
+    "part, component, device, name, part name, component name, item, model, description, part description, "
+    "type, part type, component type, subtype, kind, category, class, наименование, описание, тип"
+)
 _UNIT_IN_THE_NAME = {"microfarad": "µF", "fit": "FIT", "base fit": "FIT", "fit rate": "FIT"}
 _FAMILIES = {
     "coil": "inductor, choke, дроссель, катушка",
     "transformer": "трансформатор",
-    "power_transformer": "силовой трансформатор",
+    "power_transformer": "mains transformer, силовой трансформатор",
     "pulse_transformer": "импульсный трансформатор",
     "film_capacitor": "film, film cap, пленочный конденсатор, плёночный конденсатор",
-    "electrolytic_capacitor": "electrolytic, electrolytic cap, электролитический конденсатор",
-    "resistor": "резистор",
+    "electrolytic_capacitor": "electrolytic, electrolytic cap, elcap, aluminium electrolytic capacitor, "
+    "aluminum electrolytic capacitor, электролитический конденсатор",
+    "resistor": "res, fixed resistor, film resistor, metal film resistor, резистор",
     "zener_diode": "zener, стабилитрон",
     "diode": "диод",
-    "pulse_diode": "импульсный диод",
+    "pulse_diode": "switching diode, импульсный диод",
     "rectifier_diode": "rectifier, выпрямительный диод",
-    "field_effect_transistor": "fet, mosfet, jfet, полевой транзистор",
-    "analog_circuit": "analog, analog ic, analogue, analogue circuit, analogue ic, аналоговая микросхема",
-    "digital_circuit": "digital, digital ic, цифровая микросхема",
+    "field_effect_transistor": "fet, mosfet, jfet, fet transistor, mosfet transistor, полевой транзистор",
+    "analog_circuit": "analog, analog ic, analog integrated circuit, analogue, analogue circuit, "
+    "analogue ic, op amp, opamp, operational amplifier, аналоговая микросхема",
+    "digital_circuit": "digital, digital ic, digital integrated circuit, logic ic, цифровая микросхема",
 }
+_KINDS = {"capacitor", "diode", "transistor", "transformer", "circuit", "ic", "semiconductor", "конденсатор"}
+# What a description adds to a family: ratings, packages and part numbers. A count such as "2x" is none.
+_DETAILS = re.compile(
+    r"(?<!\w)(?:±?\d[\d.,/]*\s?(?:%|[pnuμmk]?(?:[vwafh]|ω|ohms?))|[012]\d{3}|smd|smt|tht|[np][ -]channel"
+    r"|(?![x×]\d|\d+(?:[x×]|pcs?)(?!\w))(?=[\w.-]*\d)(?=[\w.-]*[^\W\d])\w[\w.-]*)(?!\w)",
+    re.IGNORECASE,
+)
+_LONGEST_DESCRIPTION = 200
 _COSTLY_TO_MISS = ("quantity", "temperature", "load", "environment_factor", "quality_factor")
 _NEARLY = 0.84
 
@@ -75,6 +92,10 @@ def _words(text: str) -> tuple[str, ...]:
     )
 
 
+def _main_words(text: str) -> tuple[str, ...]:
+    return _words(_DETAILS.sub(" ", normalised(text))) if len(text) <= _LONGEST_DESCRIPTION else ()
+
+
 def _key(text: str) -> str:
     return "".join(_words(text)).removesuffix("s") if len(text) > 3 else "".join(_words(text))
 
@@ -89,6 +110,8 @@ class Vocabulary:
         for family in families.values():
             own = [key for key in family.settings if key not in family.constants]
             self._meanings |= {_key(key): (key, 0) for key in own}
+        self._descriptions = set(map(_key, _DESCRIPTIONS.split(",")))
+        self._found: dict[str, Family | None] = dict(families)
         self._named: dict[frozenset[str] | str, Family] = {}
         for name, spellings in _FAMILIES.items():
             self._named |= {frozenset(_words(spelling)): families[name] for spelling in spellings.split(",")}
@@ -96,19 +119,35 @@ class Vocabulary:
             self._named |= {frozenset(_words(name)): family, _key(name): family}
 
     def family(self, text: str) -> Family | None:
-        return (
-            self.families.get(text) or self._named.get(frozenset(_words(text))) or self._named.get(_key(text))
-        )
+        """The family that the text names, in any order of its words and with details such as "25 V"."""
+        if text not in self._found:
+            keys = (frozenset(_words(text)), _key(text), frozenset(_main_words(text)))
+            self._found[text] = next((self._named[key] for key in keys if key in self._named), None)
+        return self._found[text]
+
+    def names_a_kind(self, text: str) -> bool:
+        return self.family(text) is not None or not _KINDS.isdisjoint(_words(text))
+
+    def is_heading(self, text: str) -> bool:
+        """Whether the text is a plural such as "Resistors", as it stands above a group of rows."""
+        return text.rstrip(":").casefold().endswith("s") and self.names_a_kind(text) and text[0].isalpha()
+
+    def may_describe(self, header: str) -> bool:
+        return _key(header) in self._descriptions
+
+    def kinds_of(self, text: str) -> list[str]:
+        """The families whose names hold all the words of the text, and more."""
+        words = set(_main_words(text))
+        return [name for name in self.families if words and words < set(_words(name))]
 
     def family_advice(self, text: str) -> str:
-        words = set(_words(text))
-        kinds = [name for name in self.families if words and words < set(_words(name))]
-        if len(kinds) > 1:
+        if len(kinds := self.kinds_of(text)) > 1:
             return f"; say which: {' or '.join(kinds)}"
-        return (
-            suggestion(text.replace(" ", "_"), self.families)
-            or "; give the part's rate, or add the family in a file of families"
-        )
+        if close := get_close_matches("_".join(_words(text[:80])), self.families, n=1, cutoff=_NEARLY):
+            return f'; did you mean "{close[0]}"?'
+        related = [name for word in _words(text) if word in _KINDS for name in self.kinds_of(word)]
+        known = f"there is {', '.join(related)}" if related else "--list-families shows those there are"
+        return f' ({known}); name one of those, fill a column "Rate (FIT)", or add a file of families'
 
     def meaning(self, header: str) -> tuple[str, int, str] | None:
         """A header's meaning, its rank among spellings, and its unit, as in "T, °C" or "Base rate (FIT)"."""
@@ -136,6 +175,8 @@ class Vocabulary:
 
     def resembled(self, header: str) -> str | None:
         """The meaning that one word of an unknown header has, as "Qty per board" has that of a quantity."""
+        if _key(header) == "number":
+            return "quantity"
         meanings = (self._meanings.get(_key(word)) for word in _words(header) if len(word) > 2)
         return next(
             (found[0] for found in meanings if found and found[0] in _COSTLY_TO_MISS and not found[1]), None
@@ -144,9 +185,8 @@ class Vocabulary:
     def score(self, cells: Sequence[str]) -> int:
         """How much a row looks like the header."""
         meanings = {found[0] for cell in cells[:256] if cell and (found := self.meaning(cell.strip()))}
-        return len(meanings) + COMPLETE_HEADER * (
-            len(meanings) > 1 and bool(meanings & {"family", "rate", "mttf"})
-        )
+        gives_a_rate = bool(meanings & {"family", "rate", "mttf"}) or any(map(self.may_describe, cells[:256]))
+        return len(meanings) + COMPLETE_HEADER * (len(meanings) > 1 and gives_a_rate)
 
     def columns(self, headers: Sequence[str]) -> tuple[dict[str, Column], list[Column]]:
         """The columns by their meaning, and those that have none."""
