@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from symrel.bounds import current_limits
@@ -165,7 +166,9 @@ class _Solver:
         self.name = found.name
         self._evaluate = lambda system: evaluate(system, found.name, values, **options)
         is_chance = self.name in (*COMPLEMENTS, *COMPLEMENTS.values())
-        self._splits = is_chance and found.options(options).get("method", "exact") == "exact"
+        self._splits = (is_chance or self.name == "hazard") and found.options(options).get(
+            "method", "exact"
+        ) == "exact"
 
     def value(self, system: Node) -> float:
         nodes = checked_system(system).nodes
@@ -173,6 +176,8 @@ class _Solver:
         if clears or not self._splits:
             return self._solved(system)
         numbers = [self._solved(block) for block in _independent_in_series(system)]
+        if self.name == "hazard":
+            return math.fsum(numbers)
         if len(numbers) == 1 or self.name in COMPLEMENTS:
             return math.prod(numbers)
         return 1.0 if max(numbers) >= 1 else 0.0 - math.expm1(math.fsum(math.log1p(-q) for q in numbers))
@@ -263,7 +268,7 @@ def _number(value: Any, what: str) -> float:
 
 
 def _cell(choice: Any) -> Any:
-    return choice if isinstance(choice, int | float | str) else str(getattr(choice, "name", None) or choice)
+    return choice if isinstance(choice, Real | str) else str(getattr(choice, "name", None) or choice)
 
 
 def _label(choices: Mapping[str, Any]) -> str:

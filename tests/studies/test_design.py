@@ -50,6 +50,17 @@ def test_small_unreliabilities_keep_their_digits_and_less_is_better():
     assert search.best.value == pytest.approx(1e-27 + 1e-24, rel=1e-12, abs=0)
 
 
+def test_hazards_of_independent_blocks_are_reused():
+    def build(**counts):
+        return sr.Series(*(sr.Parallel(sr.Copies(sr.Component(x, 1), n)) for x, n in counts.items()))
+
+    search = sr.design_search(build, dict.fromkeys("ab", (1, 2, 3)), lambda a, b: a + b, "hazard", {"t": 1})
+    q = 1 - math.exp(-1)
+    hazards = [n * q ** (n - 1) * (1 - q) / (1 - q**n) for n in (1, 2, 3)]
+    assert [x.value for x in search.designs] == pytest.approx([a + b for a in hazards for b in hazards])
+    assert search.evaluations == 6
+
+
 def test_blocks_that_share_a_part_are_solved_together():
     a, b, c, d = (sr.Component(name, q=0.1) for name in "abcd")
 
