@@ -220,6 +220,8 @@ class _Judge:
         question = question.fixing(fixed)
         region = question.region(self.values)
         verdict = compare(claim, question.truth, region)
+        if verdict.status == "undecided":
+            question.require_supported()
         if verdict.status == "different" and diagnose:
             verdict = explain_formula(verdict, claim, question, region)
             verdict = noted(verdict, self._holds_at_values(question, claim))

@@ -135,7 +135,13 @@ class _Comparison:
         for number, point in enumerate(self._points()):
             if failures and (number >= _CANDIDATES or (self.dear and self.needed > _DEAR_DIGITS + 10)):
                 break
-            outcome = self._trial(point)
+            try:
+                outcome = self._trial(point)
+            except TooLarge:
+                # What the trials have shown so far stands, although the budget is spent.
+                if failures or (self.dear and agreements >= _DEAR_POINTS and not self.kinked):
+                    break
+                raise
             if outcome is None:
                 continue
             if outcome.status == "equal":
@@ -223,9 +229,11 @@ class _Comparison:
                 if is_infinite(claimed) and is_infinite(expected):
                     return Verdict("equal", "numeric", None) if claimed == expected else None
                 if is_defined(claimed) and is_defined(expected):
+                    if is_infinite(claimed) or is_infinite(expected):
+                        return self._failure(point, claimed, expected)
                     gap = claimed - expected
                     hidden = self.residual is not None and self._is_nonzero(self.residual(point, digits))
-                    if hidden or is_infinite(gap) or self._is_nonzero(gap):
+                    if hidden or self._is_nonzero(gap):
                         return self._failure(point, claimed, expected)
                     scale = abs(expected).lower() if not expected.contains(0) or digits < 200 else 1
                     if gap.rad() <= scale * type(gap)(10) ** -self.needed:
@@ -263,7 +271,10 @@ class _Comparison:
             short = {x: _to_digits(v, digits) if x in varied else v for x, v in point.items()}
             if short == point:
                 break
-            outcome = self._trial(short) if self.sampler.holds(short) else None
+            try:
+                outcome = self._trial(short) if self.sampler.holds(short) else None
+            except TooLarge:
+                break
             if outcome is not None and outcome.status == "different" and _visibility(outcome) >= _UNSHOWABLE:
                 return outcome
         return failure

@@ -1,5 +1,6 @@
 """Finding the slip that reproduces a wrong claim."""
 
+import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,6 +11,7 @@ import sympy as sp
 from flint import arb
 from sympy import Expr
 
+from symrel.algebra.exact import t
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits, limits
 from symrel.checking.comparison import Truth, compare, relative_error
@@ -23,9 +25,13 @@ from symrel.checking.slips import Slip, usual_slips
 from symrel.checking.terms import with_differing_terms
 from symrel.checking.verdict import Verdict, percent_text
 from symrel.errors import SymrelError, SymrelWarning, Unsupported
+from symrel.model.chain import MarkovChain
+from symrel.model.parts import Component
 
-# The verdict is settled before the search begins, so a slow machine loses only a hint.
-_SECONDS = 6
+# The search for a model of up to this many nodes and states is bounded by counts alone, so that its hint is
+# the same on every machine. That for a larger one also ends by the clock.
+_TEXTBOOK_SIZE = 100
+_SECONDS = 10
 _TERMS = 600
 _STATES = 2_000
 _LARGEST_FOR_FORMULAS = 300
@@ -33,6 +39,7 @@ _SERIES_SIZE = 1_500
 _SCREENING_DIGITS = 30
 # A slip that matches only this many digits may be a coincidence.
 _TELLING_DIGITS = 3
+_FROM_NEW = ("reliability", "unreliability", "point_availability", "point_unavailability")
 
 
 def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: Region) -> Verdict:
@@ -52,8 +59,10 @@ def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: R
 
     # Screening in floats cannot tell slips apart where even the plainest counterexample hides the difference.
     hidden = verdict.relative_error is not None and abs(verdict.relative_error) < 1e-15
-    slip = None if hidden else _first(usual_slips(question, set(symbols) - claim.free_symbols), reproduces)
-    if slip is None and not hidden and not question.is_structural:
+    start = _impossible_start(claim, question, point)
+    hopeless = hidden or bool(start)
+    slip = None if hopeless else _first(question, claim, reproduces)
+    if slip is None and not hopeless and not question.is_structural:
         with _small_jobs(), suppress(SymrelError, ZeroDivisionError):
             if agrees_for_rare_failures(claim, question, point):
                 what = "an approximation that keeps the leading order of each way to fail, for rare failures"
@@ -65,12 +74,28 @@ def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: R
     verdict = replace(verdict, relative_error=given) if given else verdict
     if slip is None:
         verdict = with_differing_terms(verdict, claim, question.formula)
-        return (
-            verdict if verdict.hint else replace(verdict, hint=_in_general(verdict, claim, given is not None))
-        )
+        return replace(verdict, hint=verdict.hint or start + _in_general(verdict, claim, given is not None))
     if question.is_structural:
         return _named(replace(verdict, relative_error=None), slip, "")
     return _named(verdict, slip, "At the values given it" if given else "At the counterexample it")
+
+
+def _impossible_start(claim: Expr, question: Question, point: Point) -> str:
+    """Where all parts start new, R(0) is 0 or 1 whatever slip is made on the model, so none need be tried."""
+    facts = question.facts
+    if question.measure.name not in _FROM_NEW or question.options["at"] not in (facts.time, t):
+        return ""
+    starts_new = all(isinstance(x, Component) and x.rate is not None for x in facts.parts.values())
+    if not starts_new or facts.time not in claim.free_symbols or _has_chain(question):
+        return ""
+    value = Enclosure(claim, Budget())({**point, facts.time: sp.S.Zero}, _SCREENING_DIGITS)
+    if not value.is_finite() or value.contains(0) or value.contains(1):
+        return ""
+    return "At t = 0 the claim is neither 0 nor 1, although every part is new. "
+
+
+def _has_chain(question: Question) -> bool:
+    return any(isinstance(node, MarkovChain) for node in question.facts.nodes)
 
 
 def _in_general(verdict: Verdict, claim: Expr, at_given_values: bool) -> str:
@@ -86,7 +111,11 @@ def _in_general(verdict: Verdict, claim: Expr, at_given_values: bool) -> str:
 
 
 def explain_number(verdict: Verdict, printed: Printed, question: Question, point: Point) -> Verdict:
-    telling = len(printed.digits.lstrip("9") if printed.value < 1 else printed.digits.rstrip("0"))
+    telling = len(
+        printed.digits.lstrip("9")
+        if 0.9 <= printed.value < 1
+        else printed.digits.rstrip("0" * bool(printed.value >= 1))
+    )
 
     def reproduces(slip: Slip) -> bool:
         asked = slip.question()
@@ -105,7 +134,7 @@ def explain_number(verdict: Verdict, printed: Printed, question: Question, point
             return exact or outcome in ("rounded", "cut off")
         return outcome == "rounded" and telling > 1 and (slip.is_approximation or slip.name == "complement")
 
-    slip = _first(usual_slips(question, set()), reproduces)
+    slip = _first(question, None, reproduces)
     return with_misprint(printed, verdict) if slip is None else _named(verdict, slip, "It")
 
 
@@ -138,10 +167,11 @@ def _small_jobs() -> Iterator[None]:
         yield
 
 
-def _first(slips: Iterator[Slip], reproduces: Callable[[Slip], bool]) -> Slip | None:
-    deadline = time.process_time() + _SECONDS
+def _first(question: Question, claim: Expr | None, reproduces: Callable[[Slip], bool]) -> Slip | None:
+    size = sum(len(node.states) if isinstance(node, MarkovChain) else 1 for node in question.facts.nodes)
+    deadline = math.inf if size <= _TEXTBOOK_SIZE else time.process_time() + _SECONDS
     with _small_jobs():
-        for slip in slips:
+        for slip in usual_slips(question, claim):
             # A slip may well make a model that is invalid, or one that has no such measure.
             with suppress(SymrelError, ZeroDivisionError):
                 if reproduces(slip):

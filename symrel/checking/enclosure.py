@@ -23,15 +23,20 @@ from symrel.errors import ModelError, TooLarge
 Ball = Any  # flint.arb
 Point = Mapping[sp.Symbol, Expr]
 
-_OPERATIONS = 1_500_000
-_SECONDS = 20
-_INTEGRAL_COST = 60_000
+_OPERATIONS = 1_200_000
+# Far beyond what the operations take on any machine; only a large model's own numbers can use it up.
+_SECONDS = 60
+_STEPS_PER_OPERATION = 4
+_MOST_INTEGRAL_STEPS = 1_000_000
+_SPECIAL_STEP = 4
+_LARGEST_SHAPE = 1_000
 _ROOT_SUM_COST = 10_000
 _INTEGRAL_DIGITS = 80
 # What a float from `evaluate` is sure to have.
 FLOAT_DIGITS = 10
 _LARGEST_ARGUMENT = 10**15
 _SERIES_TAIL = 8
+_TOO_LONG = "the trials would take too long"
 
 
 @dataclass
@@ -44,7 +49,7 @@ class Budget:
     def spend(self, operations: int) -> None:
         self.left -= operations
         if self.left < 0 or time.process_time() > self.deadline:
-            raise TooLarge("the trials would take too long")
+            raise TooLarge(_TOO_LONG)
 
 
 def working_digits(digits: int) -> Any:
@@ -99,7 +104,7 @@ def _binomial(total: Ball, chosen: Ball) -> Ball:
     n, k = _whole(total), _whole(chosen)
     if k is not None and (k < 0 or (n is not None and 0 <= n < k)):
         return arb(0)
-    if k is not None and k < 10**6:
+    if k is not None and (k < 1_000 or (k < 10**6 and not total > k)):
         return total.bin(k)
     return (total + 1).gamma() * (chosen + 1).rgamma() * (total - chosen + 1).rgamma()
 
@@ -153,7 +158,12 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Or: lambda *xs: any(xs),
     sp.Not: lambda x: not x,
 }
-_SLOW = (sp.harmonic, sp.uppergamma, sp.lowergamma, sp.gamma, sp.erf, sp.erfc)
+_INCOMPLETE = (sp.uppergamma, sp.lowergamma)
+# What each slow function costs at up to 100 digits, in operations.
+_SLOW = {
+    **dict.fromkeys((*_INCOMPLETE, sp.harmonic), 60),
+    **dict.fromkeys((sp.gamma, sp.factorial, sp.binomial, sp.erf, sp.erfc), 8),
+}
 _CONSTANTS: dict[Any, Callable[[], Any]] = {
     sp.pi: arb.pi,
     sp.E: arb.const_e,
@@ -171,6 +181,19 @@ def _operands(node: Basic) -> Sequence[Basic]:
     return node.args if node.is_Add or node.is_Mul or type(node) in _FUNCTIONS else ()
 
 
+def _step_weight(node: Expr) -> int:
+    """How dear a step of quadrature is for this formula. One that is sure to be too dear is refused."""
+    if sum(len(integral.limits) for integral in node.atoms(sp.Integral)) > 1:
+        raise TooLarge(_TOO_LONG)
+    bound = {x for binder in node.atoms(sp.Integral, sp.Sum, sp.Product) for x in binder.variables}
+    special = [call for call in node.atoms(*_INCOMPLETE, sp.harmonic) if call.has(*bound)]
+    for shape in (call.args[0] for call in special if isinstance(call, _INCOMPLETE)):
+        # The cost of an incomplete gamma function grows with its shape.
+        if shape.has(*bound) or any(abs(x) > _LARGEST_SHAPE for x in shape.atoms(sp.Rational)):
+            raise TooLarge(_TOO_LONG)
+    return 1 + (_SPECIAL_STEP - 1) * len(special)
+
+
 class Enclosure:
     """One formula, ready to be evaluated at many points."""
 
@@ -179,14 +202,18 @@ class Enclosure:
         position = {node: index for index, node in enumerate(self.nodes)}
         self.operands = [[position[operand] for operand in _operands(node)] for node in self.nodes]
         self.budget = budget
+        self.slowness = sum(_SLOW.get(type(node), 0) for node in self.nodes)
         self.inner: dict[Basic, list[Enclosure]] = {}
 
     def __call__(self, point: Point, digits: int) -> Ball:
         with working_digits(digits):
             return self._value(point, digits)
 
+    def _cost(self, digits: int) -> int:
+        return (2 + len(self.nodes)) * (1 + digits // 300) + self.slowness * (1 + digits // 150) ** 2
+
     def _value(self, point: Point, digits: int) -> Any:
-        self.budget.spend(len(self.nodes) * (1 + digits // 300))
+        self.budget.spend(self._cost(digits))
         values: list[Any] = []
         for node, positions in zip(self.nodes, self.operands, strict=True):
             arguments = [values[position] for position in positions]
@@ -198,8 +225,6 @@ class Enclosure:
                 pieces = zip(arguments[::2], arguments[1::2], strict=True)
                 values.append(next((value for value, holds in pieces if holds), arb("nan")))
             else:
-                if type(node) in _SLOW:
-                    self.budget.spend(digits**2 // 300 * (1 + digits // 100))
                 values.append(_FUNCTIONS[type(node)](*arguments))
         return values[-1]
 
@@ -225,7 +250,8 @@ class Enclosure:
         endless = is_sum and is_infinite(upper) and upper > 0
         if first is None or (last is None and not endless):
             return arb("nan")
-        if last is not None and (last - first) * len(term.nodes) > _OPERATIONS // 2:
+        each = term._cost(digits) + 3 * _ROOT_SUM_COST * node.function.has(sp.Integral)
+        if last is not None and (last - first) * each > _OPERATIONS * 3 // 4:
             return arb("nan")
         total, small = arb(0 if is_sum else 1), 0
         for i in range(first, first + 20 * digits if last is None else last + 1):
@@ -240,19 +266,23 @@ class Enclosure:
 
     def _by_numerics(self, node: Expr, point: Point, digits: int) -> Ball:
         from symrel.algebra.numeric.precise import expression_value
+        from symrel.algebra.numeric.sampling import Shared
 
-        if node.has(sp.Integral):
-            digits = min(digits, _INTEGRAL_DIGITS)
-            depth = sum(len(integral.limits) for integral in node.atoms(sp.Integral))
-            self.budget.spend(_INTEGRAL_COST * 30 ** (depth - 1))
+        digits = min(digits, _INTEGRAL_DIGITS) if node.has(sp.Integral) else digits
+        weight = _step_weight(node)
         self.budget.spend(_ROOT_SUM_COST)
+        # Quadrature counts each batch of samples against this before it takes them.
+        steps = Shared(min(self.budget.left * _STEPS_PER_OPERATION // weight, _MOST_INTEGRAL_STEPS))
         try:
-            return around(
-                expression_value(node.xreplace(self._dummies(node, point)), self._named(point), digits),
-                digits,
-            )
+            with steps.in_force():
+                known = node.xreplace(self._dummies(node, point))
+                value = around(expression_value(known, self._named(point), digits), digits)
         except ModelError:
-            return arb("nan")
+            value = arb("nan")
+        except TooLarge:
+            raise TooLarge(_TOO_LONG) from None
+        self.budget.spend(steps.spent * weight // _STEPS_PER_OPERATION)
+        return value
 
     def _dummies(self, node: Expr, point: Point) -> Point:
         return {

@@ -25,7 +25,7 @@ from symrel.checking.reading import (
 )
 from symrel.checking.region import Region
 from symrel.checking.rounding import judge, with_misprint
-from symrel.checking.slips import leading_order_words, leading_terms
+from symrel.checking.slips import leading_order_words, leading_terms, may_be_series
 from symrel.checking.terms import with_differing_terms
 from symrel.checking.verdict import RANKING, Verdict, percent_text
 from symrel.errors import ModelError, SymrelError, TooLarge
@@ -173,8 +173,9 @@ def _listed(names: list[str]) -> str:
 
 def _as_leading_order(verdict: Verdict, claim: Expr, truth: Expr, region: Region) -> Verdict:
     """With no model, the names tell which symbols may have been taken as small."""
-    if written_size(truth) > _SERIES_SIZE or truth.has(sp.Integral, sp.Sum, sp.Product, sp.Derivative):
-        return verdict
+    for side in (claim, truth):
+        if written_size(side) > _SERIES_SIZE or side.has(sp.Integral, sp.Sum, sp.Product, sp.Derivative):
+            return verdict
     symbols = sorted(truth.free_symbols, key=lambda x: x.name)
     groups = [
         [x for x in symbols if x.name.split("_")[0] in stems] for stems in (("lambda", "lam"), ("q",), ("t",))
@@ -182,7 +183,9 @@ def _as_leading_order(verdict: Verdict, claim: Expr, truth: Expr, region: Region
     groups = [group for group in groups if group] or [symbols] * (
         len(symbols) == 1 and not truth.is_polynomial()
     )
-    for small, terms in ((small, terms) for small in groups[:1] for terms in (1, 2, 3)):
+    for small, terms in (
+        (small, terms) for small in groups[:1] if may_be_series(claim, small) for terms in (1, 2, 3)
+    ):
         with suppress(SymrelError):
             series = leading_terms(small, terms, truth)
             if series is not sp.nan and compare(claim, Truth(series), region):

@@ -23,6 +23,10 @@ from symrel.formats.formula_functions import Refused, rebuilt, substituted
 _WRITTEN_OUT_TERMS = 3_000
 _LARGEST_DERIVATIVE = 100_000
 _LARGEST_POWER = 10_000
+_HIGHEST_DEGREE = 3_000
+_WRITTEN_OUT_BITS = 200_000
+_INTEGRAL_TERMS = 60
+_NOT_FINITE = frozenset((sp.oo, -sp.oo, sp.zoo, sp.nan))
 _LARGEST_FACTORED = 10**12
 _LONGEST_RESIDUAL = 300
 
@@ -87,10 +91,17 @@ def written_out(expression: Expr) -> Expr:
         if not (first.is_Integer and last.is_Integer):
             return node
         cost = int(last - first + 1) * (1 + written_size(body) // 30)
+        cost *= _INTEGRAL_TERMS if _holds(body, sp.Integral) else 1
         if not 0 <= cost <= terms_left:
             return node
         terms_left -= cost
-        terms = [substituted(body, {variable: sp.Integer(i)}) for i in range(first, last + 1)]
+        terms, bits = [], 0
+        for i in range(first, last + 1):
+            terms.append(substituted(body, {variable: sp.Integer(i)}))
+            if (number := terms[-1].as_coeff_Mul()[0]).is_Rational:
+                bits += number.q.bit_length() + number.p.bit_length() * isinstance(node, sp.Product)
+            if bits > _WRITTEN_OUT_BITS:
+                return node
         nested = _holds(body, sp.Sum | sp.Product)
         terms = [rewritten(term, rule) for term in terms] if nested else terms
         return sp.Add(*terms) if isinstance(node, sp.Sum) else sp.Mul(*terms)
@@ -110,6 +121,8 @@ def _closed_integral(body: Expr, variable: sp.Symbol, first: Expr, last: Expr) -
     if terms is None or first.has(sp.oo, -sp.oo):
         return None
     items = terms.items()
+    if any(power > _LONGEST_RESIDUAL for _, power, _ in items):
+        return None
     if last is sp.oo:
         # A symbol without assumptions may be negative, and then the integral has no value to compare.
         positive = {x: sp.Dummy(positive=True) for x in body.free_symbols if x.is_positive is None}
@@ -132,7 +145,7 @@ def reduce_difference(difference: Expr, *, binary: bool = False) -> Reduction:
     """With `binary`, each symbol is 0 or 1, so that x² is x."""
     if difference.is_Rational:
         return Reduction(difference, difference != 0)
-    if any(node in (sp.oo, -sp.oo, sp.zoo, sp.nan) for node in subexpressions([difference])):
+    if not may_be_multiplied_out(difference):
         return Reduction()
     try:
         powers = _Powers(difference)
@@ -153,6 +166,16 @@ def reduce_difference(difference: Expr, *, binary: bool = False) -> Reduction:
     if len(numerator) > _LONGEST_RESIDUAL:
         return Reduction(None, independent)
     return Reduction(ring.to_expr(numerator).xreplace(powers.meanings), independent)
+
+
+def may_be_multiplied_out(*expressions: Expr) -> bool:
+    """Whether all is finite and affordable. The total of the powers of sums predicts the cost."""
+    nodes = subexpressions(expressions)
+    highest: dict[Basic, int] = {}
+    for node in nodes:
+        if node.is_Pow and node.base.is_Add and node.exp.is_Integer:
+            highest[node.base] = max(highest.get(node.base, 0), abs(node.exp.p))
+    return _NOT_FINITE.isdisjoint(nodes) and sum(highest.values()) <= _HIGHEST_DEGREE
 
 
 def _multilinear(polynomial: Any, ring: PolynomialRing) -> Any:

@@ -94,6 +94,8 @@ def printed_readings(text: str) -> list[Printed]:
     """Nothing if the text is not a lone number, and two readings for one such as 51,500."""
     plain = _RAISED.sub(lambda run: "^" + "".join(SUPERSCRIPTS[c] for c in run[0]), text[: 2 * MAX_DIGITS])
     plain = re.sub(r"\\(?:times|cdot)(?![A-Za-z])", "*", plain).replace("\\%", "%")
+    plain = re.sub(r"(?<=\d)(?:…|\.\.\.|\\l?dots)", "", plain).replace("\\percent", "%")
+    plain = re.sub(r"\\(per|hour|year|day|minute|second)(?![A-Za-z])", r" \1", plain)
     plain = re.sub(r"(?:\\[,;: ]|~|\s)+", " ", _MARKUP.sub("", plain)).strip()
     match = _NUMBER.fullmatch(plain)
     unit = _unit(match["unit"]) if match and match["unit"] else None

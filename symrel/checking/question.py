@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import sympy as sp
@@ -12,6 +13,7 @@ from sympy import Expr
 
 from symrel.algebra.exact import exact
 from symrel.algebra.trees import subexpressions
+from symrel.bounds import Limits, current_limits
 from symrel.checking.comparison import Truth
 from symrel.checking.enclosure import FLOAT_DIGITS, Ball, Point, around, working_digits
 from symrel.checking.region import Region
@@ -34,6 +36,17 @@ def by_left_side(result: Any) -> Any:
     if isinstance(result, list) and result and all(isinstance(x, sp.Eq) for x in result):
         return {str(equation.lhs): equation.rhs for equation in result}
     return result
+
+
+def _exact(system: Node, measure: Measure, options: Mapping[str, Any]) -> Any:
+    """Remembered, since one model often meets many claims, as when a formula is mended step by step."""
+    solve = _remembered if all(isinstance(x, Hashable) for x in options.values()) else _remembered.__wrapped__
+    return solve(system, measure.name, tuple(options.items()), current_limits())
+
+
+@lru_cache(maxsize=64)
+def _remembered(system: Node, measure: str, options: tuple[tuple[str, Any], ...], _: Limits) -> Any:
+    return by_left_side(find_measure(measure).exact(system, silent(), **dict(options)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +142,7 @@ class Question:
             varied = str(self.options.get("wrt"))
             known = {x: value for x, value in self.fixed.items() if x.name not in ("t", varied)}
             system = self.system.subs(known) if known else self.system
-            self._results["exact"] = by_left_side(self.measure.exact(system, silent(), **self.options))
+            self._results["exact"] = _exact(system, self.measure, self.options)
         return self._results["exact"]
 
     @cached_property
@@ -183,7 +196,17 @@ class Question:
                     return around(self._entry_of(self.numbers(point, digits)), digits)
                 except (TooLarge, Unsupported):
                     self._results["only floats"] = True
-            return around(self._entry_of(self.numbers(point)), FLOAT_DIGITS + 1)
+            try:
+                return around(self._entry_of(self.numbers(point)), FLOAT_DIGITS + 1)
+            except Unsupported:
+                self._results["no numbers"] = True
+                raise
+
+    def require_supported(self) -> None:
+        """A measure that has given neither a formula nor a number for this model is refused."""
+        if "no numbers" in self._results:
+            with suppress(TooLarge):
+                self.result()
 
     @property
     def truth(self) -> Truth:

@@ -21,7 +21,9 @@ from symrel.formats.formula_names import canonical_name
 def members(span: Span, vocabulary: Vocabulary) -> list[Span]:
     """The sides of "R(t) = a = b, where ..." that claim something: all but a name on the left."""
     left, *others = vocabulary.without_definitions(span).sides()
-    return others if others and (not left.text or left.as_name()) else [left, *others]
+    if not others or (left.text and not left.names_a_quantity()):
+        return [left, *others]
+    return [x for x in others[:-1] if not x.is_restatement()] + others[-1:]
 
 
 def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:

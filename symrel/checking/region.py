@@ -161,9 +161,11 @@ class Sampler:
 
     def _ordinary(self) -> Iterator[Point]:
         preferred = {x: self.region.preferred[x] for x in self.symbols if x in self.region.preferred}
-        starts: list[Point] = [{**self._round(0), **preferred}] if preferred else []
-        starts += [self._round(number) for number in range(_ROUND_POINTS)]
-        starts += [self._generic(number) for number in range(_GENERIC_POINTS if self.symbols else 0)]
+        starts = itertools.chain(
+            [{**self._round(0), **preferred}] if preferred else [],
+            map(self._round, range(_ROUND_POINTS)),
+            map(self._generic, range(_GENERIC_POINTS if self.symbols else 0)),
+        )
         return (point for start in starts if (point := self._mended(start)) is not None)
 
     def _round(self, number: int) -> Point:

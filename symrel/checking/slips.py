@@ -61,8 +61,9 @@ class Slip:
     on_formula: bool = False
 
 
-def usual_slips(question: Question, unmentioned: set[sp.Symbol]) -> Iterator[Slip]:
-    """The likeliest first. `unmentioned` holds the model's symbols that a formula does not use."""
+def usual_slips(question: Question, claim: Expr | None = None) -> Iterator[Slip]:
+    """The likeliest first. The shape of a `claim` that is a formula rules some out, and points to others."""
+    unmentioned = set() if claim is None else set(question.symbols.values()) - claim.free_symbols
     kinds: list[Callable[[Question], Iterator[Slip]]] = [
         _other_quantities,
         partial(_cut_set_approximations, linear=False),
@@ -70,7 +71,7 @@ def usual_slips(question: Question, unmentioned: set[sp.Symbol]) -> Iterator[Sli
         _repair,
         _thresholds,
         _equivalent_rates,
-        _leading_order,
+        partial(_leading_order, claim=claim),
         _path_set_bound,
         partial(_cut_set_approximations, linear=True),
         _series_for_parallel,
@@ -79,6 +80,9 @@ def usual_slips(question: Question, unmentioned: set[sp.Symbol]) -> Iterator[Sli
         _copies,
         _units,
     ]
+    repairs = [part.repair for part in _parts(question) if part.repair is not None]
+    if any(unmentioned & repair.free_symbols for repair in repairs):
+        kinds.sort(key=lambda kind: kind is not _repair)
     for kind in kinds:
         yield from (slip for slip, _ in zip(kind(question), range(_MOST_OF_A_KIND), strict=False))
 
@@ -289,11 +293,11 @@ def _equivalent_rates(question: Question) -> Iterator[Slip]:
             )
 
 
-def _leading_order(question: Question) -> Iterator[Slip]:
+def _leading_order(question: Question, claim: Expr | None) -> Iterator[Slip]:
     if question.is_structural:
         return
     for small in variants.small_symbols(question.system, question.option_symbols.values()):
-        for terms in (1, 2, 3):
+        for terms in (1, 2, 3) if claim is None or may_be_series(claim, small) else ():
             yield Slip(
                 "leading_order",
                 leading_order_words(small, terms),
@@ -302,6 +306,11 @@ def _leading_order(question: Question) -> Iterator[Slip]:
                 True,
                 True,
             )
+
+
+def may_be_series(claim: Expr, small: list[sp.Symbol]) -> bool:
+    """A series keeps no exponential of its small symbols."""
+    return not any(power.has(*small) for power in claim.atoms(sp.exp))
 
 
 def leading_order_words(small: list[sp.Symbol], terms: int) -> str:

@@ -9,10 +9,10 @@ from sympy import Expr
 
 from symrel.algebra.exact import time_symbols
 from symrel.algebra.exppoly import ExpPoly, decay
-from symrel.algebra.rational import PolynomialRing, tidy
+from symrel.algebra.rational import PolynomialRing, is_zero, tidy
 from symrel.algebra.trees import written_size
 from symrel.bounds import limits
-from symrel.checking.normal_form import carried_out, written_out
+from symrel.checking.normal_form import carried_out, may_be_multiplied_out, written_out
 from symrel.checking.verdict import Verdict, formula_text, number_text, percent_text
 from symrel.errors import TooLarge
 
@@ -30,16 +30,18 @@ def with_differing_terms(verdict: Verdict, claim: Expr, truth: Expr | None) -> V
         return verdict
     with suppress(TooLarge, ZeroDivisionError), limits(terms=_MOST_TERMS):
         claim, truth = (written_out(carried_out(side)) for side in (claim, truth))
-        if not any(side.has(sp.oo, -sp.oo, sp.nan) for side in (claim, truth)):
+        if written_size(claim) + written_size(truth) <= 5 * _LARGEST and may_be_multiplied_out(claim, truth):
             scaled = _by_factor(verdict, claim, truth)
             return replace(verdict, hint=_by_terms(claim, truth)) if scaled is None else scaled
     return verdict
 
 
 def _by_factor(verdict: Verdict, claim: Expr, truth: Expr) -> Verdict | None:
-    ratio = tidy(claim / truth) if claim != 0 and truth != 0 else sp.nan
-    if not ratio.is_Rational:
+    quotient = claim / truth if truth != 0 else sp.S.Zero
+    top, bottom = PolynomialRing([quotient]).fraction(quotient)
+    if top == 0 or not (top.is_constant() and bottom.is_constant()):
         return None
+    ratio = sp.Rational(int(top.leading_coefficient()), int(bottom.leading_coefficient()))
     number = claim.as_coeff_Mul()[0]
     right, digits = number / ratio, len(Decimal(number_text(number, 30)).as_tuple().digits)
     if number.q > 1 and 2 <= digits <= 15 and number_text(right, digits) == number_text(number, 30):
@@ -52,9 +54,9 @@ def _by_factor(verdict: Verdict, claim: Expr, truth: Expr) -> Verdict | None:
 
 
 def _by_terms(claim: Expr, truth: Expr) -> str:
-    for time in sorted(time_symbols(claim + truth), key=str)[:1]:
+    for time in sorted(time_symbols(claim) | time_symbols(truth), key=str)[:1]:
         series = [ExpPoly.from_expr(side, time) for side in (claim, truth)]
-        if series[0] is not None and series[1] is not None and (claim + truth).has(sp.exp):
+        if series[0] is not None and series[1] is not None and (claim.has(sp.exp) or truth.has(sp.exp)):
             tables = [{time**k * decay(a, time): c for a, k, c in x.items()} for x in series if x is not None]
             return _listed("", *tables) or _difference(claim, truth)
     ring = PolynomialRing([claim, truth])
@@ -90,7 +92,7 @@ def _listed(opening: str, claimed: Terms, true: Terms) -> str:
     faults: list[str] = []
     for rest in sorted(claimed.keys() | true.keys(), key=sp.default_sort_key):
         have, want = claimed.get(rest, sp.S.Zero), true.get(rest, sp.S.Zero)
-        if tidy(have - want) == 0:
+        if have == want or is_zero(have - want):
             continue
         if len(faults) == _SHOWN_TERMS:
             return ""

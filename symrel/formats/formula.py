@@ -37,7 +37,7 @@ def parse(
     vocabulary.add_notation(notation)
     formula = vocabulary.without_definitions(whole_text(text))
     left, *others = formula.sides()
-    if len(others) > 1 or (others and (whole_words or (left.text and not left.as_name()))):
+    if len(others) > 1 or (others and (whole_words or (left.text and not left.names_a_quantity()))):
         message = "a formula has at most one name on its left; check_steps takes a chain of equalities"
         raise pointed(
             ParseError("a formula has no left side here" if whole_words else message), left, left.end

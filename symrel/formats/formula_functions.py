@@ -120,7 +120,19 @@ def _largest_number(expression: sp.Expr) -> sp.Expr:
     return max((abs(number) for number in expression.atoms(sp.Rational)), default=sp.S.One)
 
 
+def _reciprocal_of_monomial(base: sp.Expr) -> sp.Expr | None:
+    """As in 1/(2λ²), where SymPy would first ask much about signs. None for any other base."""
+    if not base.is_Mul:
+        return None
+    pairs = [factor.args if factor.is_Pow else (factor, sp.S.One) for factor in base.args]
+    if not all((x.is_Symbol or x.is_Rational) and count.is_Integer for x, count in pairs):
+        return None
+    return sp.Mul(*(sp.Pow(x, -count) for x, count in pairs))
+
+
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if exponent is sp.S.NegativeOne and (reciprocal := _reciprocal_of_monomial(base)) is not None:
+        return reciprocal
     if not exponent.is_Rational and _tower(exponent) >= MAX_TOWER:
         raise Refused(f"this tower of powers is more than {MAX_TOWER} high, which is the limit")
     if exponent.is_number and _size(exponent) > MAX_EXPONENT:

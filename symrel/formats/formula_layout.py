@@ -14,11 +14,23 @@ RELATION = r"(?::=|==|=|≈|≃|≅|≡|≔|~=|\\(?:approx|simeq|cong|equiv|colo
 _WORD = r"(?:where|with|and|где)"
 _WHERE = rf"\\(?:text\w*|mbox|intertext)\s*\{{[\s,]*{_WORD}[\s:~\\]*\}}|(?<![\w\\]){_WORD}(?=[\s:])\:?"
 _BRACKETS = r"\\(?:begin|end)\{d?cases\}|\\[A-Za-z]+|\\[^{}]|[(\[{]|[)\]}]|\\[{}]"
-_PUNCTUATION = re.compile(r"[.,;]|\\text\s*\{\s*[.,;]\s*\}|(?<=[\s$])\s\(\d+[a-z]?\)|\\qed\b")
+_GAP = r"(?:\s|\\q?quad|\\[,; ]){0,9}"
+_FOR = r"(?:\\text\s*\{\s*for(?: all)?\s*\}|\bfor(?: all)?\b|\\forall|∀)"
+# A closing ", t ≥ 0" says only what is assumed anyway.
+_DOMAIN = rf"(?:,|\\q?quad|{_FOR}){_GAP}(?:{_FOR}{_GAP})?\(?t\s*(?:\\geq?(?:slant)?|[≥⩾>])\s*0\)?"
+_PUNCTUATION = re.compile(rf"{_DOMAIN}|[.,;]|\\text\s*\{{\s*[.,;]\s*\}}|(?<=[\s$])\s\(\d+[a-z]?\)|\\qed\b")
+_OF_TIME = r"[A-Z](?:_\w|_\{[^()]{1,20}\})?\s*(?:\\left)?\(t(?:\\right)?\)"
+_RESTATEMENT = re.compile(
+    rf"""(?:\\Pr|Pr|Prob|P|\\math\w+\{{Pr?\}})\s*(?:\\left)?(?:[(\[]|\\?\{{)
+        [^()+*]*(?:[<>≤≥]|\\[lg]e|\\text)[^()+*]*(?:[)\]]|\}})
+    | \\lim(?:\\limits)?_\{{t\s*\\(?:to|rightarrow)\s*\+?\\infty\s*\}}{_GAP}{_OF_TIME}
+    | \\int(?:\\limits)?_\{{?0\}}?\^\{{?\+?\\infty\s*\}}?{_GAP}(?=R){_OF_TIME}{_GAP}(?:d|\\mathrm\{{d\}})t""",
+    re.VERBOSE,
+)
 _BRACED = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 _NAME = re.compile(
     rf"""(?P<name> (?: \\(?:{FONT_COMMANDS}|bar|overline|hat|tilde)\s*{_BRACED} | \\(?!frac|sqrt)[A-Za-z]+
-        | [A-Za-zА-я][A-Za-zА-я0-9]* | [α-ωΑ-Ω][A-Za-z0-9]* )
+        | \{{\{{[A-Za-z]\}}_{_BRACED}\}} | [A-Za-zА-я][A-Za-zА-я0-9]* | [α-ωΑ-Ω][A-Za-z0-9]* )
         (?: \s*_\s*(?:{_BRACED} | \\[A-Za-z]+(?:{_BRACED})? | [^\W_]+ | ∞) | [{"".join(SUBSCRIPTS)}]+
           | \^\s*(?:\*|\{{\s*(?:\*|\\ast|\\(?:{FONT_COMMANDS})\s*{_BRACED}|[A-Z]{{2,}})\s*\}}) )* )
     (?: \s*(?:\\!)?\{{?(?:\\left)?[(\[] (?P<argument>[^()\[\]]*?) (?:\\right)?[)\]]\}}? )?""",
@@ -90,6 +102,13 @@ class Span:
         """The name and the argument, if this is a left side such as `R_s(t)` or `MTTF`."""
         match = _NAME.fullmatch(self.text) if self.end - self.start < 300 else None
         return (match["name"], match["argument"]) if match else None
+
+    def is_restatement(self) -> bool:
+        """Whether this only says which quantity is meant, as `P(T > t)` and the integral of `R(t)` do."""
+        return self.end - self.start < 300 and bool(_RESTATEMENT.fullmatch(self.text))
+
+    def names_a_quantity(self) -> bool:
+        return bool(self.as_name()) or self.is_restatement()
 
     def with_definitions(self) -> tuple["Span", list["Span"]]:
         """The formula, and each definition that follows it, as in "3p² - 2p³, where p = exp(-λt)"."""

@@ -102,7 +102,11 @@ class Operators:
         body = factors[index + 1 : end]
         ends = (self.reader.part(lower.text, lower.at), upper)
         name = factors[end + 1].atom.text
-        return self._ranging(sp.Integral, name, ends, lambda: self.reader.product(body)), end + 2
+        end += 2
+        if not body and factors[end:] and factors[end].joint != "/":
+            # The physicist's order, with the integrand after the differential.
+            body, end = [replace(factors[end], joint=""), *factors[end + 1 :]], len(factors)
+        return self._ranging(sp.Integral, name, ends, lambda: self.reader.product(body)), end
 
     @contextmanager
     def _binding(self, name: str, value: sp.Expr) -> Iterator[sp.Expr]:

@@ -14,7 +14,10 @@ from symrel.formats.formula_names import FONT_COMMANDS, GREEK, SUPERSCRIPTS, can
 from symrel.formats.formula_words import Cutter, Piece, run_at, subscript_at, tex_argument
 
 LAYOUT = re.compile(
-    r"""(?: [\s~&$] | \\\\\*?(?:\[-?[\d.]+[a-z]{2}\])? | \\[,;:!>\ \n()\[\]] | \{\s*\}
+    r"""(?: (?: &&\s*\\text\s*\{ | \\(?:short)?intertext\s*\{
+          | \\text\s*\{\s*(?=[(\[][^{}]{0,200}?[A-Za-z]{3}[^{}]{0,200}[)\]][\s.]*\}|(?:by|since|using|from|because)\ ) )
+        (?:[^{}]|\{[^{}]*\})*\}
+    | [\s~&$] | \\\\\*?(?:\[-?[\d.]+[a-z]{2}\])? | \\[,;:!>\ \n()\[\]] | \{\s*\}
     | (?<![\d\\])%(?=.*\n).*
     | \\(?:left|right|[bB]igg?[lr]?)\s*\.
     | \\(?:label|tag|[hv]space|[hv]?phantom|color)\*?\s*\{(?:[^{}]|\{[^{}]*\})*\}
@@ -42,6 +45,9 @@ _COMMAND = re.compile(r"\\(?:[A-Za-z]+|.)|\*\*|.", re.DOTALL)
 _FONT = re.compile(rf"\\(?:{FONT_COMMANDS}|num)(?![A-Za-z])")
 _QUOTED = re.compile(r'"([^"\n]+)"|`([^`\n]+)`')
 _CASES = re.compile(r"\\begin\{d?cases\}(.*?)\\end\{d?cases\}", re.DOTALL)
+_COLUMN = re.compile(r"\\begin\{pmatrix\}([^&\\]{1,40})\\\\([^&\\]{1,40})\\end\{pmatrix\}")
+_BRACE_COMMAND = re.compile(r"\\(?:under|over)brace\s*(?=\{)")
+_BRACE_LABEL = re.compile(r"\s*[_^]\s*")
 _DUMMY = re.compile(r"_[A-Za-z]\w*")
 _BARE_SUBSCRIPT = re.compile(r"_\s*(\d+|\w)")
 _OPENING = re.compile(r"\s*(?:\\!\s*)?(?:\{?\\left\s*|\\[bB]igg?l?\s*)?(?:[(\[]|\\\{)|\s*\{")
@@ -130,6 +136,14 @@ class Scanner:
         if cases := _CASES.match(text, at):
             self._emit("CASES", cases[1], cases.start(1))
             return cases.end()
+        if column := _COLUMN.match(text, at):
+            self._insert(rf"\binom{{{column[1]}}}{{{column[2]}}}", at)
+            return column.end()
+        if brace := _BRACE_COMMAND.match(text, at):
+            start, stop, end = tex_argument(text, brace.end())
+            self._insert(text[start:stop], start, bracketed=False)
+            label = _BRACE_LABEL.match(text, end)
+            return tex_argument(text, label.end())[2] if label else end
         if (dummy := _DUMMY.match(text, at)) and self._takes_dummy():
             self._emit("NAME", dummy[0], at)
             return dummy.end()

@@ -33,6 +33,8 @@ _ACCENTS = {"overline": "bar", "widehat": "hat", "widetilde": "tilde"} | {
 }
 _BRACES = re.compile(r"\\.|[{}]", re.DOTALL)
 _SUBSCRIPT_MARK = re.compile(r"[ ]*_[ ]*")
+# MathType writes λ₁ as {{\lambda }_{1}}.
+_BRACED_BASE = re.compile(r"(?<=\{)\{\s*(\\[A-Za-z]+|[A-Za-z])\s*\}(?=_)")
 _LONGEST_PIECE = 48
 _LONGEST_SPLIT = 200
 # A piece that only resembles a known name loses to any way of cutting that needs none.
@@ -115,6 +117,9 @@ def glyph_at(text: str, at: int) -> Glyph | None:
         if (command := _COMMAND.match(text, at)) and command[1] in LETTER_COMMANDS:
             return Glyph("symbol", LETTER_COMMANDS[command[1]], at, command.end())
         return None
+    if character == "{" and (braced := _BRACED_BASE.match(text, at)):
+        inner = glyph_at(text, braced.start(1))
+        return None if inner is None else Glyph("symbol", inner.text, at, braced.end())
     if character in GREEK:
         return Glyph("symbol", GREEK[character], at, at + 1)
     if character == "_":

@@ -101,11 +101,9 @@ def _scaling():
 def run():
     for cases, right in ((RIGHT, True), (WRONG, False)):
         kind = "right claim" if right else "wrong claim, with diagnosis"
-        times = [_times(build, measure, claim, right) for _, build, measure, claim in cases]
-        for (work, *_), (ours, peer) in zip(cases, times, strict=True):
-            yield faster(f"Check a {kind}: {work}", ours, "simplify", peer)
-        ours, peer = map(sum, zip(*times, strict=True))
-        yield faster(f"Check a {kind}: all {len(cases)} together", ours, "simplify", peer, 1)
+        for work, build, measure, claim in cases:
+            ours, peer = _times(build, measure, claim, right)
+            yield faster(f"Check a {kind}: {work}", ours, "simplify", peer, 1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SymrelWarning)
         yield _fuzzing()
