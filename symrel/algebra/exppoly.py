@@ -169,6 +169,14 @@ class ExpPoly:
         """The terms as (a, k, c), one for each distinct a and k."""
         return [(_rate(rate), power, coefficient) for rate, power, coefficient in self._collected()]
 
+    def undamped_factors(self) -> set[Expr]:
+        """The symbolic factors in the coefficients of the terms that have no exponential."""
+        return {base for rate, _, powers in self._terms if not rate for base, _ in powers}
+
+    def weight(self) -> Number:
+        """The sum of the sizes of the numbers in the terms that have no power of x."""
+        return sum(abs(number) for (_, power, _), number in self._terms.items() if not power)
+
     def to_expr(self, x: Expr) -> Expr:
         return sp.Add(*(sp.Mul(c, x**k, decay(a, x)) for a, k, c in self.items()))
 

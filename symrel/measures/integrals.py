@@ -4,9 +4,14 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exppoly import ExpPoly
+from symrel.algebra.rational import PolynomialRing
 
 _DRAWN_OUT_TERMS = 64
 _IRRATIONAL_TERMS = 600
+# Terms of this size that add up to 1 leave nine digits of a float.
+_CANCELLING_WEIGHT = 10**7
+_JOINED_TERMS = 64
+_JOINED_SYMBOLS = 4
 
 
 def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None:
@@ -15,9 +20,14 @@ def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None
     Every exponent must be linear in t, or one and the same power of t, or else linear plus quadratic.
     Raises `TooLarge` past the limit on terms.
     """
+    if isinstance(survival, sp.Piecewise) and not any(case.cond.has(time) for case in survival.args):
+        cases = [(moment_by_terms(case.expr, time, order), case.cond) for case in survival.args]
+        return None if any(moment is None for moment, _ in cases) else sp.Piecewise(*cases)
     terms = ExpPoly.from_expr(survival, time)
+    if terms is not None and lasts_for_some_counts(terms):
+        return None
     if terms is not None and order.is_Integer:
-        return _drawn_out(order * terms.integral(int(order) - 1))
+        return _safe_for_floats(_drawn_out(order * terms.integral(int(order) - 1)), terms)
     exponents = {node: power_terms(-node.exp, time) for node in survival.atoms(sp.exp) if node.has(time)}
     if any(each is None for each in exponents.values()):
         return None
@@ -37,15 +47,40 @@ def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None
         if each is not None
     }
     terms = ExpPoly.from_expr(survival.xreplace(linear), time)
-    if terms is None or len(terms) > _IRRATIONAL_TERMS:
+    if terms is None or len(terms) > _IRRATIONAL_TERMS or lasts_for_some_counts(terms):
         return None
     items = terms.items()
     if any(rate == 0 for rate, _, _ in items):
         return sp.oo
     if len(shapes) > 1:
-        return _gaussian_terms(items, marker) if order == 1 else None
+        total = _gaussian_terms(items, marker) if order == 1 else None
+        return None if total is None else _safe_for_floats(total, terms)
     shape = next(iter(shapes), sp.S.One)
-    return _drawn_out(sp.Add(*(c * stretched_moment(rate, k, shape, order) for rate, k, c in items)))
+    total = sp.Add(*(c * stretched_moment(rate, k, shape, order) for rate, k, c in items))
+    return _safe_for_floats(_drawn_out(total), terms)
+
+
+def _safe_for_floats(moment: Expr, terms: ExpPoly) -> Expr | None:
+    """Huge terms that cancel give nonsense once floats are put in. Over one denominator, none cancel."""
+    sums = [x for x in sp.Mul.make_args(moment) if x.is_Add and sum(bool(y.free_symbols) for y in x.args) > 1]
+    if terms.weight() <= _CANCELLING_WEIGHT or not sums:
+        return moment
+    few = len(terms) <= _JOINED_TERMS and len(moment.free_symbols) <= _JOINED_SYMBOLS
+    if not few or not moment.is_rational_function():
+        return None
+    ring = PolynomialRing([moment])
+    numerator, denominator = ring.fraction(moment)
+    return ring.quotient_to_expr(numerator, denominator) if len(numerator) <= _JOINED_TERMS else None
+
+
+def lasts_for_some_counts(terms: ExpPoly) -> bool:
+    """Whether it depends on a symbolic k or n if reliability falls to zero, and so if a moment is finite."""
+    return any(depends_on_counts(factor) for factor in terms.undamped_factors())
+
+
+def depends_on_counts(chance: Expr) -> bool:
+    """Whether a chance is exactly zero for some values of a symbolic k or n, as far as its form shows."""
+    return any(node.free_symbols for node in chance.atoms(sp.Sum, sp.Piecewise, sp.binomial))
 
 
 def _summands(expression: Expr) -> tuple[Expr, ...]:

@@ -11,12 +11,12 @@ from sympy import Expr
 
 from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.rational import is_zero, tidy
-from symrel.algebra.unevaluated import Sum, summation_index
+from symrel.algebra.unevaluated import Product, Sum, summation_index
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, Members
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import written_out
-from symrel.measures.integrals import power_terms, stretched_moment
+from symrel.measures.integrals import lasts_for_some_counts, power_terms, stretched_moment
 from symrel.measures.lifetimes import law_of
 from symrel.measures.textbook import SMALL_VOTE, WrittenOut
 from symrel.model.laws import Erlang, Gamma
@@ -24,6 +24,7 @@ from symrel.model.laws import Erlang, Gamma
 _ADDED_UP_STAGES = 300
 _MULTIPLIED_OUT_STAGES = 4
 _HIGHEST_ORDER = 8
+_WRITTEN_OUT_COPIES = 14
 
 Show = Callable[[Expr], Expr]
 
@@ -64,7 +65,7 @@ class VotingGroup:
         numeric = passes.free_symbols == {i} and self.count.is_Integer
         if stages.is_Integer and stages <= (_ADDED_UP_STAGES // 10 if numeric else _MULTIPLIED_OUT_STAGES):
             return sp.Mul(*(passes.xreplace({i: self.needed + j}) for j in range(stages)))
-        return sp.Product(passes, (i, self.needed, self.count))
+        return Product(passes, (i, self.needed, self.count))
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,7 @@ class Stages(WrittenOut):
         super().__init__()
         self.failure = failure
         self.kept: dict[sp.Dummy, VotingGroup | GammaPart] = {}
-        self._in_mixed_vote = False
+        self._counts = {sp.S.Zero, *(r.value for r in failure.facts.requirements if r.domain.whole)}
         self.survival = written_out(failure.decomposition, self._unit, self).works
 
     def _keep(self, block: VotingGroup | GammaPart) -> Chance[Expr]:
@@ -118,14 +119,21 @@ class Stages(WrittenOut):
         numeric = needed.is_Integer and count.is_Integer
         if (numeric and count <= SMALL_VOTE) or not isinstance(chance.works, sp.exp):
             return None
-        # Only a group of its own is known to have its threshold in range.
-        if self._in_mixed_vote and not (needed.is_nonnegative and (count + 1 - needed).is_nonnegative):
+        # Other members, and shared parts that are known to work or not, can push a threshold out of range.
+        if not (self._is_count(needed) and self._is_count(count + 1 - needed)):
             return None
         powers = power_terms(-chance.works.exp, self.failure.time)
         if powers is None or len(powers) != 1 or needed.is_nonpositive or (needed - count).is_positive:
             return None
         [(shape, rate)] = powers.items()
-        return None if numeric and shape != 1 else self._keep(VotingGroup(needed, count, rate, shape))
+        few = numeric and shape != 1 and count <= _WRITTEN_OUT_COPIES
+        return None if few else self._keep(VotingGroup(needed, count, rate, shape))
+
+    def _is_count(self, value: Expr) -> bool:
+        """Whether the model's own demands on its counts keep `value` from being negative."""
+        if value.is_number or all(x in self._counts or x.is_nonnegative for x in sp.Add.make_args(value)):
+            return not value.is_negative
+        return any((value - count).is_nonnegative for count in self._counts)
 
     def binomial(self, needed: Expr, count: Expr, chance: Chance[Expr]) -> Chance[Expr]:
         return self._group(needed, count, chance) or super().binomial(needed, count, chance)
@@ -136,13 +144,6 @@ class Stages(WrittenOut):
             counts[chance] = counts.get(chance, sp.S.Zero) + count
         groups = [(self._group(sp.S.One, count, chance), chance, count) for chance, count in counts.items()]
         return super().parallel([(group, sp.S.One) if group else (chance, n) for group, chance, n in groups])
-
-    def vote(self, needed: Expr, members: Members[Expr]) -> Chance[Expr]:
-        self._in_mixed_vote = len({chance for chance, _ in members}) > 1
-        try:
-            return super().vote(needed, members)
-        finally:
-            self._in_mixed_vote = False
 
     def stage_sum(self, show: Show) -> Expr | None:
         """The MTTF as a sum over stages, if the system is one group with a constant rate."""
@@ -155,7 +156,7 @@ class Stages(WrittenOut):
     def moment(self, order: Expr, show: Show = lambda rate: rate) -> Expr | None:
         """The moment, if reliability is linear in the placeholders. `show` may put names into rates."""
         terms = ExpPoly.from_expr(self.survival, self.failure.time) if self.kept else None
-        if terms is None:
+        if terms is None or lasts_for_some_counts(terms):
             return None
         total = []
         for full_rate, k, coefficient in terms.items():
