@@ -15,6 +15,7 @@ from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance
 from symrel.measures.recorder import Recorder
+from symrel.model.dynamic import innermost
 from symrel.model.inventory import Inventory, inventory
 from symrel.model.node import Node
 from symrel.model.parts import HouseEvent
@@ -28,15 +29,20 @@ def event_name(leaf: Node) -> str:
     return leaf.name or "system"
 
 
+def bare_name(leaf: Node) -> str:
+    """The name that a leaf shares with its copies, even where those were written out."""
+    return getattr(leaf, "copy_of", None) or event_name(leaf)
+
+
 def event_names(model: Node) -> list[str]:
     leaves = (node for node in inventory(model).nodes if node.is_part and not isinstance(node, HouseEvent))
-    return [event_name(leaf) for leaf in leaves]
+    return list(dict.fromkeys(map(bare_name, leaves)))
 
 
 def units_by_name(decomposition: Decomposition) -> dict[str, list[Unit]]:
     found = defaultdict(list)
     for unit in decomposition.units:
-        found[event_name(unit.part)].append(unit)
+        found[bare_name(unit.part)].append(unit)
     return dict(found)
 
 
@@ -91,10 +97,13 @@ def split_copy_name(name: str, known: Container[str]) -> tuple[str, list[int]] |
 
 def find_event(wanted: Any, model: Node, facts: Inventory) -> str:
     """The bare name of the event that the option `of` asks for. `facts` are those of the user's own model."""
+    wanted = innermost(wanted) if isinstance(wanted, Node) else wanted
     name = wanted.name if isinstance(wanted, Node) else wanted
     if not isinstance(name, str):
         raise ModelError(f"of= takes a part or its name, not {wanted!r}")
     names = event_names(model)
+    if name in facts.parts and bare_name(facts.parts[name]) in names:
+        return bare_name(facts.parts[name])
     found = split_copy_name(name, names)
     if found is None:
         raise _no_event(name, names, facts)
@@ -108,7 +117,8 @@ def find_event(wanted: Any, model: Node, facts: Inventory) -> str:
         copies = (
             f"its copies go from {bare}{'[1]' * len(sizes)} to {bare}{last}" if sizes else "it has no copies"
         )
-        raise ModelError(f'there is no part "{name}": {copies}', element=bare)
+        known = f": {copies}" * (bare in inventory(model).parts)
+        raise ModelError(f'there is no part "{name}"{known}', element=bare)
     return bare
 
 

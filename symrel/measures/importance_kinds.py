@@ -16,7 +16,7 @@ from symrel.logic.families import minimal_families
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Arithmetic, Chance, N, walk
 from symrel.logic.what_if import WhatIf
-from symrel.measures.events import copies_of, units_by_name
+from symrel.measures.events import bare_name, copies_of, units_by_name
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
 
@@ -137,11 +137,19 @@ class Importances(Generic[N]):
         return union.chance(found if self.every_copy else found[:1], self.every_copy)
 
     def _without_effect(self, kind: str, name: str) -> N:
-        facts = inventory(self.model)
-        if kind != "diagnostic" or name not in facts.parts:
+        if kind != "diagnostic" or name not in self._parts:
             return self.arithmetic.constant(sp.Integer(int(kind in ("raw", "rrw"))))
-        copies = sp.Mul(*(each.n for each in facts.scopes[name] if self.every_copy))
-        return self.arithmetic.repeated(self.leaf_chance(facts.parts[name]), copies).fails
+        facts, parts = inventory(self.model), self._parts[name]
+        copies = len(parts) * sp.Mul(*(each.n for each in facts.scopes[parts[0]]))
+        chance = self.leaf_chance(facts.parts[parts[0]])
+        return self.arithmetic.repeated(chance, copies if self.every_copy else sp.S.One).fails
+
+    @cached_property
+    def _parts(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name, part in inventory(self.model).parts.items():
+            found.setdefault(bare_name(part), []).append(name)
+        return found
 
     @cached_property
     def _slopes(self) -> dict[Unit, N]:

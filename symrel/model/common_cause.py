@@ -1,7 +1,7 @@
 """Common-cause groups, written into a model as events that their members share."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence, Set
+from collections.abc import Container, Iterable, Iterator, Sequence, Set
 from itertools import combinations
 from math import comb
 from typing import Any
@@ -12,7 +12,7 @@ from symrel.bounds import current_limits
 from symrel.errors import ModelError, SymrelWarning, TooLarge, Unsupported, suggestion
 from symrel.model.dynamic import LoadSharing, Standby
 from symrel.model.inventory import Inventory, inventory
-from symrel.model.node import Node, checked_name, fold
+from symrel.model.node import Node, checked_name, fold, transform
 from symrel.model.parts import Component
 from symrel.model.requirements import Domain, Requirement, constant
 from symrel.model.structure import Copies, Or, Series, leaf_names
@@ -37,14 +37,20 @@ def CommonCause(
     event is named like `CCF(a, b)`. The bare name of a copied part stands for all its copies.
     """
     facts = inventory(system)
-    names = _member_names(members, facts)
+    asked = _member_names(members, facts)
+    names = [copy for each in asked for copy in _copies_named(each, facts) or [each]]
+    singles_out = any(
+        getattr(facts.parts.get(each), "copy_of", None) or not _copies_named(each, facts) for each in asked
+    )
+    types = facts.parts
     one_by_one = {type_name(n, facts.parts) for n in names if beta is None or n not in facts.parts}
     written_out = {copies for part in one_by_one for copies in facts.scopes[part]}
     if written_out:
-        system, types = unroll(system, written_out.__contains__), facts.parts
+        system = unroll(system, written_out.__contains__)
+    if written_out or singles_out:
+        system = transform(system, lambda node: _with_its_type(node, types, not singles_out))
         facts = inventory(system)
-        copies_of = {n: [part for part in facts.parts if type_name(part, types) == n] for n in names}
-        names = list(dict.fromkeys(part for n in names for part in copies_of[n] or [n]))
+    names = list(dict.fromkeys(copy for each in names for copy in _copies_named(each, facts) or [each]))
     parts = [_member(each, facts) for each in names]
     if len(parts) < 2 and not any(facts.scopes[each] for each in names):
         raise ModelError("a common-cause group needs at least two members")
@@ -83,7 +89,7 @@ def split_members(
     events: dict[str, list[Node]] = {member.name: [_scaled(member, own, member.name)] for member in members}
     for size, share in shared.items():
         for struck in combinations(events, size):
-            event = _scaled(members[0], share, f"{name}({', '.join(struck)})")
+            event = _scaled(members[0], share, f"{name}({', '.join(struck)})").with_fields(copy_of=None)
             for member in struck:
                 events[member].append(event)
     gate = Series if members[0].q is None else Or
@@ -175,17 +181,28 @@ def _member_names(members: Iterable[Node | str] | Node | str, facts: Inventory) 
         if not isinstance(member, Component | str):
             raise ModelError(f"the members of a common-cause group are parts or their names, not {member!r}")
         name = member if isinstance(member, str) else member.name
-        if (
-            not isinstance(member, str)
-            and name not in facts.parts
-            or type_name(name, facts.parts) not in facts.parts
-        ):
+        is_copy = isinstance(member, str) and type_name(name, facts.parts) in facts.parts
+        if not (is_copy or _copies_named(name, facts)):
             raise _no_such_member(name, facts)
         if name in names:
             raise ModelError(f'"{name}" is in the common-cause group twice', element=name)
         names.append(name)
     # The names of shared events follow this order, and that of a set changes from run to run.
     return sorted(names) if isinstance(members, Set) else names
+
+
+def _copies_named(name: str, facts: Inventory) -> list[str]:
+    """The part with this name, or else the copies that it was written out into."""
+    return (
+        [name] if name in facts.parts else [part for part in facts.parts if type_name(part, {name}) == name]
+    )
+
+
+def _with_its_type(node: Node, types: Container[str], interchangeable: bool) -> Node:
+    if not isinstance(node, Component):
+        return node
+    own = None if node.name in types else type_name(node.name, types)
+    return node.with_fields(copy_of=(node.copy_of or own) if interchangeable else None)
 
 
 def _no_such_member(name: str, facts: Inventory) -> ModelError:

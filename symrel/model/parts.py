@@ -52,6 +52,8 @@ class Component(Node):
     share: sp.Expr
     # Set by common cause: the domains of the factors and of the whole q, which their product hides.
     ranges: tuple[Requirement, ...]
+    # Set by common cause: the bare name of copies that were written out, and that are still interchangeable.
+    copy_of: str | None
 
     def __init__(
         self,
@@ -92,6 +94,7 @@ class Component(Node):
             stands_for=None,
             share=sp.S.One,
             ranges=(),
+            copy_of=None,
         )
 
     @property

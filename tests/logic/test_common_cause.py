@@ -71,6 +71,25 @@ def test_single_copies_as_members():
     }
 
 
+def test_copies_that_were_written_out_keep_their_bare_name():
+    q = sr.symbols("q")
+    pump, valve = sr.Component("pump", q=q), sr.Component("valve", q=0.2)
+    trains = sr.AtLeast(2, sr.Copies(sr.Or(pump, valve), 3))
+    system = sr.CommonCause(sr.CommonCause(trains, [pump], mgl=(0.1, 0.5)), [valve], beta=0.1)
+    assert system == sr.CommonCause(sr.CommonCause(trains, "pump", mgl=(0.1, 0.5)), "valve", beta=0.1)
+    assert {"CCF(valve[1], valve[2], valve[3])"} in sr.cut_sets(system)
+    each, together = (sr.importance(system.subs({q: 0.1}), "birnbaum", per=per) for per in ("copy", "type"))
+    assert (
+        together["pump"]
+        == 3 * each["pump"]
+        == 3 * sr.importance(system, "birnbaum", "pump[2]").subs(q, sp.Rational(1, 10))
+    )
+    assert "pump[1]" not in each
+    uneven = sr.CommonCause(system, ["valve[1]", "valve[2]"], beta=0.5, name="room")
+    found = sr.importance(uneven.subs({q: 0.1}), "birnbaum")
+    assert found["pump[1]"] == found["pump[2]"] != found["pump[3]"]
+
+
 def test_a_shared_event_is_repaired_at_its_members_rate():
     system = sr.CommonCause(sr.Parallel(sr.Copies(sr.Component("x", lam, mu), 2)), "x", beta=beta)
     shared, own = (rate / (rate + mu) for rate in (beta * lam, (1 - beta) * lam))

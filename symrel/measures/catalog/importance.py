@@ -17,7 +17,7 @@ from symrel.logic.decompose import decompose
 from symrel.logic.walk import Chance, N
 from symrel.measures import dynamic
 from symrel.measures.base import Measure, one_of
-from symrel.measures.events import copies_of, event_name, event_names, find_event, named_chances
+from symrel.measures.events import bare_name, copies_of, event_names, find_event, named_chances
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import derive_structure, restate
 from symrel.measures.importance_formulas import (
@@ -82,7 +82,7 @@ class _Request:
         wanted = set(self.names)
         for unit in decompose(self.model).units:
             part, q = unit.part, probability_of(unit.part)
-            if q is not None and (event_name(part) in wanted or getattr(part, "varies", False)):
+            if q is not None and (bare_name(part) in wanted or getattr(part, "varies", False)):
                 raise Unsupported(
                     f"barlow_proschan importance needs the moment at which {part.label} fails, but it has "
                     "only a probability q; give it a rate, or use criticality",
@@ -130,7 +130,10 @@ class _Importance(Measure):
                 f"the formulas for all {len(names):,} parts are too long together; ask for one with of=, "
                 "or get all the numbers from evaluate()"
             )
-        if any(request.facts.scopes.values()):
+        if any(
+            scope or bare_name(request.facts.parts[name]) != name
+            for name, scope in request.facts.scopes.items()
+        ):
             record.assume(
                 "All copies of a part vary together."
                 if request.every_copy
@@ -167,7 +170,7 @@ class _Importance(Measure):
         kind, names = request.kind, request.names
         if kind == "barlow_proschan" and not request.is_repaired:
             model = dynamic.first_failure_model(request.model)
-            acting = {event_name(unit.part) for unit in decompose(model).units}
+            acting = {bare_name(unit.part) for unit in decompose(model).units}
             wanted = [name for name in names if name in acting]
             terms = fatal_failure_terms(model, graph, wanted, request.every_copy) if wanted else []
             return request.shaped(dict.fromkeys(names, graph.zero) | dict(zip(wanted, terms, strict=True)))
