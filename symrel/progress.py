@@ -9,10 +9,17 @@ Item = TypeVar("Item")
 _QUIET_SECONDS = 1.5
 
 
-def track(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
-    """Iterate over `items`, with a bar once the work has proved slow, and only on a terminal."""
+def track(
+    items: Iterable[Item], label: str, total: int | None = None, *, slow: bool = False
+) -> Iterable[Item]:
+    """Iterate over `items`, with a bar once the work has proved slow, and only on a terminal.
+
+    Work that is known to be `slow` gets its bar at once, since a single item may take minutes.
+    """
     if sys.stderr is None or not sys.stderr.isatty():
         return items
     from tqdm import tqdm
 
+    if slow:
+        return tqdm(items, desc=label, total=total, miniters=1, mininterval=0.02, leave=False)
     return tqdm(items, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)

@@ -112,7 +112,7 @@ class _Builder:
     def _root(self) -> Function:
         functions = {variable: self.manager.var(level) for level, variable in enumerate(self.order)}
         uses_left = self.core.mentions()
-        for number in track(self.core.gates, "decision diagram"):
+        for number in track(self.core.gates, "decision diagram", slow=self.room > _ROUNDS[-1][0]):
             gate = self.core.circuit.gates[number]
             functions[0] = self.manager.true()
             inputs = [~functions[m >> 1] if m & 1 else functions[m >> 1] for m in gate.members]

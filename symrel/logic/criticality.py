@@ -66,65 +66,9 @@ class Slopes(Generic[N]):
         return [self.arithmetic.constant(sp.S.NegativeOne)] if isinstance(plan, Opposite) else []
 
     def _group(self, group: Group, members: Members[N]) -> list[N]:
-        if group.is_series or group.is_parallel:
-            each = self._all_others(members if group.is_series else opposites(members))
-        elif counts_failures(group.needed, group.total):
-            each = self._just_enough(group.total - group.needed, opposites(members))
-        else:
-            each = self._just_enough(group.needed - 1, members)
+        each = deciding(self.arithmetic, group.needed, group.total, members)
         counts = (count for _, count in members)
         return [x if n == 1 else self.arithmetic.constant(n) * x for x, n in zip(each, counts, strict=True)]
-
-    def _all_others(self, members: Members[N]) -> list[N]:
-        """For one copy of each member, the chance that all the others work."""
-        arithmetic = self.arithmetic
-
-        def all_work(chance: Chance[N], count: sp.Expr) -> list[N]:
-            return (
-                []
-                if count == 0
-                else [chance.works if count == 1 else arithmetic.repeated(chance, count).works]
-            )
-
-        whole = [all_work(*member) for member in members]
-        after: list[list[N]] = [[]]
-        for factor in reversed(whole[1:]):
-            after.append([arithmetic.product(factor + after[-1])])
-        each: list[N] = []
-        before: list[N] = []
-        for (chance, count), factor in zip(members, whole, strict=True):
-            own = [] if count == 1 else all_work(chance, count - 1)
-            each.append(arithmetic.product(before + own + after.pop()))
-            before = [arithmetic.product(before + factor)] if after else []
-        return each
-
-    def _just_enough(self, working: sp.Expr, members: Members[N]) -> list[N]:
-        """For one copy of each member, the chance that exactly `working` of the others work."""
-        arithmetic = self.arithmetic
-        if len(members) == 1 or not working.is_Integer:
-            return [
-                arithmetic.exactly_among(
-                    working, [(c, n - 1 if i == index else n) for i, (c, n) in enumerate(members)]
-                )
-                for index in range(len(members))
-            ]
-        size = int(working) + 1
-        if size <= 0:
-            return [arithmetic.sum([])] * len(members)
-        check_voting_size(size, members)
-        one = [arithmetic.constant(sp.S.One)]
-        after: list[list[N]] = [[]]
-        for member in reversed(members[1:]):
-            after.append(arithmetic.spread(after[-1], member, size))
-        each: list[N] = []
-        before: list[N] = []
-        for chance, count in members:
-            left = (before if count == 1 else arithmetic.spread(before, (chance, count - 1), size)) or one
-            right = after.pop() or one
-            ways = range(max(0, size - len(right)), len(left))
-            each.append(arithmetic.sum([left[j] * right[size - 1 - j] for j in ways]))
-            before = arithmetic.spread(before, (chance, count), size) if after else []
-        return each
 
     def _pivot(self, plan: Pivot) -> N:
         if_works, if_failed = self.chances[plan.if_works], self.chances[plan.if_failed]
@@ -197,3 +141,61 @@ class Slopes(Generic[N]):
 def _difference(a: Chance[N], b: Chance[N]) -> N:
     """a.works - b.works, in a form that stays accurate when both are near 0 and when both are near 1."""
     return a.works * b.fails - a.fails * b.works
+
+
+def deciding(arithmetic: Arithmetic[N], needed: sp.Expr, total: sp.Expr, members: Members[N]) -> list[N]:
+    """For one copy of each member, the chance that it decides whether `needed` of the `total` work."""
+    if needed in (total, 1):
+        return _all_others(arithmetic, members if needed == total else opposites(members))
+    if counts_failures(needed, total):
+        return _just_enough(arithmetic, total - needed, opposites(members))
+    return _just_enough(arithmetic, needed - 1, members)
+
+
+def _all_others(arithmetic: Arithmetic[N], members: Members[N]) -> list[N]:
+    """For one copy of each member, the chance that all the others work."""
+
+    def all_work(chance: Chance[N], count: sp.Expr) -> list[N]:
+        return (
+            [] if count == 0 else [chance.works if count == 1 else arithmetic.repeated(chance, count).works]
+        )
+
+    whole = [all_work(*member) for member in members]
+    after: list[list[N]] = [[]]
+    for factor in reversed(whole[1:]):
+        after.append([arithmetic.product(factor + after[-1])])
+    each: list[N] = []
+    before: list[N] = []
+    for (chance, count), factor in zip(members, whole, strict=True):
+        own = [] if count == 1 else all_work(chance, count - 1)
+        each.append(arithmetic.product(before + own + after.pop()))
+        before = [arithmetic.product(before + factor)] if after else []
+    return each
+
+
+def _just_enough(arithmetic: Arithmetic[N], working: sp.Expr, members: Members[N]) -> list[N]:
+    """For one copy of each member, the chance that exactly `working` of the others work."""
+    if len(members) == 1 or not working.is_Integer:
+        return [
+            arithmetic.exactly_among(
+                working, [(c, n - 1 if i == index else n) for i, (c, n) in enumerate(members)]
+            )
+            for index in range(len(members))
+        ]
+    size = int(working) + 1
+    if size <= 0:
+        return [arithmetic.sum([])] * len(members)
+    check_voting_size(size, members)
+    one = [arithmetic.constant(sp.S.One)]
+    after: list[list[N]] = [[]]
+    for member in reversed(members[1:]):
+        after.append(arithmetic.spread(after[-1], member, size))
+    each: list[N] = []
+    before: list[N] = []
+    for chance, count in members:
+        left = (before if count == 1 else arithmetic.spread(before, (chance, count - 1), size)) or one
+        right = after.pop() or one
+        ways = range(max(0, size - len(right)), len(left))
+        each.append(arithmetic.sum([left[j] * right[size - 1 - j] for j in ways]))
+        before = arithmetic.spread(before, (chance, count), size) if after else []
+    return each

@@ -7,10 +7,14 @@ from typing import Generic
 
 import sympy as sp
 
+from symrel.logic.criticality import deciding
 from symrel.logic.families import Choice, Forest, Selection, Single, singles
 from symrel.logic.plan import Diagram, Plan, Unit
 from symrel.logic.table import Table
 from symrel.logic.walk import Arithmetic, Chance, Members, N, opposites
+
+# Past this many members, one pass over a vote serves them all.
+_FEW_MEMBERS = 12
 
 
 class CutUnion(Generic[N]):
@@ -72,11 +76,24 @@ class CutUnion(Generic[N]):
         return self._completed[index]
 
     def _help(self, index: int, position: int) -> N:
-        if (index, position) not in self._helped:
-            family = self.forest.families[index]
-            assert not isinstance(family, Single)
+        family = self.forest.families[index]
+        assert not isinstance(family, Single)
+        if (index, position) in self._helped:
+            return self._helped[index, position]
+        if isinstance(family, Choice) and family.taken != 1 and len(family.members) > _FEW_MEMBERS:
+            self._helped |= {(index, i): x for i, x in enumerate(self._each_others_failed(family))}
+        else:
             self._helped[index, position] = self._others_failed(family, position)
         return self._helped[index, position]
+
+    def _each_others_failed(self, family: Choice) -> list[N]:
+        """Enough have failed anyway, or else the member works and is all that is missing."""
+        members, total = self._members(family), family.total
+        decides = deciding(self.arithmetic, family.taken, total, opposites(members))
+        if family.taken == total:
+            return decides
+        failed = self._at_least_failed(family.taken, members)
+        return [failed + chance.works * x for (chance, _), x in zip(members, decides, strict=True)]
 
     def _marked(self, index: int, positions: list[int], marked: Mapping[int, N], every_copy: bool) -> N:
         family = self.forest.families[index]

@@ -1,5 +1,6 @@
 """The use of oxidd: room for its nodes, a thread for its recursion, and the way its diagrams get out."""
 
+import atexit
 import os
 import threading
 from collections.abc import Callable
@@ -22,6 +23,7 @@ _STACK_SETTING = "OXIDD_STACK_SIZE"
 _LARGEST_CACHE = 1 << 22
 _LARGEST_MANAGER = 2**31 - 3
 _MEGABYTE = 1 << 20
+_SECONDS_AT_EXIT = 5
 _settings_lock = threading.Lock()
 _this_thread = threading.local()
 
@@ -60,12 +62,12 @@ def in_own_thread(work: Callable[[], Result], levels: int) -> Result:
         except BaseException as error:  # noqa: BLE001 (raised again in the caller's thread)
             outcome.set_exception(error)
 
+    thread = threading.Thread(target=copy_context().run, args=(run,), daemon=True)
     try:
         with _settings_lock:
             usual = threading.stack_size(_stack_size(levels))
             try:
-                # No daemon: one that comes back from oxidd while Python shuts down aborts the process.
-                threading.Thread(target=copy_context().run, args=(run,), daemon=False).start()
+                thread.start()
             finally:
                 threading.stack_size(usual)
         while not outcome.done():
@@ -73,6 +75,10 @@ def in_own_thread(work: Callable[[], Result], levels: int) -> Result:
         return outcome.result()
     finally:
         abandoned.set()
+        if not outcome.done() and thread.is_alive():
+            # A thread that comes back from oxidd just while Python shuts down aborts the process. One that
+            # is still in there after this wait is in a long step, and unlikely to come back at that moment.
+            atexit.register(thread.join, _SECONDS_AT_EXIT)
 
 
 def checkpoint() -> None:

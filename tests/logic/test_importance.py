@@ -90,6 +90,14 @@ def test_fussell_vesely_of_a_type_whose_copies_are_in_two_votes(q):
     assert found == pytest.approx(float(expected))
 
 
+@pytest.mark.parametrize("k", [4, 13, 15])
+def test_fussell_vesely_in_a_wide_vote(k):
+    parts = [sr.Component(f"x{i}", q=sp.Rational(1, i + 2)) for i in range(15)]
+    top = sr.AtLeast(k, *parts)
+    expected = parts[0].q * sr.unreliability(sr.AtLeast(k - 1, *parts[1:])) / sr.unreliability(top)
+    assert sr.importance(top, "fussell_vesely", "x0") == expected
+
+
 def test_a_tiny_importance_keeps_its_digits():
     names = "abcde"
     q = dict(zip(names, sr.symbols([f"q_{name}" for name in names]), strict=True))
