@@ -30,6 +30,7 @@ _FAILED = "failed"
 _NODES_PER_STATE = 60
 # With fewer leaves, lumping finds the same symmetry, and the states keep every part's name.
 _COUNTED_FROM = 7
+_NAMES_JOINED = 3
 
 _ORDERS = {
     "priority": "Parts are repaired in the order written, and a part takes the crew from a later one.",
@@ -107,6 +108,7 @@ def _counted(block: Node) -> Node:
     numbers: dict[Hashable, int] = {}
     shapes: dict[Node, int] = {}
     new: dict[Node, Node] = {}
+    taken = {node.name for node in nodes}
     for node in nodes:
         own = (type(node), node.settings(), *(shapes[child] for child in node.inputs))
         shapes[node] = numbers.setdefault(node if mentions[node] > 1 else own, len(numbers))
@@ -115,31 +117,50 @@ def _counted(block: Node) -> Node:
         else:
             inputs = list(node.inputs)
         merged: list[Node] = []
+        own_inputs = {new[x] for x in inputs if mentions[x] == 1}
         for _, run in groupby(inputs, shapes.__getitem__):
             alike = list(run)
             private = len(alike) > 1 and all(mentions[x] == 1 for x in bottom_up(alike[0]))
             if private and isinstance(node, Vote | LoadSharing | Standby):
-                merged.append(Copies(new[alike[0]], len(alike)))
+                merged.append(Copies(_standing_for([new[x] for x in alike], taken), len(alike)))
+                own_inputs.add(merged[-1])
             else:
                 merged.extend(new[child] for child in alike)
         if isinstance(node, Series | Or) and node is not block:
-            merged = _with_summed_rates(merged, {new[x] for x in inputs if mentions[x] == 1})
+            merged = _with_summed_rates(merged, own_inputs, taken)
         new[node] = node.rebuilt(merged) if merged else node
     return new[block]
 
 
-def _with_summed_rates(inputs: list[Node], private: set[Node]) -> list[Node]:
+def _joint_name(parts: Sequence[Node], joint: str, taken: set[str | None]) -> str:
+    """A new name, such as a/b/c or a/.../z, for one part that stands for several."""
+    names = [part.name or "" for part in parts]
+    name = joint.join(names if len(names) <= _NAMES_JOINED else [names[0], "...", names[-1]])
+    while name in taken:
+        name += "'"
+    taken.add(name)
+    return name
+
+
+def _standing_for(alike: Sequence[Node], taken: set[str | None]) -> Node:
+    """The first of these blocks, with each part named after its counterparts in all of them."""
+    parts = ([x for x in bottom_up(block) if x.is_part] for block in alike)
+    renamed = {row[0]: row[0].renamed(_joint_name(row, "/", taken)) for row in zip(*parts, strict=True)}
+    return transform(alike[0], lambda node: renamed.get(node, node))
+
+
+def _with_summed_rates(inputs: list[Node], private: set[Node], taken: set[str | None]) -> list[Node]:
     """Parts in series that are never repaired need one state between them."""
     rates: dict[Node, sp.Expr] = {}
     for node in inputs:
         part = innermost(node)
-        countable = (node in private or part in private) and multiplicity(node).is_Integer
+        countable = node in private and multiplicity(node).is_Integer
         if countable and isinstance(part, Component) and part.rate is not None and not part.repairable:
             rates[node] = multiplicity(node) * part.rate
     if len(rates) < 2:
         return inputs
-    first, *_, last = (innermost(node).name for node in rates)
-    return [Component(f"{first} to {last}", sp.Add(*rates.values())), *(x for x in inputs if x not in rates)]
+    name = _joint_name([innermost(node) for node in rates], " or ", taken)
+    return [Component(name, sp.Add(*rates.values())), *(x for x in inputs if x not in rates)]
 
 
 def _uncountable(system: Node, queued: bool) -> set[Node]:

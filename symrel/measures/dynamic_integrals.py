@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import takewhile
 from math import comb
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -13,6 +14,7 @@ from sympy import Expr
 from symrel.algebra.trees import derivative
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
+from symrel.measures.chain_steps import record_conditions
 from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.lifetimes import law_of, probability_of
@@ -104,6 +106,15 @@ class _OverInputs(DynamicLifetime):
             raise self.too_many()
         return [life for node, count in counted for life in [_Life(node)] * int(count)]
 
+    @cached_property
+    def variables(self) -> list[sp.Dummy]:
+        """One to integrate over for each input. None is one that an input's own integrals would capture."""
+        time = sp.Dummy(positive=True)
+        taken = set().union(*(life.survival(time).atoms(sp.Dummy) for life in dict.fromkeys(self.lives)))
+        return [
+            u for level in range(len(self.lives) + len(taken)) if (u := _variable(level + 1)) not in taken
+        ]
+
     def too_many(self) -> TooLarge:
         return TooLarge(
             f"{self.block.label} has too many inputs without constant rates for its integrals to be nested; "
@@ -149,9 +160,12 @@ class _InTurn(_OverInputs):
             for life in reversed(lives):
                 lasting = life.survival(time) + (1 - life.survival(time)) * switch * lasting
             return lasting
+        lives = _with_closed_end(lives, switch)
+        if len(lives) < len(self.lives):
+            record_conditions(record, [lives[-1].survival(time)])
 
         def from_unit(position: int, at: Expr) -> Expr:
-            life, u = lives[position], _variable(position + 1)
+            life, u = lives[position], self.variables[position]
             if position == len(lives) - 1:
                 return life.survival(at)
             taken_over = Integral(life.density(u) * from_unit(position + 1, at - u), (u, 0, at))
@@ -229,6 +243,21 @@ class _InTurn(_OverInputs):
         return tuple(graph.sum(share * curves[k] for share, curves in sums) for k in range(3))
 
 
+def _with_closed_end(lives: list[_Life], switch: Expr) -> list[_Life]:
+    """Last units with constant rates become one, whose chain has a closed form and needs no integrals."""
+
+    def has_stages(life: _Life) -> bool:
+        law = law_of(life.node)
+        stages = getattr(law, "stages", getattr(law, "shape", sp.S.One))
+        return isinstance(law, Exponential | Erlang | Gamma) and stages.is_Integer and stages <= _MOST_WRITTEN
+
+    last = [law_of(life.node) for life in takewhile(has_stages, reversed(lives[1:]))][::-1]
+    if len(last) < 2:
+        return lives
+    units = (Component(f"unit {i}", law=law) for i, law in enumerate(last))
+    return [*lives[: -len(last)], _Life(Standby(*units, switch=switch))]
+
+
 def _summed(lives: Sequence[_Life], scales: Sequence[Term]) -> Curves:
     """By halves, so that eight lives need only three levels of integrals."""
     if len(lives) == 1:
@@ -267,7 +296,7 @@ class _InOrder(_OverInputs):
         record.assume("Each input must fail after all those before it, which gives one integral for each.")
 
         def failed(count: int, at: Expr) -> Expr:
-            life, u = lives[count - 1], _variable(len(lives) - count + 1)
+            life, u = lives[count - 1], self.variables[len(lives) - count]
             if count == 1:
                 return 1 - life.survival(at)
             at_once = sp.Mul(*(1 - each.survival(sp.S.Zero) for each in lives[:count]))

@@ -223,7 +223,7 @@ def state_name(state: Hashable) -> str:
         return "{" + ", ".join(sorted(map(state_name, state))) + "}"
     if type(state) is tuple and "frozenset(" in str(state):
         return "(" + ", ".join(map(state_name, state)) + ")"
-    return str(state)
+    return f"({state[0]!r})" if type(state) is tuple and len(state) == 1 else str(state)
 
 
 def _arrow_text(source: Hashable, target: Hashable, name: str | None) -> str:

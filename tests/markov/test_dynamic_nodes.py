@@ -197,3 +197,32 @@ def test_many_equal_or_series_parts_need_few_states():
 def test_bad_nodes(build, words):
     with pytest.raises(sr.ModelError, match=words):
         build()
+
+
+def test_nested_integrals_keep_their_variables_apart():
+    worn = sr.Component("worn", law=sr.Weibull(1, 2))
+    a, b = sr.Component("a", 1), sr.Component("b", 2)
+    for nested in (sr.Standby(sr.Standby(worn, a), b), sr.PriorityAnd(b, sr.Standby(worn, a))):
+        number = sr.evaluate(nested, "reliability", {"t": 1})
+        assert sp.lambdify(sr.t, sr.reliability(nested), "scipy")(1) == pytest.approx(number, rel=1e-7)
+
+
+@pytest.mark.parametrize("switch", [1, 0.9])
+def test_spares_with_constant_rates_share_one_integral(switch):
+    worn = sr.Component("worn", law=sr.Weibull(1, 2))
+    supply = sr.Standby(worn, sr.Component("a", 1), sr.Copies(sr.Component("b", 2), 2), switch=switch)
+    formula = sr.reliability(supply)
+    assert len(formula.atoms(sp.Integral)) == 1
+    assert float(formula.subs(sr.t, 1)) == pytest.approx(sr.evaluate(supply, "reliability", {"t": 1}))
+
+
+def test_counted_parts_are_named_after_all_that_they_stand_for():
+    lam, mu = sr.symbols("lambda mu")
+    pumps = sr.KOutOfN(6, *(sr.Component(f"p{i}", lam, mu) for i in range(8)))
+    assert "2 p0/.../p7" in sr.derive(pumps, "mttf").text()
+    assert sr.mttf(pumps) == sr.mttf(sr.KOutOfN(6, sr.Copies(sr.Component("p", lam, mu), 8)))
+
+
+def test_a_state_of_one_entry_has_no_comma():
+    chain = sr.MarkovChain({((0,), (1,)): 1}, (0,))
+    assert str(sr.kolmogorov(chain)[0].rhs) == "-P_(0)(t)"
