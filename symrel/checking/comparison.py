@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import islice
 
 import sympy as sp
 from sympy import Expr
@@ -39,6 +40,8 @@ _FEWEST_AGREEMENTS = 3
 _VISIBLE = -3
 _UNSHOWABLE = -1_000_000
 _CANDIDATES = 5
+_SURVEYED_POINTS = 12
+_FAINTEST = 1_000
 _BINDING = (sp.Sum, sp.Product, sp.Integral, sp.RootSum)
 
 
@@ -114,6 +117,7 @@ class _Comparison:
         self.claim = claim
         self.formula = truth.formula
         self.reduction = Reduction()
+        self.has_unseen_term = False
 
     def verdict(self) -> Verdict:
         if self.claim == self.formula:
@@ -178,6 +182,9 @@ class _Comparison:
         if self.reduction.nonzero and not self.sampler.whole:
             hint = "The two differ as formulas, but no valid values were found at which they do."
             return Verdict("undecided", "numeric", None, hint=hint)
+        if self.has_unseen_term:
+            hint = "A term is too small to be seen beside the others at any of the values tried."
+            return Verdict("undecided", "numeric", None, hint=hint)
         if agreements < (_FEWEST_AGREEMENTS if varied > len(self.sampler.whole) else 1):
             hint = f"Both sides could be evaluated to {self.needed} digits at only {agreements} points."
             return Verdict("undecided", "numeric", None, hint=hint)
@@ -208,6 +215,23 @@ class _Comparison:
         self.sampler = Sampler(
             self.region, sides, self.shown | self.truth.symbols if by_model else self.shown
         )
+        if not (self.dear or self.reduction.nonzero or self.region.binary):
+            self.needed = max(self.needed, _DIGITS + self._faintest(sides))
+
+    def _faintest(self, sides: list[Expr]) -> int:
+        """How many digits a term of only one side lies below its neighbours, at the point where it shows best."""
+        shared = set(subexpressions(sides[:1])) & set(subexpressions(sides[1:]))
+        enclosures = [Enclosure(side, self.budget) for side in sides]
+        best: dict[tuple[sp.Basic, sp.Basic], float] = {}
+        for point in islice(Sampler(self.region, sides, self.shown).points(), _SURVEYED_POINTS):
+            for enclosure in enclosures:
+                for place, digits in enclosure.faintness(point, _DEAR_DIGITS).items():
+                    if place[1] not in shared or place[1].is_Atom:
+                        best[place] = min(best.get(place, math.inf), digits)
+            if best and max(best.values()) < _DEAR_DIGITS:
+                return 0
+        self.has_unseen_term = max(best.values(), default=0) > _FAINTEST
+        return math.ceil(max((digits for digits in best.values() if digits <= _FAINTEST), default=0))
 
     def _points(self) -> Iterable[Point]:
         residual = self.reduction.residual

@@ -212,7 +212,22 @@ class Enclosure:
     def _cost(self, digits: int) -> int:
         return (2 + len(self.nodes)) * (1 + digits // 300) + self.slowness * (1 + digits // 150) ** 2
 
+    def faintness(self, point: Point, digits: int) -> dict[tuple[Basic, Basic], float]:
+        """For each sum and each of its terms, by how many powers of ten the term is below the largest."""
+        found: dict[tuple[Basic, Basic], float] = {}
+        with working_digits(digits):
+            values = self._values(point, digits)
+            for node, positions in zip(self.nodes, self.operands, strict=True):
+                logs = {i: abs(values[i]).log() for i in positions} if node.is_Add else {}
+                sizes = {i: float(x) / math.log(10) for i, x in logs.items() if x.is_finite()}
+                largest = max(sizes.values(), default=0)
+                found |= {(node, self.nodes[i]): largest - size for i, size in sizes.items()}
+        return found
+
     def _value(self, point: Point, digits: int) -> Any:
+        return self._values(point, digits)[-1]
+
+    def _values(self, point: Point, digits: int) -> list[Any]:
         self.budget.spend(self._cost(digits))
         values: list[Any] = []
         for node, positions in zip(self.nodes, self.operands, strict=True):
@@ -226,7 +241,7 @@ class Enclosure:
                 values.append(next((value for value, holds in pieces if holds), arb("nan")))
             else:
                 values.append(_FUNCTIONS[type(node)](*arguments))
-        return values[-1]
+        return values
 
     def _leaf(self, node: Any, point: Point, digits: int) -> Any:
         if node.is_Rational:

@@ -15,7 +15,8 @@ from symrel.formats.formula_words import Cutter, Piece, run_at, subscript_at, te
 
 LAYOUT = re.compile(
     r"""(?: (?: &&\s*\\text\s*\{ | \\(?:short)?intertext\s*\{
-          | \\text\s*\{\s*(?=[(\[][^{}]{0,200}?[A-Za-z]{3}[^{}]{0,200}[)\]][\s.]*\}|(?:by|since|using|from|because)\ ) )
+          | \\text\s*\{\s*(?= [(\[][^{}]{0,200}?[A-Za-z]{3}[^{}]{0,200}[)\]][\s.]*\}
+                            | (?:by|since|using|from|because)\  ) )
         (?:[^{}]|\{[^{}]*\})*\}
     | [\s~&$] | \\\\\*?(?:\[-?[\d.]+[a-z]{2}\])? | \\[,;:!>\ \n()\[\]] | \{\s*\}
     | (?<![\d\\])%(?=.*\n).*

@@ -35,6 +35,12 @@ def test_a_formula_that_is_too_dear_is_undecided(formula):
     assert sr.check_equal(formula, "a + t").status == "undecided"
 
 
+@pytest.mark.parametrize("faint", [r"\frac{a^{200}}{(1+a)^{400}}", r"\exp(-10^6 a - 300)"])
+def test_a_faint_term_is_not_overlooked(faint):
+    assert not sr.check_equal(rf"\Gamma(a + 1) + {faint}", r"a\Gamma(a)")
+    assert sr.check_equal(rf"\Gamma(a + 1) + {faint}", rf"a\Gamma(a) + {faint}")
+
+
 def test_a_slow_machine_gives_the_same_hint(monkeypatch):
     seconds = itertools.count(step=0.1)
     monkeypatch.setattr(time, "process_time", lambda: next(seconds))
