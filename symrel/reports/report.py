@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
 from symrel.errors import ModelError
 from symrel.formats.loaded import LoadedModel
+from symrel.measures.requests import measure_requests
 from symrel.model.inventory import by_name, checked_system
 from symrel.model.node import Node
 from symrel.render.document import Document
@@ -77,7 +78,7 @@ def report(
     if not isinstance(digits, int) or not 1 <= digits <= _MOST_DIGITS:
         raise ModelError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
     setting = Setting(system, by_name(values), time_unit, by_name(units), digits)
-    requests = _requests(measures)
+    requests = measure_requests(measures)
     sections = [measure_section(setting, name, options) for name, options in requests]
     intervals = [x for _, options in requests if isinstance(x := options.get("interval"), sp.Symbol)]
     described = {**{x.name: "proof-test interval" for x in intervals}, **by_name(meanings)}
@@ -93,14 +94,3 @@ def report(
         if part is not None:
             document.add(part)
     return document
-
-
-def _requests(measures: Any) -> list[tuple[Any, Mapping[str, Any]]]:
-    def is_pair(item: Any) -> bool:
-        return isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
-
-    if isinstance(measures, Mapping):
-        measures = list(measures.items())
-    elif isinstance(measures, str) or is_pair(measures) or not isinstance(measures, Iterable):
-        measures = [measures]
-    return [(item[0], item[1]) if is_pair(item) else (item, {}) for item in measures]

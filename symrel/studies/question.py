@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ from symrel.errors import ModelError, suggestion
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.units import unit_text
 from symrel.measures.base import find_measure
+from symrel.measures.requests import measure_requests
 from symrel.model.inventory import by_name, checked_system, inventory
 from symrel.model.node import Node
 from symrel.numerics.compile import compile
@@ -109,11 +110,9 @@ def questions(
     varied: Collection[str] = (),
 ) -> list[Question]:
     """For one measure or a list, each a name or `(name, options)`. `options` go to those that take them."""
-    is_pair = isinstance(measures, tuple) and len(measures) == 2 and isinstance(measures[1], Mapping)
-    listed = list(measures) if isinstance(measures, list | tuple) and not is_pair else [measures]
-    if not listed:
+    pairs = measure_requests(measures)
+    if not pairs:
         raise ModelError("name at least one measure")
-    pairs = [item if isinstance(item, tuple) else (item, {}) for item in listed]
     takes = [{parameter.name for parameter in find_measure(name).parameters()} for name, _ in pairs]
     # An option that no measure takes goes to all, so that the first one refuses it.
     strays = set(options).difference(*takes)
@@ -175,7 +174,7 @@ def reals(values: Any, what: str) -> Floats:
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         array = np.atleast_1d(values).astype(float, copy=False)
     else:
-        is_several = hasattr(values, "__len__") and not isinstance(values, str)
+        is_several = isinstance(values, Iterable) and not isinstance(values, str)
         array = np.array([real(value, what) for value in (values if is_several else [values])])
     if array.ndim != 1 or not array.size or np.isnan(array).any():
         raise ModelError(f"{what} must be a flat sequence of at least one number")
