@@ -108,6 +108,10 @@ class _Snapshot:
         self.uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
         self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
         self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
+        if graph.repeated and (power := _nested_votes(self.decomposition)) > _FEW_PARTS:
+            graph.raised.update(
+                {side: graph.of(power) for chance in self.arithmetic.voted for side in chance}
+            )
         for plan in self.decomposition.order if graph.repeated else ():
             if name := plan.part.name if isinstance(plan, Unit) else plan.name:
                 self._label(self.chances[plan], name)
@@ -221,6 +225,18 @@ def _physical_parts(decomposition: Decomposition) -> float:
             # The two branches of a pivot hold the same parts.
             parts[plan] = sum(below) if isinstance(plan, Diagram) else max(below, default=0) + 1
     return parts[decomposition.root]
+
+
+def _nested_votes(decomposition: Decomposition) -> int:
+    """How many copies of one part there are in votes within votes, each of which steepens the one below."""
+    copies: dict[Plan, int] = {}
+    nested = 0
+    for plan in decomposition.order:
+        copies[plan] = below = max((copies[each] for each in plan.inputs), default=1)
+        if isinstance(plan, Group) and not (plan.is_series or plan.is_parallel):
+            copies[plan] *= max((int(n) for _, n in plan.members if n.is_Integer), default=1)
+            nested = max(nested, copies[plan] if copies[plan] > below > 1 else 0)
+    return nested
 
 
 def _suits_one_side(decomposition: Decomposition) -> bool:

@@ -26,6 +26,8 @@ class TermArithmetic(Arithmetic[Term]):
     def __init__(self, graph: Graph, vast: bool = False) -> None:
         self.graph = graph
         self.vast = vast
+        # The chances that votes among copies have been taken of.
+        self.voted: list[Chance[Term]] = []
 
     def constant(self, value: sp.Expr) -> Term:
         return self.graph.of(value)
@@ -60,12 +62,14 @@ class TermArithmetic(Arithmetic[Term]):
             return self.certain(bool(needed.is_nonpositive))
         if needed.is_Integer and count.is_Integer and count <= _POLYNOMIAL_COPIES:
             chance = self._base(chance)
+            self.voted.append(chance)
             return Chance(
                 _first_to(int(needed), int(fatal), chance),
                 _first_to(int(fatal), int(needed), chance.opposite),
             )
         graph = self.graph
         k, m = graph.of(needed), graph.of(fatal)
+        self.voted.append(chance)
 
         def side(by_fails: str, by_works: str) -> Term:
             return _from_smaller(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,12 +14,15 @@ from symrel.algebra.numeric.graph import Graph, Term
 from symrel.logic.walk import Chance
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, probability_of
 from symrel.measures.numbers_arithmetic import exposure, surviving
-from symrel.model.laws import Erlang, Exponential, Gamma, Law, Lognormal, Weibull
+from symrel.measures.numbers_hazards import end_of_life
+from symrel.model.laws import Erlang, Exponential, Gamma, Hazard, Law, Lognormal, Weibull
 from symrel.model.node import Node
 from symrel.model.parts import Component
 
 _AGE = sp.Dummy("age", positive=True)
 _MILD_GAMMA_SHAPE = 100
+# Far in its tails, a lognormal law is as steep as a Weibull law whose shape is this over sigma.
+_LOGNORMAL_POWER = 0.06
 
 
 class Life(NamedTuple):
@@ -56,7 +60,8 @@ def unit_scales(leaf: Node, graph: Graph) -> list[Term]:
     if (rate := constant_rate(leaf, graph)) is not None:
         return [1 / rate]
     if (law := law_of(leaf)) is not None:
-        return [graph.of(law.time_scale())]
+        end = end_of_life(law.expr, graph) if isinstance(law, Hazard) else None
+        return [graph.of(law.time_scale()), *([end] if end else [])]
     dynamic: Any = lifetime_of(leaf)
     return dynamic.time_scales(graph) if is_dynamic(leaf) else []
 
@@ -109,6 +114,7 @@ def _exponential(law: Exponential, graph: Graph, time: Term) -> Life:
 def _weibull(law: Weibull, graph: Graph, time: Term) -> Life:
     scale, shape = graph.parameter(law.scale), graph.parameter(law.shape)
     age = time / scale
+    graph.raised[age] = graph.apply("max", shape, graph.raised.get(age, shape))
 
     def power(exponent: Term) -> Term:
         result = age**exponent
@@ -138,6 +144,8 @@ def _lognormal(law: Lognormal, graph: Graph, time: Term) -> Life:
     # One logarithm of a quotient, since ln t - mu would carry the rounding of two large numbers.
     age = time / graph.parameter(graph.apply("exp", law.mu))
     score = graph.apply("log", age) / (sigma * graph.apply("sqrt", 2))
+    steepness = _LOGNORMAL_POWER / sigma
+    graph.raised[age] = graph.apply("max", steepness, graph.raised.get(age, steepness))
     works, fails = (graph.apply("erfc", x) for x in (score, -score))
     bell = graph.apply("exp", -(score * score))
     graph.stable.update(dict.fromkeys((works, fails, bell), (age, sigma)))
@@ -159,10 +167,31 @@ def _by_formulas(law: Law, graph: Graph, time: Term) -> Life:
     return Life(Chance(term(law.survival), term(law.failure)), lambda: term(law.density))
 
 
+def _hazard(law: Hazard, graph: Graph, time: Term) -> Life:
+    end = end_of_life(law.expr, graph)
+    if end is None:
+        return _by_formulas(law, graph, time)
+    # Past a pole, the antiderivative comes back from infinity, which a life does not.
+    alive = graph.apply("max", graph.apply("lt", time, end), graph.apply("eq", end, math.inf))
+
+    def weighted(formula: sp.Expr) -> Term:
+        """A term with a weight of zero is zero, even where it has its pole."""
+        pairs = (x.as_independent(_AGE, as_Add=False) for x in sp.Add.make_args(formula))
+        return graph.sum(
+            graph.either(graph.apply("eq", weight, 0), graph.zero, graph.of(weight * rest, {_AGE: time}))
+            for weight, rest in pairs
+        )
+
+    spent, rate = weighted(law.cumulative_hazard(_AGE)), weighted(law.hazard(_AGE))
+    chance = surviving(-graph.nonnegative(graph.either(alive, spent, graph.constant(math.inf))))
+    return Life(chance, lambda: graph.nonnegative(graph.either(alive, rate * chance.works, graph.zero)))
+
+
 _BUILT_IN: dict[type, Callable[[Any, Graph, Term], Life]] = {
     Exponential: _exponential,
     Weibull: _weibull,
     Gamma: _gamma,
     Erlang: _gamma,
     Lognormal: _lognormal,
+    Hazard: _hazard,
 }

@@ -112,7 +112,7 @@ def _source(signature: Signature, language: Language, name: str, from_formula: b
                 f"{job.name} of this model needs a numerical routine ({', '.join(routines)}) and has "
                 "no short closed formula, so it cannot stand alone; use compile(), or export another measure"
             )
-        terms, strict, routines = formula, True, []
+        terms, strict, routines = signature.with_short_rule(graph, formula) or formula, True, []
     conditions = [x for value, domain in domain_bounds(signature, graph) for x in _conditions(value, domain)]
     solved = [term for term in frontier([*terms, *conditions], set(args)) if kernels_of([term])]
     known = dict(zip(solved, map(float, signature.values_of(solved)), strict=True))
@@ -195,6 +195,10 @@ def _comment(
         for old, new in identifiers.items()
         if new != old and "#" not in old
     ]
+    if signature.job.is_mean_over_interval:
+        paragraphs.append(
+            "Over short intervals the formula cancels, and Gauss's rule is used where it can be."
+        )
     lost = f", or where rounding leaves fewer than {_SURE_DIGITS} sure digits" * guarded
     paragraphs.append(f"The result is NaN where an argument is outside its domain{lost}.")
     if routines:

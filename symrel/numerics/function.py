@@ -24,10 +24,12 @@ from symrel.algebra.numeric.precise import checked_digits, exact_number, rounded
 from symrel.errors import ModelError, Unsupported, suggestion
 from symrel.measures.base import one_of
 from symrel.numerics.job import Shape
+from symrel.numerics.model_ranges import watching_ranges
 from symrel.numerics.printer import Names
 from symrel.numerics.routine import Routine, Signature, build_routine
 from symrel.numerics.runner import Runner, refuse
 from symrel.numerics.scalar import MISSING, scalar_entry
+from symrel.numerics.short_arrays import ShortArrays
 
 _BACKENDS = ("numpy", "native", "mpmath")
 _STRUCTURES_KEPT = 256
@@ -70,7 +72,7 @@ class CompiledFunction(partial):  # type: ignore[type-arg]
 
     def __new__(cls, signature: Signature, backend: Backend, routine: Routine | None = None) -> Self:
         engine = _engine(signature, backend, routine)
-        self = super().__new__(cls, engine.entry)
+        self = super().__new__(cls, watching_ranges(signature, engine.entry, engine.bound))
         self._engine = engine
         self.__name__ = signature.job.name
         return self
@@ -205,8 +207,10 @@ class _Floats(_Engine):
 
     @cached_property
     def entry(self) -> Callable[..., Any]:
+        routine = self.routine
+        general = self.call if self.runner.threads else ShortArrays(routine, self.call).call
         return scalar_entry(
-            self.routine, lambda *point: self.routine.shape.packed(self.runner.at_point(point)), self.call
+            routine, lambda *point: routine.shape.packed(self.runner.at_point(point)), general
         )
 
     def results(self, args: Sequence[Any]) -> tuple[Shape, list[Any]]:

@@ -11,16 +11,17 @@ import mpmath
 import numpy as np
 import sympy as sp
 
-from symrel.algebra.exact import exact
+from symrel.algebra.exact import exact, time_symbols
 from symrel.algebra.numeric.graph import Graph, Term, in_order
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits, limits
 from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.measures.base import find_measure
+from symrel.measures.numbers_hazards import negative_time
 from symrel.measures.recorder import silent
 from symrel.model.inventory import checked_system, inventory, missing_values
 from symrel.model.node import Node
-from symrel.model.requirements import Domain, Requirement
+from symrel.model.requirements import Domain, Requirement, Throughout
 
 # The options of measures that are times.
 _TIMES = {"at": "the time", "interval": "the interval"}
@@ -87,6 +88,14 @@ class Job:
     def through_complex(self, position: int, values: Mapping[str, Any], digits: int | None) -> Any:
         """A result that is NaN in real numbers, in case its complex steps come to a real number after all."""
         return mpmath.nan
+
+    @property
+    def is_mean_over_interval(self) -> bool:
+        return False
+
+    def horizons(self, values: Mapping[str, sp.Expr]) -> Iterator[Requirement]:
+        """What these values ask of the time: that it come before any hazard has turned negative."""
+        return iter(())
 
     def check(self, values: Mapping[str, sp.Expr]) -> None:
         """Raise `ModelError` if these values put anything outside its domain."""
@@ -160,6 +169,37 @@ class MeasureJob(Job):
             return None
         return result if sum(map(written_size, Shape.of(result)[1])) <= _LARGEST_FORMULA else None
 
+    @property
+    def is_mean_over_interval(self) -> bool:
+        return "interval" in self.options
+
+    def _negative_hazards(self, values: Mapping[str, sp.Expr]) -> Iterator[tuple[Requirement, sp.Expr]]:
+        for requirement in inventory(self.system).requirements:
+            if isinstance(requirement, Throughout) and time_symbols(requirement.value):
+                time = negative_time(requirement.value, values)
+                if time is not None:
+                    yield requirement, time
+
+    @cached_property
+    def _times(self) -> list[Requirement]:
+        return [*_times(self.options), *_times(_inner_options(self.options))]
+
+    def horizons(self, values: Mapping[str, sp.Expr]) -> Iterator[Requirement]:
+        for _, end in self._negative_hazards(values):
+            yield from (replace(time, value=end - time.value) for time in self._times)
+
+    def check(self, values: Mapping[str, sp.Expr]) -> None:
+        super().check(values)
+        # With no time to stop at, as for a mean life, a hazard must hold for ever.
+        lasts = [
+            x.value.xreplace({y: values.get(y.name, y) for y in x.value.free_symbols}) for x in self._times
+        ]
+        for hazard, time in self._negative_hazards(values):
+            if not lasts or any(last.is_number and last >= time for last in lasts):
+                point = {x: time if x.name == "t" else values[x.name] for x in hazard.value.free_symbols}
+                what = f"{hazard.what} at t = {float(time):g}"
+                Requirement(hazard.value, hazard.domain, what, hazard.element).check(point)
+
     @cached_property
     def parameters(self) -> set[str]:
         options = [*self.options.values(), *_inner_options(self.options).values()]
@@ -169,7 +209,7 @@ class MeasureJob(Job):
     @cached_property
     def requirements(self) -> Sequence[Requirement]:
         facts = inventory(self.system)
-        times = [*_times(self.options), *_times(_inner_options(self.options))]
+        times = self._times
         found = list(times)
         for requirement in facts.requirements:
             if requirement.value.is_Atom and requirement.value != facts.time:

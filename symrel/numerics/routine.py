@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +15,7 @@ from symrel.algebra.numeric.doubt import ROUNDING, doubts
 from symrel.algebra.numeric.graph import Graph, Term, in_order
 from symrel.algebra.numeric.precise import exact_number, precise_values
 from symrel.algebra.numeric.program import Program, frontier, lower, with_fewer_negations
+from symrel.algebra.numeric.short_rule import by_short_rule
 from symrel.algebra.numeric.translate import input_name
 from symrel.errors import Unsupported
 from symrel.model.inventory import missing_values
@@ -25,6 +26,8 @@ from symrel.numerics.job import Job, Shape, needed_inputs, unused_names
 SMALL_MODEL = 8
 
 _TOLERANCE = 4e-13
+# A normal float has a logarithm of at most 710, and this many times as many roundings keep twelve digits.
+_MILD_POWER = 5
 # Integrals and difference quotients come with cautious estimates of their error.
 _ESTIMATED_TOLERANCE = 3e-11
 # Below the normal floats, an absolute error of this many roundings is all that can be asked.
@@ -72,6 +75,22 @@ class Signature:
         names = {term.data for term in in_order(terms) if term.op == "input"}
         return terms if names <= {*self.args, *self.values} else None
 
+    def with_short_rule(self, graph: Graph, formula: list[Term] | None) -> list[Term] | None:
+        """The formula, with a fixed rule in its place over the short intervals where it would cancel."""
+        if not self.job.is_mean_over_interval:
+            return formula
+        graph.rule = by_short_rule
+        try:
+            terms = self.job.terms(graph)[1]
+        except Unsupported:
+            return formula
+        finally:
+            graph.rule = None
+        if formula is None:
+            return terms
+        pairs = zip(terms, formula, strict=True)
+        return [graph.either(graph.apply("eq", term, term), term, closed) for term, closed in pairs]
+
 
 def kernels_of(terms: Sequence[Term]) -> list[Any]:
     return [term.data for term in in_order(terms) if term.op == "call"]
@@ -81,6 +100,7 @@ def kernels_of(terms: Sequence[Term]) -> list[Any]:
 class Routine:
     """`fast` gives the results, then margins of accuracy, then margins of the domain. None may be negative.
 
+    Where `fast` follows a closed formula or a fixed rule, `structural` does the same by quadrature.
     `exact` takes the arguments and then the inputs named in `fixed`.
     """
 
@@ -89,6 +109,7 @@ class Routine:
     exact: Program
     fixed: tuple[str, ...]
     fast: Program
+    structural: Program | None
     domain_margins: int
     gradient: bool
 
@@ -116,6 +137,7 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
     by_quadrature = any(term.op == "call" and term.data.slow and term in moving for term in in_order(terms))
     # A closed formula is far faster than quadrature. The structure still answers where the formula cancels.
     formula = signature.formula_terms(graph) if by_quadrature and job.parts <= SMALL_MODEL else None
+    formula = signature.with_short_rule(graph, formula) if by_quadrature else None
     quick = formula or terms
     if gradient:
         terms, quick = (
@@ -123,18 +145,35 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
         )
         fixed = signature.fixed(terms)
     domain = list(_domain_margins(signature, graph))
-    strict = job.as_written or formula is not None
-    known = _folded(signature, [*quick, *domain], args, strict)
-    accuracy = _accuracy_margins(quick, known, strict)
-    fast = with_fewer_negations(lower([*quick, *accuracy, *domain], args, known))
-    exact = lower(terms, [*args, *fixed])
-    return Routine(signature, shape, exact, tuple(term.data for term in fixed), fast, len(domain), gradient)
+    followed = _steep(signature, graph, moving)
+
+    def watched(results: list[Term], strict: bool) -> Program:
+        known = _folded(signature, [*results, *domain], args, strict)
+        accuracy = _accuracy_margins(results, known, strict, followed)
+        return with_fewer_negations(lower([*results, *accuracy, *domain], args, known))
+
+    fast = watched(quick, job.as_written or formula is not None)
+    structural = None if formula is None else watched(terms, False)
+    exact, names = lower(terms, [*args, *fixed]), tuple(term.data for term in fixed)
+    return Routine(signature, shape, exact, names, fast, structural, len(domain), gradient)
+
+
+def _steep(signature: Signature, graph: Graph, moving: Collection[Term]) -> list[Term]:
+    """The terms that are, or may be, raised to so high a power that their rounding counts in the tails."""
+    powers = {
+        term: power
+        for term, power in graph.raised.items()
+        if all(x.data in signature.values for x in in_order([power]) if x.op == "input")
+    }
+    values = signature.values_of(list(powers.values())) if powers else []
+    mild = {term for term, value in zip(powers, values, strict=True) if value <= _MILD_POWER}
+    return [term for term in graph.raised if term in moving and term not in mild]
 
 
 def domain_bounds(signature: Signature, graph: Graph) -> Iterator[tuple[Term, Domain]]:
     """The terms whose domains depend on the arguments."""
     available, args = {*signature.args, *signature.values}, set(signature.args)
-    for requirement in signature.job.requirements:
+    for requirement in (*signature.job.requirements, *signature.job.horizons(signature.values)):
         names = set(map(input_name, requirement.value.free_symbols))
         if requirement.domain is Domain.REAL or names.isdisjoint(args) or not names <= available:
             continue
@@ -167,14 +206,16 @@ def _folded(
     return dict(zip(constant, map(float, values), strict=True))
 
 
-def _accuracy_margins(terms: Sequence[Term], known: Mapping[Term, float], strict: bool) -> list[Term]:
+def _accuracy_margins(
+    terms: Sequence[Term], known: Mapping[Term, float], strict: bool, followed: Collection[Term]
+) -> list[Term]:
     order = in_order(terms, known)
     estimated = any(term.op == "uncertain" and term not in known for term in order)
     tolerance = (_ESTIMATED_TOLERANCE if estimated else _TOLERANCE) / ROUNDING
     # A rate is watched on its own, so that its doubt need not be carried through every part of the model.
     rates = [] if strict else [term for term in order if term in term.graph.parameters and term not in known]
     doubtful = {rate: bound for rate, bound in zip(rates, doubts(rates, known), strict=True) if bound}
-    bounds = zip(terms, doubts(terms, {*known, *doubtful}, strict=strict), strict=True)
+    bounds = zip(terms, doubts(terms, {*known, *doubtful}, strict=strict, followed=followed), strict=True)
     return [
         term.graph.apply("abs", term) * tolerance + _UNDERFLOW_ALLOWANCE - bound
         for term, bound in (*doubtful.items(), *bounds)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from symrel.numerics.routine import Routine
 from symrel.progress import track
 
 _POINTS_REDONE_AT_ONCE = 16384
+_BLOCKS_FOR_A_THREAD = 4
 
 
 class Flat:
@@ -65,6 +68,17 @@ class Runner:
             self._tapes[varying] = Tape(self.routine.fast, varying)
         return self._tapes[varying]
 
+    @cached_property
+    def _structural(self) -> Tape:
+        assert self.routine.structural
+        return Tape(self.routine.structural, [True] * self.routine.structural.inputs)
+
+    def _diverges(self, outputs: Array) -> Any:
+        """Where the only result is an integral that was found infinite, which no precision would change."""
+        program = self._structural.program
+        is_integral = self.routine.results == 1 and program.steps[program.outputs[0]][0] == "uncertain"
+        return is_integral & (outputs[0] == math.inf)
+
     def at_point(self, point: Sequence[float]) -> list[float]:
         """The results at one point. A value outside its domain is an error."""
         routine = self.routine
@@ -97,7 +111,28 @@ class Runner:
                     self._loops[varying] = NativeLoop(tape, count)
                 yield from self._loops[varying].fill(inputs, size, results, self.threads)
                 return
-        blocks = track(tape.blocks(inputs, size, results), "computing", -(-size // tape.block))
+            # NumPy and SciPy let other threads run, but a kernel may keep state.
+            if self.threads > 1 and size >= self.threads * tape.block and not tape.program.kernels:
+                yield from self._in_threads(tape, inputs, size, results)
+                return
+        blocks = tape.blocks(inputs, size, results)
+        yield from self._suspects(tape, track(blocks, "computing", -(-size // tape.block)), size)
+
+    def _in_threads(self, tape: Tape, inputs: list[Any], size: int, results: list[Array]) -> Iterator[Any]:
+        def span(start: int) -> list[Any]:
+            stop = min(start + stride, size)
+            with np.errstate(all="ignore"):
+                return list(self._suspects(tape, tape.blocks(inputs, stop, results, start), stop))
+
+        threads, stride = self.threads or 1, tape.block * _BLOCKS_FOR_A_THREAD
+        starts = range(0, size, stride)
+        with ThreadPoolExecutor(threads) as pool:
+            for first in track(range(0, len(starts), threads), "computing", -(-len(starts) // threads)):
+                for suspects in list(pool.map(span, starts[first : first + threads])):
+                    yield from suspects
+
+    def _suspects(self, tape: Tape, blocks: Iterable[tuple[int, list[Any]]], size: int) -> Iterator[Any]:
+        count = self.routine.results
         for start, outputs in blocks:
             finite = all(math.isfinite(np.add.reduce(x, None)) for x in outputs[:count])
             if not (
@@ -124,6 +159,10 @@ class Runner:
         if len(pending) > 1 and not routine.fast.kernels:
             outputs[:, pending] = run_wide(routine.fast, list(points[:, pending]))
             pending = pending[~self._sound(outputs[:, pending])]
+        if len(pending) > 1 and routine.structural:
+            again = self._structural.run(list(points[:, pending]), len(pending))
+            outputs[: routine.results, pending] = again[: routine.results]
+            pending = pending[~self._sound(again) & ~self._diverges(again)]
         distinct, which = np.unique(points[:, pending], axis=1, return_inverse=True)
         careful = [self._precisely(point) for point in track(distinct.T.tolist(), "raising precision")]
         if careful:

@@ -1,6 +1,7 @@
 """Compiled and evaluated numbers against state enumeration in mpmath."""
 
 import itertools
+import math
 import random
 import sys
 
@@ -109,6 +110,43 @@ def test_voting_groups_keep_their_digits(k, n):
             rows.append((survival, mpmath.fsum(terms[:k]), k * terms[k], k * terms[k] / survival))
         for measure, expected in zip(MEASURES, zip(*rows, strict=True), strict=True):
             assert_close(sr.compile(group, measure, [sr.t])(TIMES), expected)
+
+
+def test_votes_within_votes_keep_their_digits():
+    votes, times = [(75, 100), (63, 100), (17, 48)], np.linspace(0.23, 0.34, 12)
+    system, rows = sr.Component("a", rate=1), []
+    for k, n in votes:
+        system = sr.KOutOfN(k, sr.Copies(system, n))
+    with mpmath.workdps(30):
+        for t in times:
+            p, q = mpmath.exp(-t), -mpmath.expm1(-t)
+            for k, n in votes:
+                terms = [math.comb(n, i) * p**i * q ** (n - i) for i in range(n + 1)]
+                p, q = mpmath.fsum(terms[k:]), mpmath.fsum(terms[:k])
+            rows.append((p, q))
+        for measure, expected in zip(MEASURES, zip(*rows, strict=True), strict=False):
+            assert_close(sr.compile(system, measure, [sr.t])(times), expected)
+
+
+def test_a_large_vote_does_not_underflow_early():
+    group = sr.KOutOfN(14, sr.Copies(sr.Component("a", q=sr.symbols("q")), 400))
+    chances = np.linspace(0.14, 0.16, 5)
+    with mpmath.workdps(30):
+        expected = [mpmath.betainc(387, 14, 0, q, regularized=True) for q in chances]
+        assert_close(sr.compile(group, "unreliability", ["q"])(chances), expected)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "native"])
+@pytest.mark.parametrize(
+    ("law", "first", "last"), [(sr.Weibull(0.3, 50), 0.33, 0.342), (sr.Lognormal(0.3, 0.001), 1.3, 1.4)]
+)
+def test_steep_laws_keep_their_digits_in_the_tails(law, first, last, backend):
+    times = np.linspace(first, last, 64)
+    with mpmath.workdps(30):
+        rows = [life(law, mpmath.mpf(t)) for t in times]
+        for measure, expected in zip(MEASURES, zip(*rows, strict=True), strict=False):
+            function = sr.compile(sr.Component("a", law=law), measure, [sr.t], backend=backend)
+            assert_close(function(times), expected)
 
 
 def test_a_million_copies_in_series_keep_their_digits():

@@ -164,3 +164,34 @@ def test_a_missing_extra_says_how_to_install_it():
         'pip install ".[native]"'
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_short_arrays_give_the_bits_of_long_ones():
+    function = sr.compile(pair, "hazard", [sr.t, lam, mu])
+    times = np.linspace(0, 5, 5000)
+    assert np.array_equal(function(times[:100], 1, 2.0), function(times, 1, 2.0)[:100])
+    assert np.isnan(function(times[:100], -1, 2.0)).all()
+    assert sr.lambdify([lam], lam)(short := times[:100]) is not short
+
+
+def test_native_threads_serve_laws_with_no_vector_form():
+    part = sr.Component("a", law=sr.Lognormal(0, 1))
+    times = np.linspace(-1, 5, 200_001)
+    np.testing.assert_array_equal(
+        sr.compile(part, "reliability", [sr.t], backend="native", threads=2)(times),
+        sr.compile(part, "reliability", [sr.t])(times),
+    )
+
+
+def test_a_mean_over_short_intervals_keeps_its_digits_compiled_and_exported():
+    triple, interval = sr.Parallel(sr.Copies(pump, 3)), sr.symbols("T")
+    rates = np.logspace(-12, 2, 57)
+    with mpmath.workdps(80):
+        expected = [
+            float(1 + sum(c * mpmath.expm1(-i * x) / (i * x) for i, c in ((1, 3), (2, -3), (3, 1))))
+            for x in map(mpmath.mpf, rates)
+        ]
+    asked, scope = (triple, "average_unavailability", [lam, interval]), {}
+    np.testing.assert_allclose(sr.compile(*asked, interval=interval)(rates, 1), expected, rtol=1e-10)
+    exec(sr.export(*asked, interval=interval), scope)
+    np.testing.assert_allclose(scope["average_unavailability"](rates, 1), expected, rtol=1e-10)

@@ -41,6 +41,10 @@ _OWN: dict[str, Callable[..., Any]] = {
 @cache
 def array_function(op: str) -> Callable[..., Any]:
     """An operation as a function of its arguments and `out`."""
+    if op in ("beta_p", "beta_q"):
+        from symrel.algebra.numeric import special
+
+        return getattr(special, op)
     if op in SCIPY_NAMES:
         import scipy.special
 
@@ -132,9 +136,9 @@ class Tape:
         return values
 
     def blocks(
-        self, inputs: Sequence[Any], size: int, kept: Sequence[Array]
+        self, inputs: Sequence[Any], size: int, kept: Sequence[Array], first: int = 0
     ) -> Iterator[tuple[int, list[Any]]]:
-        """Fill `kept` with the first outputs, and yield the start of each block and all its outputs.
+        """Fill `kept` with the first outputs from point `first` on, and yield each block's start and outputs.
 
         A varying input is anything that slices to a 1-D array. NumPy's warnings are the caller's to silence.
         """
@@ -155,7 +159,7 @@ class Tape:
         rows, length = _aligned(len(spare), min(self.block, size)), 0
         for scalar, row in zip(self.spread, rows, strict=False):
             row.fill(values[scalar])
-        for start in range(0, size, self.block):
+        for start in range(first, size, self.block):
             stop = min(start + self.block, size)
             if stop - start != length:
                 length = stop - start

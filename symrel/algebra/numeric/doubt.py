@@ -56,21 +56,28 @@ def signs(graph: Graph, order: Sequence[Term]) -> dict[Term, int]:
 
 
 def doubts(
-    outputs: Sequence[Term], rounded: Collection[Term] = (), *, strict: bool = False
+    outputs: Sequence[Term],
+    rounded: Collection[Term] = (),
+    *,
+    strict: bool = False,
+    followed: Collection[Term] = (),
 ) -> list[Term | None]:
     """For each output, a bound on its error in units of `ROUNDING`, or None where it keeps its digits.
 
     Inputs are exact, and the terms in `rounded` are right to their last place. With `strict`, the error of
-    every operation is followed, as a formula that someone typed needs.
+    every operation is followed, as a formula that someone typed needs. Otherwise that holds only for the
+    operations that may cancel, and for those that come after the terms in `followed`.
     """
     if not outputs:
         return []
-    analysis = _Analysis(outputs, set(rounded), strict)
+    analysis = _Analysis(outputs, set(rounded), strict, set(followed))
     return [analysis.bounds.get(term) for term in outputs]
 
 
 class _Analysis:
-    def __init__(self, outputs: Sequence[Term], rounded: set[Term], strict: bool) -> None:
+    def __init__(
+        self, outputs: Sequence[Term], rounded: set[Term], strict: bool, followed: set[Term]
+    ) -> None:
         self.graph = graph = outputs[0].graph
         self.strict = strict
         self.signs = signs(graph, in_order(outputs))
@@ -86,7 +93,10 @@ class _Analysis:
                 continue
             if term.op in _UNDERFLOWS or not self.may_underflow.isdisjoint(term.args):
                 self.may_underflow.add(term)
-            if self._is_exact(term):
+            if term in followed:
+                is_first = self.bounds.keys().isdisjoint(term.args)
+                self.bounds[term] = self._size(term) + (0 if is_first else self._bound(term))
+            elif self._is_exact(term):
                 self.exact.add(term)
             elif term in graph.magnifying:
                 inherited = graph.apply("max", *map(self._relative_error, graph.stable[term]))

@@ -90,6 +90,8 @@ class Graph:
 
     def __init__(self, *, repeated: bool = False) -> None:
         self.repeated = repeated
+        # If set, it stands in for quadrature in the next integral over a finite range.
+        self.rule: Callable[..., tuple[Term, ...]] | None = None
         self.terms: list[Term] = []
         self.inputs: dict[str, Term] = {}
         self.known_nonnegative: set[Term] = set()
@@ -98,6 +100,8 @@ class Graph:
         self.stable: dict[Term, tuple[Term, ...]] = {}
         # Terms whose relative error is that of the terms they are stable in, times the factor given.
         self.magnifying: dict[Term, Term] = {}
+        # Terms whose one rounding later steps magnify, each with about the power to which they raise it.
+        self.raised: dict[Term, Term] = {}
         # Conditions that only choose between two ways to compute one function.
         self.seamless: set[Term] = set()
         # Names for generated source.
@@ -294,6 +298,9 @@ class Graph:
         scales: Iterable[Term] = (),
     ) -> tuple[Term, ...]:
         """Several integrals on one mesh. A monotone one among them keeps a narrow peak from being missed."""
+        if (rule := self.rule) and upper is not None:
+            self.rule = None
+            return rule(self, integrands, self.of(upper))
         x = self.nonnegative(self.variable())
         limit = self.constant(math.inf) if upper is None else self.of(upper)
         return self.reduce("integral", x, integrands(x), [limit, *dict.fromkeys(scales)])

@@ -12,7 +12,7 @@ from symrel.algebra.numeric.sampling import Body
 from symrel.algebra.numeric.summation import Summation
 from symrel.errors import Unsupported
 
-_JUMPS = ("lt", "le", "floor", "mod", "sign")
+JUMPS = ("lt", "le", "floor", "mod", "sign")
 
 
 def reduce(
@@ -77,7 +77,7 @@ def _refuse_moving_jumps(x: Term, body: Term, moved: set[Term]) -> None:
     inside = graph.dependents([x])
 
     for term in in_order([body]):
-        if term.op in _JUMPS and term in inside and term in moved and term not in graph.seamless:
+        if term.op in JUMPS and term in inside and term in moved and term not in graph.seamless:
             raise Unsupported(
                 "the integrand jumps at a point that moves with the parameter, so the derivative cannot be "
                 "taken under the integral; compare the values at two nearby settings instead"
