@@ -8,6 +8,8 @@ symbols. Illustrative: the study gives no device data, so the currents, losses a
 power-angle sweep are ours.
 """
 
+from functools import cache
+
 import numpy as np
 from publishing import comparison, publish, table
 
@@ -42,6 +44,7 @@ def valve(k, modules=IGBT_MODULES):
     return sr.Or(too_many, *parts(SINGLE), name="valve")
 
 
+@cache
 def importance(kind):
     return sr.evaluate(valve(11), "importance", YEAR, kind=kind, per="type")
 
@@ -108,7 +111,7 @@ def slip():
     columns = ["Condition", "Birnbaum, power supply", "MTTF, years", "d(MTTF)/d(T_sink)"]
     yield table("The valve at k = 11, with the illustrative rates", columns, rows, 9)
     yield "Is the inverter's Birnbaum importance also that of reactive operation?"
-    yield sr.check(LOADED, "importance", f"{rows[0][1]:.4f}", at(np.pi / 2), **supply)
+    yield sr.check_equal(f"{rows[0][1]:.4f}", rows[1][1])
 
 
 def results():
@@ -133,8 +136,6 @@ def results():
 def details():
     yield sr.draw(valve(11)), "The fault tree at k = 11"
     yield sr.derive(valve(11), "reliability")
-    valves = {f"k = {k}": valve(k) for k in (2, 11, 26)}
-    yield sr.plots.curve(valves, "reliability", span=(0, 4), time_unit="y"), "Three thresholds"
 
     # The last step of each current holds its closed form.
     currents = p.arm_currents(*sr.symbols("I M"), phi)
@@ -142,6 +143,10 @@ def details():
     yield table("Device currents, with κ = (M/2) cos φ and θ = arcsin κ", ["Device", "Mean", "RMS"], rows)
     yield RATES["T2"].derivation()
 
+
+def plots():
+    valves = {f"k = {k}": valve(k) for k in (2, 11, 26)}
+    yield sr.plots.curve(valves, "reliability", span=(0, 4), time_unit="y"), "Three thresholds"
     curves = {name: rate.fit for name, rate in RATES.items()} | {"Total": sum(RATES.values()).fit}
     labels = {"xlabel": "Power angle, rad", "ylabel": "Rate, FIT"}
     sweep = sr.plots.expressions(curves, phi, (0, 2 * np.pi), {T_sink: 60}, **labels)
@@ -149,4 +154,4 @@ def details():
 
 
 if __name__ == "__main__":
-    publish("mmc_valve", __doc__, results, details)
+    publish("mmc_valve", __doc__, results, details, plots)

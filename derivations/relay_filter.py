@@ -104,14 +104,18 @@ def results():
 
 
 def details():
-    yield PARTS.table()
+    yield PARTS.table(digits=4)
     yield sr.draw(BLOCKS["Device"]), "The device"
-    yield sr.derive(BLOCKS["Bridge"], "reliability", variables="pq"), "The bridge, by conditioning on L3"
+    bridge = blocks({name: sr.Component(name) for name in PARTS.components()})["Bridge"]
+    yield sr.derive(bridge, "reliability", variables="pq"), "The bridge, by conditioning on L3"
     c11 = sr.Component("C11", electrolytic(temperature=sr.symbols("T", real=True)))
     yield sr.derive(c11, "reliability"), "C11 at the ambient temperature T"
+
+
+def plots():
     models = {name: BLOCKS[name] for name in ("Device", "Device with C11", "Worst case")}
     yield sr.plots.curve(models, "unreliability", span=(0, LIFE["t"]), time_unit="h"), "Over 20 years"
 
 
 if __name__ == "__main__":
-    publish("relay_filter", __doc__, results, details)
+    publish("relay_filter", __doc__, results, details, plots)

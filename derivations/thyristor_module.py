@@ -78,8 +78,10 @@ def results():
 
     yield SEARCH.table(digits=9), "Spare branches h and spare thyristors r, at λt = 0.02"
 
-    yield "The right sides of the printed equations must sum to zero, and do not.", "A slip"
     printed = sr.check_equations(PRINTED_EQUATIONS)
+    total = sp.expand(sum(equation.rhs for equation in printed.parsed))
+    yield "The right sides of the printed equations must sum to zero. They sum to:", "A slip"
+    yield sp.collect(total, total.atoms(sp.Function))
     yield printed
 
     ours = sr.check_equations(sr.kolmogorov(SMALLEST))
@@ -92,9 +94,12 @@ def details():
     yield sr.draw(SMALLEST), "The states of the design 2, 1, 2, 1, as the shorts in each live branch"
     yield sr.derive(SMALLEST, "kolmogorov")
     yield sr.derive(SMALLEST, "mttf")
+
+
+def plots():
     yield sr.plots.states(SMALLEST, {lam: 1}, span=(0, 2)), "Each state's probability, against λt"
     yield sr.plots.front(SEARCH), "Reliability against cost (illustrative)"
 
 
 if __name__ == "__main__":
-    publish("thyristor_module", __doc__, results, details)
+    publish("thyristor_module", __doc__, results, details, plots)

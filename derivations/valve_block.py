@@ -77,10 +77,13 @@ def results():
 
 def details():
     yield sr.report(sr.load(FILE), ["reliability", "mttf"], title="The exact model", digits=10)
+
+
+def plots():
     models = {"Exact model": block("block"), "Equivalent rates": block("study_block")}
     curves = sr.plots.curve(models, "reliability", VALUES, span=(0, 80 * HOURS_A_YEAR), time_unit="h")
     yield curves, "The block's reliability by both methods"
 
 
 if __name__ == "__main__":
-    publish("valve_block", __doc__, results, details)
+    publish("valve_block", __doc__, results, details, plots)

@@ -88,9 +88,12 @@ def details():
     yield sr.draw(TOP), "The fault tree"
     yield sr.cut_sets(TOP), "The minimal cut sets"
     yield sr.derive(TOP, "unreliability", variables="pq")
-    yield sr.plots.importance(TOP, "fussell_vesely", YEAR), "Where the losses of supply come from"
     yield SWITCHGEAR.derivation()
 
 
+def plots():
+    yield sr.plots.importance(TOP, "fussell_vesely", YEAR, most=16), "Where the losses of supply come from"
+
+
 if __name__ == "__main__":
-    publish("wind_farm", __doc__, results, details)
+    publish("wind_farm", __doc__, results, details, plots)

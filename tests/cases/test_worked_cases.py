@@ -91,7 +91,7 @@ def test_thyristor_module():
     )
     assert list(rows("thyristor_module", "The study beside").values()) == [("not stated", "2, 10", "none")]
     (total,) = (item for item in results("thyristor_module") if isinstance(item, sp.Expr))
-    assert str(total) == "-a_10_18*P_10(t) + (-a_1_3 + 2*a_2_3 - a_2_4 + a_2_5)*P_2(t)"
+    assert str(total) == "-a_10_18*P10(t) + (-a_1_3 + 2*a_2_3 - a_2_4 + a_2_5)*P2(t)"
     search = script("thyristor_module").SEARCH
     # With no spares, the first of 8 thyristors to fail short or open fails the module.
     assert search.front[0].value == near(math.exp(-8 * 1.25 * 0.02))
@@ -174,17 +174,20 @@ def test_only_the_public_interface_is_used(name):
 
 
 @needs("pdflatex")
-@pytest.mark.parametrize("name", CASES)
-def test_the_full_report_has_its_figures_and_fits_one_column_and_two(name, tmp_path):
-    report = sr.Report(name)
-    script("publishing").add_all(
-        report, [*titled_results(name), *script(name).details(), *script(name).plots()]
-    )
-    assert report.html().count("<figure") >= 2
+def test_the_full_reports_fit_one_column_and_two(tmp_path):
+    reports = [sr.Report(name) for name in CASES]
+    for name, report in zip(CASES, reports, strict=True):
+        script("publishing").add_all(report, [*titled_results(name), *script(name).details()])
     for columns in (1, 2):
-        report.save(tmp_path / "case.tex", standalone=False, columns=columns)
-        fragment = (tmp_path / "case.tex").read_text(encoding="utf-8")
-        assert compile_cleanly(journal_article([fragment], columns), tmp_path) > 1
+        fragments = [report.latex(columns=columns) for report in reports]
+        assert all(r"\begin{tikzpicture}" in fragment for fragment in fragments)
+        assert compile_cleanly(journal_article(fragments, columns), tmp_path) > len(CASES)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_plot_shows_data(name):
+    axes = [figure.axes[0] for figure, _ in script(name).plots()]
+    assert axes and all(each.lines or each.patches for each in axes)
 
 
 def test_a_case_writes_its_report_from_any_folder_on_a_plain_console_without_tex_or_matplotlib(tmp_path):

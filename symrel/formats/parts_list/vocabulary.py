@@ -14,7 +14,8 @@ from symrel.prediction.family import Family
 # Each meaning's spellings. Those after ";" count only if no column has one of those before it.
 _HEADERS = {
     "designators": "designator, ref, reference, ref des, reference designator, ref designator, "
-    "designation, обозначение, поз обозначение, позиционное обозначение; part, component, name, position, pos, позиция, id, tag",
+    "designation, обозначение, поз обозначение, позиционное обозначение; "
+    "part, component, name, position, pos, позиция, id, tag",
     "family": "family, part family, component family, семейство; "
     "type, part type, component type, device type, element type, category, class, kind, тип, группа",
     "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, "
@@ -23,8 +24,8 @@ _HEADERS = {
     "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, "
     "operating temperature, operating temp, "
     "t ambient, temp ambient, температура; t, ta",
-    "load": "load, load ratio, load factor, load share, loading, relative load, electrical load, stress ratio, "
-    "нагрузка, коэффициент нагрузки, кн; s; stress",
+    "load": "load, load ratio, load factor, load share, loading, relative load, electrical load, "
+    "stress ratio, нагрузка, коэффициент нагрузки, кн; s; stress",
     "ohms": "ohm, resistance, сопротивление",
     "microfarads": "microfarad, capacitance, емкость, ёмкость",
     "elements": "element, number of elements, n elements, element count, число элементов; n",
