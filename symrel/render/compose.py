@@ -192,9 +192,9 @@ class Composer:
         top = [self.decimal(Decimal(size.numerator) if decimal is None else decimal)]
         bottom = [] if decimal is not None else [self.decimal(Decimal(size.denominator))]
         top = [box for box in top if box != ONE]
-        if not (top or bottom or above) and len(below) == 1 and below[0].base.is_Integer:
-            if below[0].power != sp.S.Half:
-                above, below = list(factors), []  # 2^(-1/β)
+        is_one_power = not (top or bottom or above) and len(below) == 1
+        if is_one_power and below[0].base.is_Integer and below[0].power != sp.S.Half:
+            above, below = list(factors), []  # 2^(-1/β)
         if not below and not bottom:
             return self._product(top, above, alone=False)
         denominator = self._product(bottom, below, alone=True)

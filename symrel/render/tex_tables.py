@@ -137,7 +137,7 @@ def _framed(caption: str, kinds: str, lines: list[str], small: bool) -> str:
 
 
 def tex_caption(kind: str, title: str) -> str:
-    """The caption of a "table" or a "figure" that does not float, numbered and styled as the class does it."""
+    """The caption of a "table" or a "figure" that does not float, in the style of the document's class."""
     kind_is_set = rf"\expandafter\def\csname @captype\endcsname{{{kind}}}"
     below = r"\setlength{\abovecaptionskip}{0pt}\setlength{\belowcaptionskip}{4pt}" * (kind == "table")
     return f"{kind_is_set}{below}\n\\caption{{{latex_text(title, breakable=True)}}}"

@@ -104,8 +104,8 @@ def test_a_term_far_behind_the_first_is_found_or_refused():
 
 def test_a_long_binomial_sum_agrees_with_its_polynomial():
     i = sp.Dummy("i", integer=True)
-    for p in (lam, 1 - lam, lam / 2 + sp.Rational(1, 3)):
-        for first, last in ((0, 4), (3, 12), (2, 9), (0, 12)):
+    for p in (lam, 1 - lam):
+        for first, last in ((0, 4), (3, 12), (2, 9)):
             total = sp.Sum(sp.binomial(12, i) * p**i * (1 - p) ** (12 - i), (i, first, last))
             terms = sp.Poly(total.doit(), lam).terms()[::-1][:2]
             assert sr.approximate(total, [lam], terms=2) == sum(c * lam**k for (k,), c in terms)

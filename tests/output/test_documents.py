@@ -269,7 +269,7 @@ def test_the_same_bytes_under_any_hash_seed():
     code = (
         "import hashlib, symrel as sr; from tests.support.derivations import *\n"
         "for model, name, options in [*textbook_requests()[::16], *random_requests(range(1))]:\n"
-        "    report = sr.report(model, [(name, options)])\n"
+        "    report = sr.Report().add(model).add(sr.derive(model, name, **options))\n"
         "    shown = report.latex() + report.html() + report.markdown() + report.text()\n"
         "    print(name, hashlib.sha256(shown.encode()).hexdigest())"
     )
