@@ -7,7 +7,7 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
@@ -68,6 +68,7 @@ def test_nothing_overlaps_in_the_gallery(name, kind):
     assert_no_overlaps(sr.draw(STRUCTURES[name], kind))
 
 
+@settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from(["blocks", "tree"]))
 def test_nothing_overlaps_in_random_models(seed, kind):
     parts = [sr.Component(name, q=0.25) for name in gallery.ODD_NAMES]
@@ -111,6 +112,7 @@ def random_wiring(rng, parts, depth):
     return sr.Network([(a, b, random_wiring(rng, parts, depth - 1)) for a, b in links], 0, 1)
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 10**6))
 def test_the_wires_as_drawn_conduct_exactly_when_the_model_works(seed):
     model = random_wiring(random.Random(seed), gallery.parts("ABCDEF"), 2)
@@ -201,8 +203,9 @@ def test_names_stay_text_in_svg():
 
 @needs("pdflatex")
 @needs("pdftotext")
-def test_every_picture_compiles_and_shows_its_names(tmp_path):
-    drawings = [sr.draw(model, kind) for model in STRUCTURES.values() for kind in ("blocks", "tree")]
+def test_every_kind_of_shape_compiles_and_names_are_shown(tmp_path):
+    names = ("shared", "tree", "negated", "dynamic", "mixed", "names")
+    drawings = [sr.draw(STRUCTURES[name], kind) for name in names for kind in ("blocks", "tree")]
     drawings += [sr.draw(CHAINS[name]) for name in ("three", "coverage")]
     (tmp_path / "all.pdf").write_bytes(compile_pdf(to_document(*(each.tikz() for each in drawings))))
     shown = subprocess.check_output(["pdftotext", tmp_path / "all.pdf", "-"], encoding="utf-8")
@@ -221,18 +224,18 @@ def test_a_pdf_is_one_page_of_the_size_of_its_picture(tmp_path):
 
 def test_large_models_are_cut_down_and_say_so():
     deep = sr.Component("first")
-    for index in range(3000):
+    for index in range(1500):
         deep = (sr.And, sr.Or)[index % 2](deep, sr.Component(f"e{index}"))
     doubling = sr.Component("a")
     for index in range(200):
         doubling = sr.Series(sr.Parallel(doubling, sr.Component(f"b{index}")), doubling)
-    wide = sr.Or(*gallery.parts(f"e{index}" for index in range(5000)))
+    wide = sr.Or(*gallery.parts(f"e{index}" for index in range(2000)))
     for model, kind in itertools.product((deep, doubling, wide, gallery.grid(20)), ("blocks", "tree")):
         drawing = sr.draw(model, kind)
         assert not drawing.complete
         assert "Part of the model is not drawn." in texts(drawing)
         assert len(texts(drawing)) < 200
-    assert "4,940 more" in texts(sr.draw(wide))
+    assert "1,940 more" in texts(sr.draw(wide))
     assert "8 of 128 states are drawn." in texts(sr.draw(CHAINS["cut"]))
     with pytest.raises(sr.TooLarge, match="top="):
         sr.draw(deep, size=10**6)

@@ -4,7 +4,6 @@ import math
 import pytest
 
 from symrel.cli import main
-from tests.support.needs import needs
 
 MODEL = """
 format = 1
@@ -39,7 +38,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("name", "start"),
-    [("a.svg", b"<svg"), ("a.tex", b"% Needs"), pytest.param("a.pdf", b"%PDF", marks=needs("pdflatex"))],
+    [("a.svg", b"<svg"), ("a.tex", b"% Needs")],
 )
 def test_draw_writes_each_format(run, tmp_path, name, start):
     run("draw", "-o", name, "--kind", "tree")

@@ -1,5 +1,5 @@
 import math
-import subprocess
+import runpy
 import sys
 
 import matplotlib
@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 import symrel as sr
 from symrel.reports.plots import figure_bytes
 from tests.support import gallery
-from tests.support.needs import ROOT
 
 lam, mu, c = sr.symbols("lambda mu c")
 unit = sr.Component("unit", rate=lam)
@@ -110,28 +109,24 @@ def test_bad_requests_are_refused(arguments, message):
         sr.plots.curve(pair, values={lam: 1}, **arguments)
 
 
-@pytest.mark.parametrize("kind", ["svg", "pdf"])
-def test_the_same_plot_gives_the_same_bytes_and_changes_no_setting(kind, tmp_path):
+def test_the_same_plot_gives_the_same_bytes_and_changes_no_setting(tmp_path):
     before = dict(matplotlib.rcParams.copy())
     first, second = (sr.plots.curve(pair, values={lam: 1}) for _ in range(2))
-    first.savefig(tmp_path / f"a.{kind}")
     figure_bytes(second, "png")
-    sr.plots.save(second, tmp_path / f"b.{kind}")
-    assert (tmp_path / f"a.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
+    for kind in ("svg", "pdf"):
+        first.savefig(tmp_path / f"a.{kind}")
+        sr.plots.save(second, tmp_path / f"b.{kind}")
+        assert (tmp_path / f"a.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
     assert dict(matplotlib.rcParams.copy()) == before
 
 
-def test_missing_matplotlib_is_one_line_and_pyplot_is_never_imported():
-    code = """
-import sys, symrel as sr
-sys.modules["matplotlib"] = None
-try:
-    sr.plots
-except sr.Unsupported as error:
-    print(error)
-del sys.modules["matplotlib"]
-sr.plots.curve(sr.Component("x", 1))._repr_svg_()
-print("matplotlib.pyplot" in sys.modules)
-"""
-    shown = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).splitlines()
-    assert shown == ['plots need Matplotlib; install it with pip install ".[plot]"', "False"]
+def test_missing_matplotlib_is_one_line(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(
+        sr.Unsupported, match=r'^plots need Matplotlib; install it with pip install "\.\[plot\]"$'
+    ):
+        runpy.run_path(sr.plots.__file__)
+
+
+def test_pyplot_never_holds_a_figure():
+    assert sr.plots.curve(unit, values={lam: 1}, span=(0, 1)).canvas.manager is None

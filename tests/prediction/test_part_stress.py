@@ -141,3 +141,14 @@ def test_a_family_of_the_users_own():
     assert sp.simplify(relay.rate(cycles=E).fit - 30 * (1 + E**2 / 10_000)) == 0
     with pytest.raises(sr.ModelError, match='uses "E", which is neither'):
         Family("relay", 30, {"wear": E})
+
+
+def test_a_compiled_function_warns_of_its_furthest_point_outside_the_range():
+    ambient = sr.symbols("ambient", real=True)
+    coil = sr.Component("L1", sr.prediction.part_stress("coil", "L1", temperature=ambient + 5, load=0.4))
+    life = sr.compile(coil, "mttf", [ambient])
+    assert life(10) == pytest.approx(1e9 / 4.81857663187)
+    with pytest.warns(sr.SymrelWarning, match="is 105 °C, above 85 °C") as caught:
+        life(10)
+        life([20, 100, 90])
+    assert len(caught) == 1
