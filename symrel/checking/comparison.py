@@ -219,7 +219,7 @@ class _Comparison:
             self.needed = max(self.needed, _DIGITS + self._faintest(sides))
 
     def _faintest(self, sides: list[Expr]) -> int:
-        """How many digits a term of only one side lies below its neighbours, at the point where it shows best."""
+        """How many digits a term of only one side lies below its neighbours, where it shows best."""
         shared = set(subexpressions(sides[:1])) & set(subexpressions(sides[1:]))
         enclosures = [Enclosure(side, self.budget) for side in sides]
         best: dict[tuple[sp.Basic, sp.Basic], float] = {}

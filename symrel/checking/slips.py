@@ -9,6 +9,7 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.rational import tidy
+from symrel.algebra.trees import written_size
 from symrel.checking import variants
 from symrel.checking.question import Question
 from symrel.model.chain import MarkovChain
@@ -22,6 +23,7 @@ from symrel.model.structure import And, AtLeast, Copies, KOutOfN, Or, Parallel, 
 HOURS_A_YEAR = 8760
 _MOST_OF_A_KIND = 40
 _MOST_CREWS = 3
+_SERIES_WORK = 1_000
 
 _COMPLEMENTS = {
     "reliability": "unreliability",
@@ -322,7 +324,9 @@ def leading_terms(small: list[sp.Symbol], terms: int, formula: Expr) -> Expr:
     from symrel.algebra.series import approximate
 
     present = [x for x in small if x in formula.free_symbols]
-    series = approximate(formula, present, terms) if present else sp.nan
+    # Each further term multiplies out a higher power of all the rates.
+    affordable = terms == 1 or written_size(formula) * terms <= _SERIES_WORK
+    series = approximate(formula, present, terms) if present and affordable else sp.nan
     # That a probability is near 1 is no approximation to give credit for.
     return sp.nan if series.is_number else series
 

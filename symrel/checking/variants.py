@@ -208,6 +208,9 @@ def small_symbols(system: Node, more: Iterable[sp.Symbol]) -> list[list[sp.Symbo
         repairs += [rate for _, _, rate in repair_arrows(chain)]
         failing += chain.arrows.rates
     excluded = {x for rate in repairs for x in rate.free_symbols} | facts.counts | {facts.time}
+    # A stress within a predicted rate, such as a temperature, is never small.
+    rates = [part.rate for part in parts if part.rate is not None]
+    excluded |= {x for rate in rates for call in rate.atoms(sp.Function) for x in call.free_symbols}
     # In (1 - beta) lambda and beta lambda, only lambda is in every rate that it affects as a plain factor.
     in_sums = {
         x for rate in failing for f in sp.Mul.make_args(rate) if f.is_Add for x in f.free_symbols if rate != f
