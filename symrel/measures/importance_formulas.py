@@ -29,14 +29,18 @@ _PARTS_IN_ONE_PASS = 100
 
 
 class FormulaImportances(Importances[Expr]):
-    def __init__(self, model: Node, leaf_chance: Callable[[Node], Chance[Expr]], every_copy: bool) -> None:
+    def __init__(
+        self, model: Node, leaf_chance: Callable[[Node], Chance[Expr]], every_copy: bool, asked: int
+    ) -> None:
+        """`asked` is the number of parts whose formulas are wanted."""
         super().__init__(model, leaf_chance, WrittenOut(), every_copy)
+        self._in_one_pass = asked > 1 or len(self.units) <= _PARTS_IN_ONE_PASS
 
     def value(self, kind: str, name: str) -> Expr:
         return shortest(super().value(kind, name))
 
     def slope(self, name: str) -> Expr:
-        if len(self.units) <= _PARTS_IN_ONE_PASS:
+        if self._in_one_pass:
             return super().slope(name)
         up, down = (self._what_if.held(self.units[name][:1], works, False) for works in (True, False))
         return (up.works - down.works) * (copies_of(self.units[name]) if self.every_copy else 1)
@@ -128,7 +132,7 @@ def fatal_failure_formulas(failure: FirstFailure, names: Sequence[str], every_co
         record.assume("The hazards are in a fixed ratio, so time is measured by their common clock.")
         survivals = clocked
     formulas = FormulaImportances(
-        failure.model, lambda leaf: Chance(survivals[leaf], 1 - survivals[leaf]), every_copy
+        failure.model, lambda leaf: Chance(survivals[leaf], 1 - survivals[leaf]), every_copy, len(names)
     )
     results = {}
     for name in names:

@@ -152,7 +152,7 @@ class _Importance(Measure):
                 else dynamic.point_chance(leaf, record, request.at)
             )
 
-        formulas = FormulaImportances(request.model, leaf_chance, request.every_copy)
+        formulas = FormulaImportances(request.model, leaf_chance, request.every_copy, len(names))
         if kind == "barlow_proschan":
             shares = _frequency_shares(formulas, names, attrgetter("rate"))
             results = {name: shortest(share) for name, share in shares.items()}
@@ -209,7 +209,10 @@ def _write_steps(
     letters = ("A", "U") if request.is_repaired and kind != "structural" else ("R", "Q")
     named = named_chances({u.part: formulas.chances[u] for u in formulas.decomposition.units}, record, time)
     short = FormulaImportances(
-        request.model, lambda leaf: named.get(leaf) or formulas.leaf_chance(leaf), request.every_copy
+        request.model,
+        lambda leaf: named.get(leaf) or formulas.leaf_chance(leaf),
+        request.every_copy,
+        len(results),
     )
     top = derive_structure(short.decomposition, short.chances.__getitem__, record, "fails", letters, time)
     assert top.steps is not None

@@ -13,6 +13,7 @@ from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import Dynamic
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
+from symrel.render.text import text
 
 if TYPE_CHECKING:
     from symrel.measures.minimal_sets import MinimalSets
@@ -56,7 +57,12 @@ class _Sets(Measure):
             )
         if sets.max_order is not None:
             record.assume(f"Sets of more than {sets.max_order} parts are left out.")
-        for order, count in sets.by_order().items():
+        counts = sets.by_order()
+        if len(counts) == 1:
+            reason = f"Every set is of order {text(sp.S(next(iter(counts))))}, and N is their number."
+            record.step(reason, record.name(self.letter), sp.S(sets.count()))
+            return sets
+        for order, count in counts.items():
             name = record.name(self.letter, str(order))
             record.step("N with a subscript is the number of sets of that order.", name, sp.S(count))
         record.step("Their total is N.", record.name(self.letter), sp.S(sets.count()))
