@@ -163,7 +163,7 @@ class Rates:
         works = self.chances[plan].works
         if works == 0:
             raise Unsupported("the hazard is not defined, since the system is failed from the start")
-        direct = merged_product([self.density(plan), 1 / works])
+        direct = merged_product([self.density(plan), *map(_reciprocal, sp.Mul.make_args(works))])
         terms = self._few_terms(plan)
         if terms is None:
             return direct
@@ -183,6 +183,13 @@ class Rates:
         except TooLarge:
             return None
         return terms if terms is not None and len(terms) <= _MULTIPLIED_OUT_TERMS else None
+
+
+def _reciprocal(works: Expr) -> Expr:
+    """Among the cases of a symbolic k, one that is failed from the start has no hazard and is left out."""
+    if not isinstance(works, sp.Piecewise):
+        return 1 / works
+    return sp.Piecewise(*((1 / value, condition) for value, condition in works.args if value != 0))
 
 
 def _common_factors_out(expression: Expr) -> Expr:

@@ -20,7 +20,7 @@ from symrel.measures.base import Measure
 from symrel.measures.dynamic import joint_moment
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import Formula, restate, written_out
-from symrel.measures.integrals import moment_by_terms
+from symrel.measures.integrals import depends_on_counts, moment_by_terms
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, survival_at
 from symrel.measures.recorder import Recorder, silent
 from symrel.measures.stages import Stages
@@ -170,7 +170,7 @@ class _Integration:
         ):
             return None
         lasts = tidy(written_out(self.failure.decomposition, in_the_end, WrittenOut()).works)
-        if lasts == 0 or lasts.has(sp.Sum) or any(power.base == 0 for power in lasts.atoms(sp.Pow)):
+        if lasts == 0 or depends_on_counts(lasts) or any(power.base == 0 for power in lasts.atoms(sp.Pow)):
             return None
         self.record.positive(lasts)
         self._state_integral()
