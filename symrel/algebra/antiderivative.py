@@ -7,6 +7,7 @@ from symrel.algebra.unevaluated import Integral
 
 _MOST_TERMS = 200
 _HIGHEST_POWER = 20
+_MOST_SPANS = 4
 
 
 def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Expr:
@@ -28,6 +29,8 @@ _VARIABLE = sp.Dummy("u", positive=True, dummy_index=1)
 
 
 def _closed_form(term: Expr, x: sp.Symbol) -> Expr | None:
+    if not term.has(x):
+        return term * x
     coefficient, shape = term.as_independent(x, as_Add=False)
     for rule in (_power, _power_times_exponential, _wave, _steps, _multiplied_out):
         result = rule(shape, x)
@@ -44,8 +47,6 @@ def _linear(expression: Expr, x: sp.Symbol) -> tuple[Expr, Expr] | None:
 
 
 def _power(shape: Expr, x: sp.Symbol) -> Expr | None:
-    if shape == 1:
-        return x
     base, power = sp.powsimp(shape, combine="exp").as_base_exp()
     line = _linear(base, x)
     if line is None or power.has(x):
@@ -92,25 +93,39 @@ def _wave(shape: Expr, x: sp.Symbol) -> Expr | None:
 
 
 def _steps(shape: Expr, x: sp.Symbol) -> Expr | None:
-    """Pieces that hold up to given times, as in a phased mission."""
-    if not isinstance(shape, sp.Piecewise) or shape.args[-1].cond is not sp.true:
+    """Pieces that hold between given times, as in a phased mission."""
+    if isinstance(shape, sp.Heaviside | sp.Abs | sp.Max | sp.Min):
+        shape = shape.rewrite(sp.Piecewise)
+    if not isinstance(shape, sp.Piecewise):
         return None
-    total, start = sp.S.Zero, sp.S.Zero
+    total, open_spans = sp.S.Zero, [(sp.S.Zero, sp.oo)]
     for value, condition in shape.args:
-        primitive = _sum_of_closed_forms(value, x)
-        if primitive is None or primitive.has(sp.oo):
+        if isinstance(condition, sp.Eq) and condition.has(x):
+            continue  # A single moment adds nothing.
+        primitive, span = _sum_of_closed_forms(value, x), _span(condition, x)
+        if primitive is None or primitive.has(sp.oo) or span is None or len(open_spans) > _MOST_SPANS:
             return None
-        if condition is sp.true:
-            end = sp.oo
-        elif isinstance(condition, sp.Lt | sp.Le | sp.Gt | sp.Ge) and condition.lts == x:
-            end = sp.Max(start, condition.gts)
-        else:
+        left = []
+        for start, end in open_spans:
+            first = sp.Min(end, sp.Max(start, span[0])) if span[0] != 0 else start
+            last = sp.Min(end, sp.Max(first, span[1]))
+            total += primitive.subs(x, sp.Min(x, last)) - primitive.subs(x, sp.Min(x, first))
+            left += [(a, b) for a, b in ((start, first), (last, end)) if a != b]
+        open_spans = left
+    return None if open_spans else total
+
+
+def _span(condition: sp.Basic, x: sp.Symbol) -> tuple[Expr, Expr] | None:
+    """The first and the last x at which the condition holds."""
+    after: list[Expr] = []
+    before: list[Expr] = []
+    for bound in () if condition is sp.true else sp.And.make_args(condition):
+        line = _linear(bound.gts - bound.lts, x) if isinstance(bound, sp.Lt | sp.Le | sp.Gt | sp.Ge) else None
+        if line is None or not (line[0].is_positive or line[0].is_negative):
             return None
-        if end.has(x):
-            return None
-        total += primitive.subs(x, sp.Min(x, end)) - primitive.subs(x, sp.Min(x, start))
-        start = end
-    return total
+        slope, offset = line
+        (after if slope.is_positive else before).append(-offset / slope)
+    return sp.Max(*after) if after else sp.S.Zero, sp.Min(sp.oo, *before)
 
 
 def _sum_of_closed_forms(expression: Expr, x: sp.Symbol) -> Expr | None:

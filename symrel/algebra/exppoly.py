@@ -175,7 +175,7 @@ class ExpPoly:
 
     def weight(self) -> Number:
         """The sum of the sizes of the numbers in the terms that have no power of x."""
-        return sum(abs(number) for (_, power, _), number in self._terms.items() if not power)
+        return sum(max(number, -number) for (_, power, _), number in self._terms.items() if not power)
 
     def to_expr(self, x: Expr) -> Expr:
         return sp.Add(*(sp.Mul(c, x**k, decay(a, x)) for a, k, c in self.items()))

@@ -114,7 +114,16 @@ def _distributed_power(base: Expr, power: Expr) -> Expr:
     factors = [content, *sp.Mul.make_args(rest)]
     if any(factor.is_negative for factor in factors) or sum(bool(f.is_Add) for f in factors) > 1:
         return base**power
-    return sp.Mul(*(inner ** (exponent * power) for inner, exponent in (f.as_base_exp() for f in factors)))
+    return sp.Mul(*(_power_of_factor(factor, power) for factor in factors))
+
+
+def _power_of_factor(factor: Expr, power: Expr) -> Expr:
+    """A square hides the sign of a difference or an angle. A symbol with no assumptions is a scale."""
+    inner, exponent = factor.as_base_exp()
+    signed = inner.is_real if inner.is_Symbol else inner.atoms(sp.Add, sp.Function)
+    if exponent.is_even and signed and not inner.is_nonnegative:
+        return factor**power
+    return inner ** (exponent * power)
 
 
 def stretched_moment(rate: Expr, k: int, shape: Expr, order: Expr) -> Expr:

@@ -1,5 +1,7 @@
 """Exact formulas against state enumeration and quadrature."""
 
+from math import prod
+
 import mpmath
 import pytest
 import sympy as sp
@@ -66,11 +68,13 @@ def test_probabilities_match_enumeration_exactly(seed, coherent):
 def test_structure_function_is_the_truth_table(seed, coherent):
     system = random_system(seed, PARTS[:4], coherent=coherent, copies=True, depth=2)
     phi = sr.structure_function(system)
-    x = {name: sp.Symbol(f"x_{name}") for name in physical_parts(system)}
+    names = list(physical_parts(system))
+    ring, *variables = sp.ring([sp.Symbol(f"x_{name}") for name in names], sp.ZZ)
     table = sum(
-        sp.Mul(*(1 - x[name] if name in state else x[name] for name in x)) for state in failed_states(system)
+        prod(1 - x if name in state else x for name, x in zip(names, variables, strict=True))
+        for state in failed_states(system)
     )
-    assert sp.Poly(phi, *x.values()) == sp.Poly(1 - table, *x.values())
+    assert ring.from_expr(phi) == 1 - table
 
 
 @given(seeds)
