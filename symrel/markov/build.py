@@ -121,7 +121,11 @@ def _counted(block: Node) -> Node:
         for _, run in groupby(inputs, shapes.__getitem__):
             alike = list(run)
             private = len(alike) > 1 and all(mentions[x] == 1 for x in bottom_up(alike[0]))
-            if private and isinstance(node, Vote | LoadSharing | Standby):
+            # A Standby can count only single parts.
+            countable = (
+                new[alike[0]].is_part if isinstance(node, Standby) else isinstance(node, Vote | LoadSharing)
+            )
+            if private and countable:
                 merged.append(Copies(_standing_for([new[x] for x in alike], taken), len(alike)))
                 own_inputs.add(merged[-1])
             else:
@@ -134,7 +138,7 @@ def _counted(block: Node) -> Node:
 
 def _joint_name(parts: Sequence[Node], joint: str, taken: set[str | None]) -> str:
     """A new name, such as a/b/c or a/.../z, for one part that stands for several."""
-    names = [part.name or "" for part in parts]
+    names = [f"({x.name})" if " or " in str(x.name) or "/" in str(x.name) else str(x.name) for x in parts]
     name = joint.join(names if len(names) <= _NAMES_JOINED else [names[0], "...", names[-1]])
     while name in taken:
         name += "'"

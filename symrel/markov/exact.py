@@ -14,6 +14,7 @@ from symrel.algebra.rational import tidy
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge
+from symrel.markov.birth_death import line_mttf
 from symrel.markov.digraph import Rows, components, is_acyclic, reached, rows_of
 from symrel.markov.elimination import (
     Elimination,
@@ -78,6 +79,8 @@ def _divided(rate: Expr, unit: Expr) -> Expr:
 
 def moment(chain: MarkovChain, order: int) -> Expr:
     """A moment of the time to failure, for a chain whose failed states have no way out."""
+    if order == 1 and (mean := line_mttf(chain)) is not None:
+        return mean
     unit = _common_factor(chain.arrows.rates)
     nested = _nested_moment(chain, order, unit)
     if nested is not None:

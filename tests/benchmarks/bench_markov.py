@@ -1,5 +1,10 @@
-"""Symbolic mean times to failure beside SymPy and Storm, and the memory of large chains."""
+"""Symbolic mean times to failure beside SymPy and Storm, and the memory of large chains.
 
+Each tool is timed in a new process, after a run on a small chain, from its own input to the formula: symrel
+from a table of transitions, Storm from its PRISM program, and DomainMatrix from the matrix.
+"""
+
+import functools
 import itertools
 import json
 import subprocess
@@ -12,9 +17,11 @@ import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
 import symrel as sr
+from symrel.markov.elimination import passage_moment
+from symrel.markov.exact import Exact
 from tests.benchmarks.harness import Row, faster, in_fresh_process, seconds
 
-PEER_SECONDS = 40
+PEER_SECONDS = 30
 
 
 def units(count):
@@ -43,10 +50,19 @@ def sample(model):
 
 
 def by_symrel(model):
-    sr.mttf(birth_death(3))  # Imports are not timed, for any tool.
+    is_chain = isinstance(model, sr.MarkovChain)
+    table = (dict(model.transitions), model.initial, model.failed) if is_chain else None
     start = time.perf_counter()
-    result = sr.mttf(model)
+    result = sr.mttf(sr.MarkovChain(*table) if is_chain else model)
     return time.perf_counter() - start, result.xreplace({x: sp.Integer(n) for x, n in sample(model).items()})
+
+
+def as_one_fraction(chain):
+    """The general solver, which `mttf` passes over for a long line. Storm too gives one reduced fraction."""
+    start = time.perf_counter()
+    solver = Exact(sr.MarkovChain(dict(chain.transitions), chain.initial, chain.failed))
+    result = passage_moment(solver.rows, solver.start, chain.down, 1, solver.field.one).to_expr()
+    return time.perf_counter() - start, result.xreplace({x: sp.Integer(n) for x, n in sample(chain).items()})
 
 
 def by_domain_matrix(chain):
@@ -73,10 +89,10 @@ def by_storm(chain):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "chain.sm")
         path.write_text("\n".join(lines), encoding="ascii")
+        start = time.perf_counter()
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     properties = stormpy.parse_properties(f'R{{"time"}}=? [F {failed}]', program)
     model = stormpy.build_model[stormpy.RationalFunction](program, properties)
-    start = time.perf_counter()
     checked = stormpy.model_checking(model, properties[0], only_initial_states=True)
     result = checked[model.initial_states[0]]
     took = time.perf_counter() - start
@@ -85,10 +101,13 @@ def by_storm(chain):
 
 
 def report(tool, model):
+    a, b = sr.symbols("x y")
+    tool(sr.MarkovChain({(0, 1): a, (1, 0): b, (1, 2): a}, 0, failed=[2]))
     took, value = tool(model)
     print(json.dumps([took, str(value)]))
 
 
+@functools.cache
 def timed(tool, model):
     """Seconds and the value at the sample, from a new process with empty caches. None past the time limit."""
     try:
@@ -98,8 +117,8 @@ def timed(tool, model):
         return None
 
 
-def beside(work, model, name, tool, at_least=None, peer_model=None):
-    ours, peer = timed("by_symrel", model), timed(tool, peer_model or model)
+def beside(work, model, name, tool, at_least=None, peer_model=None, our_tool="by_symrel"):
+    ours, peer = timed(our_tool, model), timed(tool, peer_model or model)
     if peer is None:
         target, met = (
             ("", None)
@@ -136,8 +155,12 @@ def run():
     work = "MTTF of 3 distinct repairable units, 6 symbols"
     yield beside(work, "parallel(3)", "DomainMatrix", "by_domain_matrix", 5)
     yield beside(work, "parallel(3)", "Storm", "by_storm", 20)
-    work = "MTTF of a 100-state birth-death chain, 3 symbols"
-    yield beside(work, "birth_death(100)", "Storm on 10 states", "by_storm", 1, "birth_death(10)")
+    work = "MTTF of a 100-state birth-death chain, 3 symbols, as {}"
+    line, peer = "birth_death(100)", ("Storm on 10 states", "by_storm")
+    yield beside(work.format("sums of products"), line, *peer, 1, "birth_death(10)")
+    yield beside(work.format("one fraction"), line, *peer, None, "birth_death(10)", "as_one_fraction")
+    if timed("by_symrel", line)[1] != timed("as_one_fraction", line)[1]:
+        raise AssertionError("the two forms of the birth-death chain's MTTF differ")
     work = "MTTF of {} distinct repairable units in parallel, as a sum over subsets"
     yield beside(work.format(4), "parallel_block(4)", "Storm", "by_storm", peer_model="parallel(4)")
     yield Row(work.format(12), seconds(timed("by_symrel", "parallel_block(12)")[0]), "", "")
