@@ -11,12 +11,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import sympy as sp
 from sympy import Expr
 
-from symrel.algebra.trees import derivative
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
 from symrel.measures.chain_steps import record_conditions
 from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
-from symrel.measures.first_failure import FirstFailure
+from symrel.measures.first_failure import FirstFailure, Rates
 from symrel.measures.lifetimes import law_of, probability_of
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import PriorityAnd, Standby, innermost, recovers
@@ -65,9 +64,10 @@ class _Life:
     def survival(self, at: Expr) -> Expr:
         return self.failure.formula(at=at).result
 
-    def density(self, at: sp.Symbol) -> Expr:
-        law = law_of(self.node)
-        return -derivative(self.survival(at), at) if law is None else law.density(at)
+    def density(self, at: Expr) -> Expr:
+        if (law := law_of(self.node)) is not None:
+            return law.density(at)
+        return Rates(self.failure).densities[self.failure.decomposition.root].subs(self.failure.time, at)
 
     def moment(self, order: int) -> Expr:
         from symrel.measures.catalog.moments import lifetime_moment
@@ -172,6 +172,28 @@ class _InTurn(_OverInputs):
             if (at_once := 1 - life.survival(sp.S.Zero)) != 0:
                 taken_over += at_once * from_unit(position + 1, at)
             return life.survival(at) + switch * taken_over
+
+        return from_unit(0, time)
+
+    def density(self, time: Expr) -> Expr:
+        """The derivative of survival would hold a density at 0, which may be infinite."""
+        switch = self.block.switch
+        lives = _with_closed_end(self.lives, switch)
+        at_once = [1 - life.survival(sp.S.Zero) for life in lives]
+
+        def from_unit(position: int, at: Expr) -> Expr:
+            life, u = lives[position], self.variables[position]
+            if position == len(lives) - 1:
+                return life.density(at)
+            integrand, end = life.density(u) * from_unit(position + 1, at - u), at
+            if lives[position + 1].density(u).subs(u, 0).has(sp.nan, sp.zoo, sp.oo):
+                # Folded, as in `_summed`, so that quadrature meets the singularity only at u = 0.
+                integrand, end = integrand + life.density(at - u) * from_unit(position + 1, u), at / 2
+            taken_over = Integral(integrand, (u, 0, end))
+            if at_once[position] != 0:
+                taken_over += at_once[position] * from_unit(position + 1, at)
+            is_last = 1 - switch + switch * sp.Mul(*at_once[position + 1 :])
+            return is_last * life.density(at) + switch * taken_over
 
         return from_unit(0, time)
 

@@ -226,3 +226,11 @@ def test_counted_parts_are_named_after_all_that_they_stand_for():
 def test_a_state_of_one_entry_has_no_comma():
     chain = sr.MarkovChain({((0,), (1,)): 1}, (0,))
     assert str(sr.kolmogorov(chain)[0].rhs) == "-P_(0)(t)"
+
+
+@pytest.mark.parametrize("switch", [1, 0.5])
+def test_the_density_of_a_convolution(switch):
+    worn, early = (sr.Component(x, law=sr.Weibull(1, shape)) for x, shape in (("worn", 2), ("early", 0.5)))
+    supply = sr.Standby(worn, early, switch=switch)
+    number = sr.evaluate(supply, "density", {"t": 1})
+    assert sp.lambdify(sr.t, sr.density(supply), "scipy")(1) == pytest.approx(number, rel=1e-6)
