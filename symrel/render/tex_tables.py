@@ -45,11 +45,14 @@ def tex_table(table: Tabular, line_width: float, continued: str, label: str) -> 
     columns = list(zip(table.header, *table.rows, strict=True))
     natural = [max(map(_natural, cells)) for cells in columns]
     least = [min(max(map(_narrowest, cells)), size) for cells, size in zip(columns, natural, strict=True)]
+    body = [max([size, *map(_natural, cells[1:])]) for cells, size in zip(columns, least, strict=True)]
     small = sum(natural) + _GAP * (len(columns) - 1) > line_width
     room = line_width / (_SMALL if small else 1)
     pieces: list[str] = []
     for group in _column_groups(least, room):
-        widths = _shared_out([natural[i] for i in group], [least[i] for i in group], room)
+        # Headers get the room that the rows leave, since they wrap only once.
+        widths = _shared_out([body[i] for i in group], [least[i] for i in group], room)
+        widths = _shared_out([natural[i] for i in group], widths, room)
         wraps = [size < natural[i] for i, size in zip(group, widths, strict=True)]
         kinds = [
             f"p{{{size * line_width / room:.1f}pt}}" if wrap else "lr"[table.numeric[i]]
