@@ -28,7 +28,7 @@ Terms = dict[Expr, Expr]
 def with_differing_terms(verdict: Verdict, claim: Expr, truth: Expr | None) -> Verdict:
     if verdict.hint or truth is None or written_size(claim) + written_size(truth) > _LARGEST:
         return verdict
-    with suppress(TooLarge, ZeroDivisionError), limits(terms=_MOST_TERMS):
+    with suppress(TooLarge, ArithmeticError), limits(terms=_MOST_TERMS):
         claim, truth = (written_out(carried_out(side)) for side in (claim, truth))
         if written_size(claim) + written_size(truth) <= 5 * _LARGEST and may_be_multiplied_out(claim, truth):
             scaled = _by_factor(verdict, claim, truth)

@@ -84,3 +84,8 @@ def test_a_measure_that_the_model_does_not_have_is_refused():
     a, b = PAIR.inputs
     with pytest.raises(sr.Unsupported):
         sr.check(sr.Or(sr.And(a, sr.Not(b)), sr.And(b, sr.Not(a))), "mttf", "1")
+
+
+def test_a_long_coefficient_in_a_denominator_gets_a_verdict():
+    claim = 1 / (lam_1 * (1 + sp.Rational(1, 10**40)) + lam_2)
+    assert sr.check(sr.Series(*PAIR.inputs), "mttf", claim).status == "different"
