@@ -141,7 +141,7 @@ def syntax_tree(tokens: list[Token], end: int) -> list[Term]:
     if not tokens:
         raise ParseError("there is no formula here", position=0)
     try:
-        tree: Any = _parser().parse(tokens)  # type: ignore[arg-type]
+        tree: Any = _parser().parse(tokens)
     except UnexpectedToken as error:
         if error.token.type == "$END":
             raise ParseError(f'the formula ends too early, after "{tokens[-1]}"', position=end) from None
