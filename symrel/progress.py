@@ -1,5 +1,6 @@
 """Progress bars for long work."""
 
+import shutil
 import sys
 from collections.abc import Iterable
 from typing import TypeVar
@@ -22,4 +23,6 @@ def track(
 
     if slow:
         return tqdm(items, desc=label, total=total, miniters=1, mininterval=0.02, leave=False)
-    return tqdm(items, desc=label, total=total, delay=_QUIET_SECONDS, leave=False)
+    # A terminal that reports its size as 0 x 0 would get no bar; shutil falls back to 80 x 24.
+    columns, lines = shutil.get_terminal_size()
+    return tqdm(items, label, total, leave=False, ncols=columns - 1, nrows=lines, delay=_QUIET_SECONDS)

@@ -1,5 +1,7 @@
 """Integrals from zero of the functions that people use as hazards, by a short table of rules."""
 
+from collections.abc import Iterator
+
 import sympy as sp
 from sympy import Expr
 
@@ -26,6 +28,22 @@ def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Exp
 
 
 _VARIABLE = sp.Dummy("u", positive=True, dummy_index=1)
+
+
+def poles(integrand: Expr, x: sp.Symbol) -> Iterator[tuple[Expr, Expr]]:
+    """The zero of each linear factor of a denominator, with the value of the other factors there."""
+    for term in sp.Add.make_args(integrand):
+        for factor in sp.Mul.make_args(term):
+            base, power = factor.as_base_exp()
+            if not ((power + 1).is_nonpositive and base.has(x) and base.is_polynomial(x)):
+                continue
+            slope = base.diff(x)
+            if slope == 0 or slope.has(x):
+                continue
+            end = -base.xreplace({x: sp.S.Zero}) / slope
+            residue = (term / factor).xreplace({x: end})
+            if not end.is_nonpositive and not residue.has(sp.nan):
+                yield end, sp.S.One if residue.has(sp.zoo) else residue
 
 
 def _closed_form(term: Expr, x: sp.Symbol) -> Expr | None:

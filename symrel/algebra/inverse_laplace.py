@@ -11,7 +11,7 @@ from sympy import Expr
 
 from symrel.algebra.exppoly import decay
 from symrel.algebra.quotients import Field, Quotient
-from symrel.algebra.rational import Polynomial
+from symrel.algebra.rational import Polynomial, factored
 from symrel.algebra.root_sum import RootSum
 
 ROOT = sp.Dummy("x", dummy_index=0)
@@ -76,7 +76,7 @@ class Inverter:
         """A long polynomial of high degree only loses its repeated factors, all that residues need."""
         self.field.spend(len(polynomial) * _FACTORING_WORK)
         hard = len(polynomial) > _FACTORED_TERMS and polynomial.degrees()[self._position] > _FACTORED_DEGREE
-        return polynomial.factor_squarefree() if hard else polynomial.factor()
+        return polynomial.factor_squarefree() if hard else factored(polynomial)
 
     def _coefficients(self, polynomial: Quotient) -> list[Quotient]:
         """By falling powers of s."""

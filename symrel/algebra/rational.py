@@ -119,7 +119,7 @@ class PolynomialRing:
         number = int(monomial.leading_coefficient())
         pieces = [(monomial / number, 1), (rest, 1)]
         if 1 < len(rest) <= _FACTORED_TERMS and rest.total_degree() <= _FACTORED_DEGREE:
-            unit, found = rest.factor()
+            unit, found = factored(rest)
             if sum(len(factor) for factor, _ in found) <= len(rest) + 2 * (len(found) - 1) - (len(rest) == 2):
                 number, pieces = number * int(unit), [pieces[0], *found]
         factors = []
@@ -137,6 +137,19 @@ class PolynomialRing:
             return sum(power for power, whole in powers if whole), -sum(power for power, _ in powers)
 
         return max(polynomial.terms(), key=prominence)[1] < 0
+
+
+def factored(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    """The content, and the irreducible factors with their powers."""
+    try:
+        return polynomial.factor()
+    except OverflowError:
+        # python-flint sorts integer factors by machine words, but not rational ones.
+        context = polynomial.context()
+        rationals = flint.fmpq_mpoly_ctx.get(context.names(), context.ordering())
+        content, found = rationals.from_dict(polynomial.to_dict()).factor()
+        whole = [({powers: c.p for powers, c in factor.terms()}, power) for factor, power in found]
+        return content.p, [(context.from_dict(terms), power) for terms, power in whole]
 
 
 def _check_size(terms: int) -> None:

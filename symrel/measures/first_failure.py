@@ -195,7 +195,9 @@ def _reciprocal(works: Expr) -> Expr:
 def _common_factors_out(expression: Expr) -> Expr:
     if written_size(expression) > _FACTORED_SIZE:
         return expression
-    whole = [x for x in expression.atoms(sp.exp, sp.Sum, sp.Pow) if not (x.is_Pow and x.exp.is_Integer)]
+    # What binds a variable is held whole, or a factor with that variable would be drawn out of it.
+    kinds = (sp.exp, sp.Pow, sp.Sum, sp.Product, sp.Integral, sp.RootSum, sp.Piecewise)
+    whole = [x for x in expression.atoms(*kinds) if not (x.is_Pow and x.exp.is_Integer)]
     held = {node: sp.Dummy() for node in sorted(whole, key=sp.default_sort_key)}
     factored = sp.factor_terms(expression.xreplace(held), fraction=False)
     return factored.xreplace({dummy: node for node, dummy in held.items()})

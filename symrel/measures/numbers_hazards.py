@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import sympy as sp
 
+from symrel.algebra.antiderivative import poles
 from symrel.algebra.exact import time_symbols
 from symrel.algebra.numeric.arrays import Tape
 from symrel.algebra.numeric.graph import Graph, Term
@@ -24,27 +25,11 @@ def end_of_life(hazard: sp.Expr, graph: Graph) -> Term | None:
     None where its form shows no such pole.
     """
     ends = []
-    for end, residue in _poles(hazard.xreplace(dict.fromkeys(time_symbols(hazard), _AGE))):
+    for end, residue in poles(hazard.xreplace(dict.fromkeys(time_symbols(hazard), _AGE)), _AGE):
         place = graph.of(end)
         real = graph.apply("lt", 0, place) * graph.apply("lt", 0, graph.apply("abs", residue))
         ends.append(graph.apply("where", real, place, math.inf))
     return graph.apply("min", *ends) if ends else None
-
-
-def _poles(hazard: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-    """The zero of each linear factor of a denominator, with the value of the other factors there."""
-    for term in sp.Add.make_args(hazard):
-        for factor in sp.Mul.make_args(term):
-            base, power = factor.as_base_exp()
-            if not ((power + 1).is_nonpositive and base.has(_AGE) and base.is_polynomial(_AGE)):
-                continue
-            slope = base.diff(_AGE)
-            if slope == 0 or slope.has(_AGE):
-                continue
-            end = -base.xreplace({_AGE: sp.S.Zero}) / slope
-            residue = (term / factor).xreplace({_AGE: end})
-            if not end.is_nonpositive and not residue.has(sp.nan):
-                yield end, sp.S.One if residue.has(sp.zoo) else residue
 
 
 def negative_time(hazard: sp.Expr, values: Mapping[str, sp.Expr]) -> sp.Expr | None:

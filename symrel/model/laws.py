@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import sympy as sp
 from sympy import Expr
 
-from symrel.algebra.antiderivative import integral_from_zero
+from symrel.algebra.antiderivative import integral_from_zero, poles
 from symrel.algebra.exact import exact, t, time_symbols
 from symrel.algebra.unevaluated import Sum, summation_index
 from symrel.model.requirements import Domain, Requirement, Throughout, constant, constant_rate
@@ -220,6 +220,14 @@ class Hazard(Law):
 
     def cumulative_hazard(self, at: Expr) -> Expr:
         return integral_from_zero(self.hazard(t), t, at)
+
+    def survival(self, at: Expr) -> Expr:
+        """A hazard that becomes infinite, as 1/(b - t) does, ends every life there."""
+        ends = [end for end, _ in poles(self.hazard(t), t) if not end.could_extract_minus_sign()]
+        if not ends:
+            return super().survival(at)
+        alive = at < sp.Min(*ends)
+        return sp.S.Zero if alive is sp.false else sp.Piecewise((super().survival(at), alive), (0, True))
 
     def density(self, t: Expr) -> Expr:
         return self.hazard(t) * self.survival(t)

@@ -53,3 +53,15 @@ def test_a_long_polynomial_comes_back_in_sympys_own_form():
 def test_size_is_refused_before_it_is_paid_for():
     with pytest.raises(sr.TooLarge, match="terms"):
         ExpPoly.from_expr((sp.exp(-a * t) + sp.exp(-b * t) + sp.exp(-c * t) + 1) ** 500, t)
+
+
+def test_factors_with_very_long_coefficients():
+    expression = 1 / (a * (1 + sp.Rational(1, 10**40)) + b + c) - 1 / (a + b + c)
+    ring = PolynomialRing([expression])
+    assert (ring.quotient_to_expr(*ring.fraction(expression)) - expression).subs(POINT) == 0
+
+
+def test_a_hazard_with_a_pole_ends_the_life_there():
+    uniform = sr.Component("x", law=sr.Hazard(1 / (b - t)))
+    assert float(sr.mttf(uniform).subs(b, 3)) == pytest.approx(1.5)
+    assert [sr.reliability(uniform, at).subs(b, 4) for at in (1, 5)] == [sp.Rational(3, 4), 0]
