@@ -228,9 +228,9 @@ def test_a_state_of_one_entry_has_no_comma():
     assert str(sr.kolmogorov(chain)[0].rhs) == "-P_(0)(t)"
 
 
-@pytest.mark.parametrize("switch", [1, 0.5])
-def test_the_density_of_a_convolution(switch):
-    worn, early = (sr.Component(x, law=sr.Weibull(1, shape)) for x, shape in (("worn", 2), ("early", 0.5)))
-    supply = sr.Standby(worn, early, switch=switch)
+@pytest.mark.parametrize(("law", "switch"), [(sr.Weibull(1, 0.5), 0.5), (sr.Exponential(1), 1)])
+def test_the_density_of_a_convolution(law, switch):
+    worn = sr.Component("worn", law=sr.Weibull(1, 2))
+    supply = sr.Standby(worn, sr.Component("spare", law=law), switch=switch)
     number = sr.evaluate(supply, "density", {"t": 1})
     assert sp.lambdify(sr.t, sr.density(supply), "scipy")(1) == pytest.approx(number, rel=1e-6)
