@@ -5,7 +5,7 @@ from math import prod
 import mpmath
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
@@ -81,6 +81,7 @@ def test_structure_function_is_the_truth_table(seed, coherent):
 @settings(max_examples=8)
 def test_every_lifetime_measure_of_a_random_system(seed):
     system = random_system(seed, PARTS, copies=True, depth=2)
+    assume(len(physical_parts(system)) <= 7)  # The quadrature sums over every state at every point.
     survival, time = enumerated_survival(system), mpmath.mpf("0.8")
     slope = -mpmath.diff(survival, time)
     for form in ("nested", "expanded", "factored"):
