@@ -55,6 +55,8 @@ class Circuit:
         self.gates = [Gate(Kind.LEAF)]
         # Symbolic counts that the model's own rules keep from being negative, such as n - k.
         self.nonnegative: list[sp.Expr] = [sp.S.Zero]
+        # Stand-ins for the counts of spares, which may be 0 although SymPy takes them as positive.
+        self.spares: dict[sp.Symbol, sp.Dummy] = {}
         self._literals: dict[Hashable, int] = {}
         self._has_copies = False
 
@@ -180,9 +182,8 @@ class Circuit:
     def is_nonnegative(self, count: Count) -> bool:
         if isinstance(count, int):
             return count >= 0
-        return any(
-            (count - known).is_nonnegative or (count + 1 - known).is_positive for known in self.nonnegative
-        )
+        gaps = ((count - known).xreplace(self.spares) for known in self.nonnegative)
+        return any(gap.is_nonnegative or (gap + 1).is_positive for gap in gaps)
 
     def _add(self, key: Hashable, gate: Gate) -> int:
         literal = self._literals.setdefault(key, 2 * len(self.gates))

@@ -3,11 +3,14 @@
 from collections.abc import Container, Sequence
 from math import prod
 
+import sympy as sp
+
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.circuit import FAILS, WORKS, Circuit, as_count
 from symrel.logic.networks import SINK, SOURCE, Wiring
 from symrel.logic.plan import Unit
+from symrel.logic.walk import counted_from_zero
 from symrel.model.node import Node, bottom_up
 from symrel.model.parts import HouseEvent
 from symrel.model.structure import (
@@ -97,6 +100,7 @@ class _Translator:
         if isinstance(node, Vote):
             if isinstance(node, Threshold):
                 circuit.nonnegative += [x for x in (node.k, node.total - node.k) if not x.is_Integer]
+                circuit.spares |= counted_from_zero(_counts_of_spares(node))
             return circuit.vote(as_count(node.needed), members, node.name)
         if isinstance(node, Network):
             return circuit.network(_wiring(node), [circuit.any(group) for group in groups], node.name)
@@ -110,6 +114,13 @@ class _Translator:
             path = tuple(step for step in path if not _is_shared(node, step[0]))
         unit = Unit(node, tuple((copies.n, index) for copies, index in path), name=node.name)
         return self.circuit.leaf((node, path), unit, frozenset(c for c, index in path if index is None))
+
+
+def _counts_of_spares(vote: Threshold) -> list[sp.Symbol]:
+    """The symbols that leave k between 1 and n when they are 0."""
+    k, beyond = vote.k, vote.total - vote.k
+    symbols = k.free_symbols | beyond.free_symbols
+    return [x for x in symbols if not (k.subs(x, 0).is_nonpositive or beyond.subs(x, 0).is_negative)]
 
 
 def _is_shared(leaf: Node, copies: Copies) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import reduce
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
@@ -99,6 +99,8 @@ class Arithmetic(Generic[N]):
     def exactly(self, working: sp.Expr, count: sp.Expr, chance: Chance[N]) -> N:
         """Exactly `working` of `count` copies work."""
         ways = sp.binomial(count, working)
+        if ways == 0 and working.free_symbols and foregone(working + 1, count + 1) is None:
+            ways = sp.binomial(count, working, evaluate=False)  # SymPy takes -r as negative, but r may be 0.
         if ways == 0:
             return self.constant(sp.S.Zero)
         powers = [self.power(x, n) for x, n in zip(chance, (working, count - working), strict=True) if n != 0]
@@ -154,8 +156,8 @@ class Arithmetic(Generic[N]):
 
     def at_least(self, needed: sp.Expr, count: sp.Expr, chance: Chance[N]) -> Chance[N]:
         """Like `binomial`, for any threshold."""
-        if needed.is_nonpositive or (needed - count).is_positive:
-            return self.certain(bool(needed.is_nonpositive))
+        if (works := foregone(needed, count)) is not None:
+            return self.certain(works)
         if needed == count:
             return self.series([(chance, count)])
         return self.parallel([(chance, count)]) if needed == 1 else self.binomial(needed, count, chance)
@@ -260,6 +262,19 @@ def opposites(members: Members[N]) -> Members[N]:
 
 def symbolic_first(members: Members[N]) -> Members[N]:
     return sorted(members, key=lambda member: bool(member[1].is_Integer))
+
+
+def counted_from_zero(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, sp.Dummy]:
+    """Stand-ins for reasoning about counts that SymPy takes as positive, but that may be given as 0."""
+    return {x: sp.Dummy(integer=True, nonnegative=True) for x in symbols if x.is_positive}
+
+
+def foregone(needed: sp.Expr, count: sp.Expr) -> bool | None:
+    """The outcome of a vote whose threshold is out of range, even if a symbol for a count is given as 0."""
+    from_zero = counted_from_zero(needed.free_symbols)
+    if needed.xreplace(from_zero).is_nonpositive:
+        return True
+    return False if (needed - count).xreplace(from_zero).is_positive else None
 
 
 def counts_failures(needed: sp.Expr, total: sp.Expr) -> bool:

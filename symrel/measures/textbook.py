@@ -17,7 +17,7 @@ from symrel.bounds import current_limits
 from symrel.errors import TooLarge
 from symrel.logic.plan import Diagram
 from symrel.logic.table import Table
-from symrel.logic.walk import Arithmetic, Chance, Members, opposites
+from symrel.logic.walk import Arithmetic, Chance, Members, counted_from_zero, foregone, opposites
 
 # Larger votes stay binomial sums, whose terms do not cancel.
 SMALL_VOTE = 6
@@ -84,8 +84,8 @@ class Textbook(Arithmetic[Expr]):
         return self.series(opposites(members)).opposite
 
     def binomial(self, needed: Expr, count: Expr, chance: Chance[Expr]) -> Chance[Expr]:
-        if needed.is_nonpositive or (needed - count).is_positive:
-            return self.certain(bool(needed.is_nonpositive))
+        if (works := foregone(needed, count)) is not None:
+            return self.certain(works)
         if chance.works == 0 and needed.is_positive:
             return self.certain(False)
         if chance.fails == 0 and (count - needed).is_nonnegative:
@@ -116,6 +116,7 @@ class Textbook(Arithmetic[Expr]):
             not needed.is_number
             and total.is_Integer
             and total <= _CASES_OF_K
+            and _keeps_every_case(needed, int(total))
             and len({c for c, _ in members}) > 1
         ):
             cases = [(self.vote(sp.Integer(k), members).works, needed <= k) for k in range(int(total) + 1)]
@@ -169,6 +170,12 @@ def _fraction_of_diagram(table: Table, works: Sequence[sp.Rational]) -> sp.Ratio
         up, total = int(works[level].p), int(works[level].q)
         nodes[layer] = (nodes[table.high[layer]] * up + nodes[table.low[layer]] * (total - up)) // total
     return sp.Rational(nodes[table.root], whole)
+
+
+def _keeps_every_case(needed: Expr, total: int) -> bool:
+    """SymPy takes r >= 1 for granted in 3 - r, and would drop the case of no spares."""
+    from_zero = needed.xreplace(counted_from_zero(needed.free_symbols))
+    return all((needed <= k).is_Relational == (from_zero <= k).is_Relational for k in range(1, total + 1))
 
 
 def _weight(size: int, needed: int) -> int:

@@ -98,6 +98,17 @@ def test_fussell_vesely_in_a_wide_vote(k):
     assert sr.importance(top, "fussell_vesely", "x0") == expected
 
 
+@pytest.mark.parametrize("kind", ["birnbaum", "raw"])
+def test_a_formula_holds_with_no_spares(kind):
+    r = sr.symbols("r", integer=True)
+    a, b, c, _ = PARTS
+    for system in (sr.KOutOfN(3 - r, a, b, c), sr.AtLeast(r + 1, a, sr.Or(a, b), c)):
+        formula = sr.importance(system, kind, "a")
+        for spares in (0, 1):
+            expected = by_definition(system.subs({r: spares}), "a", "copy")[kind]
+            assert formula.subs(r, spares).doit() == expected
+
+
 def test_a_tiny_importance_keeps_its_digits():
     names = "abcde"
     q = dict(zip(names, sr.symbols([f"q_{name}" for name in names]), strict=True))
