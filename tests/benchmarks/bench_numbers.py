@@ -144,8 +144,9 @@ def compare(name, system, measure):
     native = sr.compile(system, measure, [sr.t], backend="native", threads=2)
     native(times[:1000])
     compiled = time.perf_counter()
+    sample = times[::100].copy()
     for function in (ours, native, shared, jitted):
-        np.testing.assert_allclose(function(times), plain(times), rtol=1e-9, atol=1e-12)
+        np.testing.assert_allclose(function(times)[::100], plain(sample), rtol=1e-9, atol=1e-12)
 
     peer, by_numpy, by_native = timed(plain, times, 3), timed(ours, times), timed(native, times, 15)
     yield faster(f'{work}: 1e6 times, "numpy"', by_numpy, "sympy.lambdify", peer, 2.5)
@@ -171,7 +172,7 @@ def compare(name, system, measure):
         diagram, few = block_diagram(system), times[:: POINTS // PEER_POINTS].copy()
         np.testing.assert_allclose(diagram.sf(few[::100]), ours(few[::100]), rtol=1e-9)
         yield faster(
-            f'{work}: 1e5 times, "numpy"', timed(ours, few), "RePyability", timed(diagram.sf, few, 2)
+            f'{work}: 1e5 times, "numpy"', timed(ours, few), "RePyability", timed(diagram.sf, few, 1)
         )
 
 

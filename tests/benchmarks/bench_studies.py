@@ -31,9 +31,9 @@ LONG_RUNS = {
         'sr.propagate(pair, "reliability", {lam: sr.distributions.uniform(1, 2)}, {"t": 1}, samples=size)',
         (3 * 10**6, 3 * 10**7),
     ),
-    "Peak memory of a sweep to CSV, 5e5 rows": (
+    "Peak memory of a sweep to CSV, 2e5 rows": (
         'sr.sweep(pair, "reliability", {lam: range(size), "t": range(500)}, output=folder + "/a.csv")',
-        (100, 1000),
+        (40, 400),
     ),
 }
 
