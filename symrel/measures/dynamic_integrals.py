@@ -293,6 +293,9 @@ def _summed(lives: Sequence[_Life], scales: Sequence[Term]) -> Curves:
         graph = time.graph
 
         def convolved(k: int) -> Term:
+            if time is graph.zero:
+                return graph.zero
+
             # Folded at t/2, so that a density that is infinite at 0 is met only where a float is exact.
             def folded(u: Term) -> Term:
                 rest = graph.nonnegative(time - u)

@@ -234,3 +234,9 @@ def test_the_density_of_a_convolution(law, switch):
     supply = sr.Standby(worn, sr.Component("spare", law=law), switch=switch)
     number = sr.evaluate(supply, "density", {"t": 1})
     assert sp.lambdify(sr.t, sr.density(supply), "scipy")(1) == pytest.approx(number, rel=1e-6)
+
+
+def test_three_ageing_units_in_standby_as_the_first_of_a_priority_and():
+    units = [sr.Component(f"u{i}", law=sr.Weibull(i + 1, 2)) for i in range(3)]
+    gate = sr.PriorityAnd(sr.Standby(*units, switch=0.8), sr.Component("z", 1))
+    assert sr.evaluate(gate, "reliability", {}, at=0) == 1
