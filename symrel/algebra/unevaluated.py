@@ -19,6 +19,9 @@ from symrel.errors import SymrelError
 
 _INDEX_LETTERS = "ijlmruvw"
 _LEAST_DIGITS = 15
+# float() and the default evalf ask for up to this many digits; quadrature in floats gives the second.
+_FLOAT_REQUEST = 24
+_FLOAT_DIGITS = 12
 _SPARE_DIGITS = 100
 
 
@@ -83,18 +86,23 @@ class Integral(sp.Integral):
     def _eval_evalf(self, prec: int) -> Expr | None:
         if self.free_symbols or self.has(AppliedUndef):
             return None
-        return _integral_value(self, max(prec_to_dps(prec), _LEAST_DIGITS))
+        digits = prec_to_dps(prec)
+        nested = len(self.limits) > 1 or self.function.has(sp.Integral)
+        # Each level multiplies the points by a thousand, which only floats can afford.
+        return _integral_value(
+            self, None if nested and digits <= _FLOAT_REQUEST else max(digits, _LEAST_DIGITS)
+        )
 
 
 @lru_cache(maxsize=64)
-def _integral_value(integral: Integral, digits: int) -> Expr | None:
+def _integral_value(integral: Integral, digits: int | None) -> Expr | None:
     from symrel.algebra.numeric.precise import expression_value
 
     try:
         value = expression_value(integral, {}, digits)
     except SymrelError:
         return None  # SymPy evaluates in order to learn a sign, and expects no error from that.
-    return sp.Float(value, digits) if mpmath.isfinite(value) else sp.sympify(float(value))
+    return sp.Float(value, digits or _FLOAT_DIGITS) if mpmath.isfinite(value) else sp.sympify(float(value))
 
 
 def summation_index(*inside: Expr) -> sp.Dummy:

@@ -58,8 +58,9 @@ def check(
         return replace(check_sets(question, claim, values), subject=found.name)
     if found.name == "kolmogorov":
         from symrel.checking.equations import check_equations
+        from symrel.markov.build import to_markov
 
-        return check_equations(claim, system, notation=notation)
+        return check_equations(claim, to_markov(system), notation=notation)
     given = by_name(values)
     point = {
         x: exact(given[name], f'the value of "{name}"')

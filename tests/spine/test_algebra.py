@@ -65,3 +65,9 @@ def test_a_hazard_with_a_pole_ends_the_life_there():
     uniform = sr.Component("x", law=sr.Hazard(1 / (b - t)))
     assert float(sr.mttf(uniform).subs(b, 3)) == pytest.approx(1.5)
     assert [sr.reliability(uniform, at).subs(b, 4) for at in (1, 5)] == [sp.Rational(3, 4), 0]
+
+
+def test_a_double_integral_comes_to_a_float():
+    worn = sr.Standby(sr.Copies(sr.Component("w", law=sr.Weibull(1, 2)), 3))
+    expected = sr.evaluate(worn, "reliability", {"t": 1})
+    assert float(sr.reliability(worn).subs(t, 1)) == pytest.approx(expected, rel=1e-10)

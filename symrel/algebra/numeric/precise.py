@@ -147,7 +147,7 @@ def exact_number(value: Any, digits: int | None) -> Any:
     return expression_value(value, {}, (digits or 17) + 60)
 
 
-def expression_value(expression: sp.Basic, values: Mapping[str, Any], digits: int) -> Any:
+def expression_value(expression: sp.Basic, values: Mapping[str, Any], digits: int | None) -> Any:
     """An expression's value at a point given by name, as an mpmath number right to `digits`.
 
     A 0/0 gives its limit, and a value that is undefined or not real gives NaN.
@@ -155,7 +155,7 @@ def expression_value(expression: sp.Basic, values: Mapping[str, Any], digits: in
     return expression_function(expression, digits)(values)
 
 
-def expression_function(expression: sp.Basic, digits: int) -> Callable[[Mapping[str, Any]], Any]:
+def expression_function(expression: sp.Basic, digits: int | None) -> Callable[[Mapping[str, Any]], Any]:
     """`expression_value` prepared once, for many points."""
     graph = Graph()
     symbols = sorted(expression.free_symbols, key=str)
@@ -170,7 +170,7 @@ def expression_function(expression: sp.Basic, digits: int) -> Callable[[Mapping[
         return (
             value
             if value == value
-            else complex_value(expression, dict(zip(symbols, point, strict=True)), digits)
+            else complex_value(expression, dict(zip(symbols, point, strict=True)), digits or 15)
         )
 
     return value_at
