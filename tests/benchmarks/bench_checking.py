@@ -3,6 +3,8 @@
 Our time runs from LaTeX text and a new model to the verdict, so it holds the parsing and the derivation of
 the true formula. SymPy is handed both expressions ready made. Its cache is cleared before every run.
 Where SymPy's own arithmetic already cancels the difference, `simplify` has nothing to do, and wins.
+
+A second set of rows hands both sides the same two expressions, so SymPy's time then holds the subtraction.
 """
 
 import itertools
@@ -74,6 +76,13 @@ def _times(build, measure, claim, right):
     return ours, best_time(lambda: sp.simplify(difference), 5, clear_cache)
 
 
+def _times_from_expressions(build, measure, claim, right):
+    claimed, truth = sr.parse(claim), getattr(sr, measure)(build())
+    assert bool(sr.check_equal(claimed, truth)) == right
+    ours = best_time(lambda: sr.check_equal(claimed, truth), 5, clear_cache)
+    return ours, best_time(lambda: sp.simplify(claimed - truth), 5, clear_cache)
+
+
 def _fuzzing():
     slowest = 0
     for text in texts(seed=1, count=_FUZZED):
@@ -99,11 +108,12 @@ def _scaling():
 
 
 def run():
-    for cases, right in ((RIGHT, True), (WRONG, False)):
-        kind = "right claim" if right else "wrong claim, with diagnosis"
-        for work, build, measure, claim in cases:
-            ours, peer = _times(build, measure, claim, right)
-            yield faster(f"Check a {kind}: {work}", ours, "simplify", peer, 1)
+    for start, times in (("From text and model", _times), ("From two expressions", _times_from_expressions)):
+        for cases, right in ((RIGHT, True), (WRONG, False)):
+            kind = "right" if right else "wrong, with diagnosis"
+            for work, build, measure, claim in cases:
+                ours, peer = times(build, measure, claim, right)
+                yield faster(f"{start}, {kind}: {work}", ours, "simplify", peer, 1)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sr.SymrelWarning)
         yield _fuzzing()

@@ -13,7 +13,7 @@ FOLDER = SHARED / "openpsa"
 SLOWEST_RATIO = 5
 MOST_MEGABYTES = 4096
 
-# A first small tree takes the imports out of the time.
+# A first small tree takes the imports out of the time. It is another tree, since diagrams are remembered.
 _PRELUDE = """
 import json, resource, time
 import symrel as sr
@@ -39,7 +39,7 @@ print(json.dumps(dict(cost(), bounds=bounds)))
 
 def _ours(tree, code, **fields):
     paths = {
-        "warm_up": str(FOLDER / "aralia" / "baobab2.xml"),
+        "warm_up": str(FOLDER / "aralia" / ("baobab1.xml" if tree == "baobab2" else "baobab2.xml")),
         "path": str(FOLDER / "aralia" / f"{tree}.xml"),
     }
     return in_fresh_process((_PRELUDE + code).format(**paths, **fields))
