@@ -26,7 +26,7 @@ from symrel.checking.enclosure import (
 from symrel.checking.normal_form import Reduction, carried_out, reduce_difference, rewritten, written_out
 from symrel.checking.region import ENUMERATED_BITS, Region, Sampler
 from symrel.checking.verdict import Verdict
-from symrel.errors import SymrelError, TooLarge, Unsupported
+from symrel.errors import ModelError, SymrelError, TooLarge, Unsupported
 
 Values = Callable[[Point, int], Ball]
 
@@ -245,7 +245,10 @@ class _Comparison:
         """None where the truth has no value, or where no precision within reach settles it."""
         digits = min(self.needed + (3 if self.dear else 15), _MOST_DIGITS)
         for _ in range(2 if self.dear else 4):
-            expected = self.expected(point, digits)
+            try:
+                expected = self.expected(point, digits)
+            except ModelError:
+                return None  # An option such as an interval can narrow the domain that the trials know.
             if self.dear and not is_defined(expected):
                 return None
             claimed = self.claimed(point, digits)

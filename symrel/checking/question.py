@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -190,14 +189,7 @@ class Question:
         return self._results[key]
 
     def value(self, point: Point, digits: int) -> Ball:
-        """A ball around the value, as tight as `digits` if the model allows, or NaN outside its domain."""
-        try:
-            return self._ball(point, digits)
-        except ModelError:
-            # An option such as an interval can narrow the domain beyond what the trials know of it.
-            return around(math.nan, digits)
-
-    def _ball(self, point: Point, digits: int) -> Ball:
+        """A ball around the value, as tight as `digits` if the model allows."""
         with working_digits(digits):
             if digits > FLOAT_DIGITS and "only floats" not in self._results:
                 try:
