@@ -6,7 +6,7 @@ from functools import cache
 import mpmath
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
@@ -162,4 +162,8 @@ def _branches(inner):
 @settings(max_examples=60)
 @given(st.recursive(LEAVES, _branches, max_leaves=5), st.sampled_from([None, "55mm"]))
 def test_the_latex_of_any_formula_reads_back(expression, width):
+    # Where a parameter is named Gamma, the manual says that Γ(...) is a product.
+    assume(
+        not (expression.has(sp.gamma, sp.uppergamma) and "Gamma" in {x.name for x in expression.free_symbols})
+    )
     assert sr.check_equal(sr.latex(expression, width=width), expression).status == "equal"
