@@ -199,9 +199,6 @@ class ExpPoly:
             groups.setdefault(_reciprocal(primitive, order), []).append(coefficient * weight)
         return sp.Add(*(_checked_sum(weights) * reciprocal for reciprocal, weights in groups.items()))
 
-    def laplace(self, s: Expr) -> Expr:
-        return sp.Add(*(c * factorial(k) / (s + a) ** (k + 1) for a, k, c in self.items()))
-
 
 def decay(rate: Expr, x: Expr) -> Expr:
     """exp(-rate * x), with a sum of rates kept in one bracket."""

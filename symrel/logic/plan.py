@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
+from symrel.algebra.trees import children_first
 from symrel.model.node import Node
 
 if TYPE_CHECKING:
@@ -122,15 +123,4 @@ def inputs_first(root: Plan, known: Container[Plan] = ()) -> list[Plan]:
     """Each plan under `root` once, after its inputs, leaving out the known ones and what is under them."""
     if root in known:
         return []
-    order: list[Plan] = []
-    seen = {root}
-    stack = [(root, iter(root.inputs))]
-    while stack:
-        for child in stack[-1][1]:
-            if child not in seen and child not in known:
-                seen.add(child)
-                stack.append((child, iter(child.inputs)))
-                break
-        else:
-            order.append(stack.pop()[0])
-    return order
+    return children_first([root], lambda plan: [each for each in plan.inputs if each not in known])

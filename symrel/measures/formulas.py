@@ -41,18 +41,6 @@ class Formula:
         return self.result
 
 
-def structure_formula(
-    decomposition: Decomposition,
-    unit_chance: UnitChance,
-    record: Recorder,
-    side: str = "works",
-    letters: tuple[str, str] = ("R", "Q"),
-    time: Expr | None = None,
-) -> Expr:
-    """The chance that the system `works` or `fails`, with one named step for each block or module."""
-    return derive_structure(decomposition, unit_chance, record, side, letters, time).stated(record)
-
-
 def derive_structure(
     decomposition: Decomposition,
     unit_chance: UnitChance,
@@ -62,7 +50,10 @@ def derive_structure(
     time: Expr | None = None,
     subject: str | None = None,
 ) -> Formula:
-    """The steps of `structure_formula`, to go on from. `subject` names a system inside a larger one."""
+    """The chance that the system `works` or `fails`, with one named step for each block or module.
+
+    `subject` names a system inside a larger one.
+    """
     units = {unit: unit_chance(unit) for unit in decomposition.units}
     try:
         result = getattr(written_out(decomposition, units.__getitem__, WrittenOut()), side)

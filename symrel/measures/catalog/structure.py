@@ -14,7 +14,7 @@ from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, walk
 from symrel.measures.base import Measure, one_of
-from symrel.measures.formulas import structure_formula
+from symrel.measures.formulas import derive_structure
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import Dynamic
 from symrel.model.inventory import checked_system
@@ -41,7 +41,8 @@ class _StructureFunction(Measure):
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
         form = one_of("form", options["form"], FORMS)
         record.assume("Each x is 1 while its part works, and 0 once it has failed.")
-        nested = structure_formula(_by_part(system), _states(lambda x: x), record, letters=("phi", "phi"))
+        formula = derive_structure(_by_part(system), _states(lambda x: x), record, letters=("phi", "phi"))
+        nested = formula.stated(record)
         result = in_form(nested, form)
         if result != nested and record.steps:
             record.step(f"This is its {form} form.", record.steps[-1].equation.lhs, result)
