@@ -17,11 +17,11 @@ from symrel.errors import SymrelError as SymrelError
 from symrel.errors import SymrelWarning as SymrelWarning
 from symrel.errors import TooLarge as TooLarge
 from symrel.errors import Unsupported as Unsupported
-from symrel.formats.families import load_families as load_families
-from symrel.formats.formula import parse as parse
+from symrel.formats.formula.parse import parse as parse
 from symrel.formats.load import load as load
 from symrel.formats.openpsa import to_openpsa as to_openpsa
 from symrel.formats.parts_list import load_parts as load_parts
+from symrel.formats.parts_list.families import load_families as load_families
 from symrel.markov.build import to_markov as to_markov
 from symrel.markov.lumping import lump as lump
 from symrel.measures.bounds import unreliability_bounds as unreliability_bounds
@@ -83,7 +83,7 @@ from symrel.numerics.evaluate import evaluate as evaluate
 from symrel.numerics.export import export as export
 from symrel.numerics.lambdify import lambdify as lambdify
 from symrel.render.derivation import Derivation as Derivation
-from symrel.render.latex import latex as latex
+from symrel.render.expressions import latex as latex
 from symrel.render.notation import Notation as Notation
 from symrel.render.steps import Step as Step
 from symrel.render.table import Table as Table

@@ -11,8 +11,7 @@ from typing import Any, Literal
 import sympy as sp
 
 from symrel.algebra.trees import written_size
-from symrel.render.mathml import mathml
-from symrel.render.text import text
+from symrel.render.expressions import mathml, text
 
 Status = Literal["equal", "rounded", "approximate", "different", "undecided"]
 

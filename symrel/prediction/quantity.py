@@ -119,7 +119,7 @@ class Quantity:
         return f"{type(self).__name__}({f'{brief(self.value)} {self.unit}'.strip()})"
 
     def _repr_latex_(self) -> str:
-        from symrel.render.latex import latex
+        from symrel.render.expressions import latex
 
         return f"${latex(self.value)}$"
 

@@ -10,16 +10,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.trees import subexpressions
-from symrel.render.blocks import Paragraph
-from symrel.render.boxes import Box
-from symrel.render.document import Document
-from symrel.render.functions import LEGENDS
-from symrel.render.page import Page
-from symrel.render.rounding import shows_decimal, with_decimal
+from symrel.render.documents.blocks import Paragraph
+from symrel.render.documents.document import Document
+from symrel.render.documents.page import Page
+from symrel.render.formulas.boxes import Box
+from symrel.render.formulas.functions import LEGENDS
+from symrel.render.formulas.long_numbers import shows_decimal, with_decimal
+from symrel.render.formulas.results import as_formula, formulas_in, is_set_family, value_box
 from symrel.render.size import has_long_numbers, require_printable, size_of
 from symrel.render.steps import Step
 from symrel.render.table import sets_table
-from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
 
 # Past this many symbols, the result with every name substituted says less than the steps do.
 _LONGEST_RESTATED = 40

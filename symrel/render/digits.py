@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.render.boxes import CROSS, NEGATIVE, Atom, Box, Script, row
+from symrel.render.formulas.boxes import CROSS, NEGATIVE, Atom, Box, Script, row
 
 _SMALLEST_PLAIN = -4
 _MOST_ZEROS = 5

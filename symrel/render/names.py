@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from symrel.render.boxes import Atom, Box, Script, joined
+from symrel.render.formulas.boxes import Atom, Box, Script, joined
 
 _COMMANDS = (
     "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi rho "

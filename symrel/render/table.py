@@ -10,14 +10,15 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import ModelError, suggestion
-from symrel.render.blocks import Inline, Paragraph, Tabular
-from symrel.render.boxes import Atom, row
 from symrel.render.digits import integer_digits
-from symrel.render.document import Document
+from symrel.render.documents.blocks import Inline, Paragraph, Tabular
+from symrel.render.documents.document import Document
+from symrel.render.documents.page import Page
+from symrel.render.expressions import text
+from symrel.render.formulas.boxes import Atom, row
+from symrel.render.formulas.results import as_formula, first_sets, formulas_in
+from symrel.render.formulas.to_text import plain
 from symrel.render.names import natural_key
-from symrel.render.page import Page
-from symrel.render.text import plain, text
-from symrel.render.values import as_formula, first_sets, formulas_in
 
 _NOTEBOOK_ROWS = 200
 _LONGEST_ORIGIN = 50

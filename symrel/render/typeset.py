@@ -9,11 +9,11 @@ from dataclasses import replace
 from typing import Any
 
 from symrel.errors import ModelError, Unsupported
-from symrel.render.breaking import Breaker, Display, aligned_together
-from symrel.render.compose import Composer
+from symrel.render.documents.page import Page
+from symrel.render.formulas.breaking import Breaker, Display, aligned_together
+from symrel.render.formulas.compose import Composer
+from symrel.render.formulas.to_latex import aligned
 from symrel.render.notation import Notation, notation_from, points
-from symrel.render.page import Page
-from symrel.render.tex_math import aligned
 
 
 class Typeset(str):
@@ -29,7 +29,7 @@ class Typeset(str):
         return f"$$\\displaystyle {self}$$"
 
     def write(self, page: Page) -> None:
-        from symrel.render.python_math import PythonMath
+        from symrel.render.formulas.python_math import PythonMath
 
         notation = page.composer.notation
         composer = Composer(replace(notation, symbols={**notation.symbols, **self.symbols}))
@@ -48,7 +48,7 @@ def typeset(
     The body may hold assignments, `if` and `return`. Other keywords are as for `latex`.
     """
     try:
-        from symrel.render.python_math import PythonMath
+        from symrel.render.formulas.python_math import PythonMath
     except ImportError:
         raise Unsupported("typeset needs latexify-py, which runs on Python 3.11 to 3.13") from None
     definition = _definition(function)

@@ -9,12 +9,12 @@ import sympy as sp
 
 from symrel.errors import ModelError, TooLarge
 from symrel.model.node import Node
-from symrel.render.blocks import Paragraph, Picture
-from symrel.render.document import Document
-from symrel.render.page import Page
+from symrel.render.documents.blocks import Paragraph, Picture
+from symrel.render.documents.document import Document
+from symrel.render.documents.page import Page
+from symrel.render.formulas.results import as_formula, formulas_in, is_set_family, value_box
 from symrel.render.table import sets_table
 from symrel.render.typeset import Typeset
-from symrel.render.values import as_formula, formulas_in, is_set_family, value_box
 
 _POINTS_PER_INCH = 72.27
 

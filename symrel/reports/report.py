@@ -12,8 +12,8 @@ from symrel.formats.loaded import LoadedModel
 from symrel.measures.requests import measure_requests
 from symrel.model.inventory import by_name, checked_system
 from symrel.model.node import Node
-from symrel.render.document import Document
-from symrel.render.page import Page
+from symrel.render.documents.document import Document
+from symrel.render.documents.page import Page
 from symrel.reports.attachments import ModelDiagram, attachment
 from symrel.reports.results import Setting, measure_section
 from symrel.reports.symbol_tables import parameter_table, symbol_list

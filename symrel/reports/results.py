@@ -13,12 +13,12 @@ from symrel.measures.base import Measure, find_measure
 from symrel.measures.derive import derive
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
-from symrel.render.boxes import EQUALS, Atom, row
 from symrel.render.derivation import Derivation
-from symrel.render.document import Document
+from symrel.render.documents.document import Document
+from symrel.render.documents.page import Page
+from symrel.render.formulas.boxes import EQUALS, Atom, row
+from symrel.render.formulas.long_numbers import DIGITS
 from symrel.render.names import natural_key
-from symrel.render.page import Page
-from symrel.render.rounding import DIGITS
 from symrel.render.table import Table
 
 _FLOAT_DIGITS = 10

@@ -6,8 +6,7 @@ import pytest
 import sympy as sp
 
 import symrel as sr
-from symrel.render.mathml import mathml
-from symrel.render.text import text
+from symrel.render.expressions import mathml, text
 
 lam, mu, a, b, p, c, T, eta, beta = sr.symbols("lambda mu lambda_1 lambda_2 p c T eta beta")
 n, k = sr.symbols("n k", integer=True)

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
-from symrel.render.tex_files import compile_pdf
+from symrel.render.documents.latex_files import compile_pdf
 from symrel.reports.drawing.arrows import overlap
 from symrel.reports.drawing.labels import runs
 from symrel.reports.drawing.sketch import Box, Path, Text

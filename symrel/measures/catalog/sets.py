@@ -13,7 +13,7 @@ from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import Dynamic
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
-from symrel.render.text import text
+from symrel.render.expressions import text
 
 if TYPE_CHECKING:
     from symrel.measures.minimal_sets import MinimalSets

@@ -15,7 +15,7 @@ from symrel.model.chain import MarkovChain
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
 from symrel.model.parts import Component
-from symrel.render import tex_files
+from symrel.render.documents import latex_files
 from symrel.render.escape import printable
 from symrel.render.notation import Notation, notation_from, points
 from symrel.reports.drawing.assemble import chain_picture, structure_picture
@@ -55,9 +55,9 @@ class Drawing:
         if suffix == ".svg":
             write_whole(path, self.svg())
         elif suffix in (".tex", ".tikz"):
-            write_whole(path, self.tikz(True) if standalone else tex_files.fragment(self.tikz().rstrip()))
+            write_whole(path, self.tikz(True) if standalone else latex_files.fragment(self.tikz().rstrip()))
         elif suffix == ".pdf":
-            write_whole(path, tex_files.compile_pdf(self.tikz(standalone=True)))
+            write_whole(path, latex_files.compile_pdf(self.tikz(standalone=True)))
         else:
             raise ModelError(f"a drawing is saved as .svg, .tex or .pdf, and not as {os.fspath(path)}")
 

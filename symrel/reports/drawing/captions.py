@@ -10,8 +10,8 @@ from symrel.model.dynamic import LoadSharing, Standby
 from symrel.model.laws import Law
 from symrel.model.node import Node
 from symrel.model.parts import Component, HouseEvent
-from symrel.render.boxes import Box
 from symrel.render.digits import shown_number
+from symrel.render.formulas.boxes import Box
 from symrel.render.notation import Notation
 from symrel.reports.drawing.labels import OMITTED, Label, formula, wrapped
 from symrel.reports.drawing.outline import Item

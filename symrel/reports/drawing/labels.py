@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from symrel.render import widths
-from symrel.render.boxes import Atom, Box, Bracket, Fence, Raw, Row, Script
-from symrel.render.compose import Composer
 from symrel.render.escape import latex_text, printable
+from symrel.render.formulas import widths
+from symrel.render.formulas.boxes import Atom, Box, Bracket, Fence, Raw, Row, Script
+from symrel.render.formulas.compose import Composer
+from symrel.render.formulas.to_latex import tex
+from symrel.render.formulas.to_text import plain
 from symrel.render.notation import Notation
 from symrel.render.size import size_of
-from symrel.render.tex_math import tex
-from symrel.render.text import plain
 
 # Text is a user's and is shown as it is; a box is mathematics.
 Label = tuple[str | Box, ...]

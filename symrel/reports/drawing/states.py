@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symrel.model.chain import MarkovChain, state_name
-from symrel.render.boxes import EQUALS, row
+from symrel.render.formulas.boxes import EQUALS, row
 from symrel.reports.drawing.arrows import Cubic, arc, arrow, gap_to, path_of, place_labels, spline
 from symrel.reports.drawing.captions import Style, law_label
 from symrel.reports.drawing.labels import OMITTED, Label, label_width, wrapped

@@ -1,7 +1,7 @@
 """A sketch as a TikZ picture that needs no TikZ library."""
 
 from symrel.errors import TooLarge
-from symrel.render.tex_files import standalone
+from symrel.render.documents.latex_files import standalone
 from symrel.reports.drawing.labels import label_latex
 from symrel.reports.drawing.sketch import NORMAL, Box, Path, Point, Sketch, Text, number
 

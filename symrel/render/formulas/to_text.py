@@ -2,10 +2,9 @@
 
 import re
 import unicodedata
-from dataclasses import replace
-from typing import Any
 
-from symrel.render.boxes import (
+from symrel.render.escape import printable
+from symrel.render.formulas.boxes import (
     Atom,
     Box,
     Bracket,
@@ -20,23 +19,9 @@ from symrel.render.boxes import (
     is_sum,
     items_of,
 )
-from symrel.render.compose import Composer
-from symrel.render.escape import printable
-from symrel.render.notation import Notation, notation_from
-from symrel.render.values import formulas_in, value_box
 
 _RAISE = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _BIG = {"Σ": "∑", "Π": "∏"}
-
-
-def text(expression: Any, notation: Notation | None = None, **choices: Any) -> str:
-    """An expression on one line, as in `3/(2λ_p + λ_v)`."""
-    composer = Composer(for_terminal(notation_from(notation, choices)), formulas_in(expression))
-    return plain(value_box(composer, expression))
-
-
-def for_terminal(notation: Notation) -> Notation:
-    return replace(notation, exp=True)
 
 
 def columns_taken(shown: str) -> int:

@@ -2,9 +2,21 @@
 
 import re
 
-from symrel.render.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack, items_of
-from symrel.render.breaking import Display
 from symrel.render.escape import COMMANDS, latex_text, printable
+from symrel.render.formulas.boxes import (
+    Atom,
+    Box,
+    Bracket,
+    Fence,
+    Grid,
+    Raw,
+    Root,
+    Row,
+    Script,
+    Stack,
+    items_of,
+)
+from symrel.render.formulas.breaking import Display
 
 _SIZES = ("", r"\big", r"\Big", r"\bigg", r"\Bigg")
 _BIG = {"Σ": r"\sum", "Π": r"\prod", "∫": r"\int", "lim": r"\lim"}

@@ -5,10 +5,10 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symrel.render.boxes import Atom, Box, row
-from symrel.render.compose import Composer
 from symrel.render.digits import shown_number
-from symrel.render.order import fraction
+from symrel.render.formulas.boxes import Atom, Box, row
+from symrel.render.formulas.compose import Composer
+from symrel.render.formulas.order import fraction
 from symrel.render.size import size_of
 
 DIGITS = 6

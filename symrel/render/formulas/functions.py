@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from symrel.algebra.trees import subexpressions
-from symrel.render.boxes import (
+from symrel.render.formulas.boxes import (
     COMMA,
     EQUALS,
     NEGATIVE,
@@ -29,10 +29,10 @@ from symrel.render.boxes import (
     raised,
     row,
 )
-from symrel.render.tex_math import tex
+from symrel.render.formulas.to_latex import tex
 
 if TYPE_CHECKING:
-    from symrel.render.compose import Composer
+    from symrel.render.formulas.compose import Composer
 
 _INFINITY = Atom("mark", "∞")
 _DIFFERENTIAL = Atom("word", "d")

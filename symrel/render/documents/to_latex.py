@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from symrel.render.blocks import Block, Equations, Heading, Paragraph, Picture, Tabular
+from symrel.render.documents.blocks import Block, Equations, Heading, Paragraph, Picture, Tabular
+from symrel.render.documents.latex_tables import in_place, tex_caption, tex_inline, tex_table
 from symrel.render.escape import latex_text
+from symrel.render.formulas.to_latex import display_rows, tex
 from symrel.render.notation import Notation
-from symrel.render.tex_math import display_rows, tex
-from symrel.render.tex_tables import in_place, tex_caption, tex_inline, tex_table
 
 # TeX holds a whole alignment in memory, and reads it in quadratic time.
 _ROWS_PER_ALIGNMENT = 120

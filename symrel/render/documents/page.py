@@ -6,11 +6,11 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph
-from symrel.render.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
-from symrel.render.breaking import Abbreviations, Breaker, Display, aligned_together
-from symrel.render.compose import Composer
 from symrel.render.digits import decimal_box, shown_number, terminal_number
+from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph
+from symrel.render.formulas.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
+from symrel.render.formulas.breaking import Abbreviations, Breaker, Display, aligned_together
+from symrel.render.formulas.compose import Composer
 from symrel.render.names import GREEK, piece
 from symrel.render.notation import NARROWEST, Notation
 

@@ -5,7 +5,7 @@ import string
 import unicodedata
 from functools import lru_cache
 
-from symrel.render.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack
+from symrel.render.formulas.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack
 from symrel.render.names import GREEK
 
 

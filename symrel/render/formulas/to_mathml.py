@@ -1,26 +1,17 @@
 """Boxes as MathML, in the core that current browsers set."""
 
 from html import escape, unescape
-from typing import Any
 from xml.etree.ElementTree import Element
 
-from symrel.render.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack
-from symrel.render.compose import Composer
 from symrel.render.escape import printable
-from symrel.render.notation import Notation
-from symrel.render.values import formulas_in, value_box
-from symrel.render.widths import has_limits
+from symrel.render.formulas.boxes import Atom, Box, Bracket, Fence, Grid, Raw, Root, Row, Script, Stack
+from symrel.render.formulas.widths import has_limits
 
 _NAMESPACE = "http://www.w3.org/1998/Math/MathML"
 _BRACKET_HEIGHTS = ("", "", "1.8em", "2.4em", "3em")
 _BIG = {"Σ": "∑", "Π": "∏"}
 _THIN = '<mspace width="0.167em"></mspace>'
 _KEPT_ATTRIBUTES = ("accent", "fence", "form", "linethickness", "mathvariant", "stretchy", "width")
-
-
-def mathml(expression: Any) -> str:
-    """An expression as one `math` element."""
-    return math_element(value_box(Composer(Notation(), formulas_in(expression)), expression), display=True)
 
 
 def math_element(box: Box, *, display: bool = False) -> str:

@@ -1,6 +1,7 @@
 """The formats that derivations, tables and reports have in common."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,10 +9,9 @@ import sympy as sp
 
 from symrel.errors import ModelError, TooLarge
 from symrel.files import write_whole
-from symrel.render.blocks import Block, Heading
+from symrel.render.documents.blocks import Block, Heading
+from symrel.render.documents.page import Page
 from symrel.render.notation import Notation, notation_from, points
-from symrel.render.page import Page
-from symrel.render.text import for_terminal
 
 # A column of LaTeX's article class in two columns is narrower than those of the usual journals.
 _TWO_COLUMNS = 229.0
@@ -54,7 +54,7 @@ class Document:
         raise NotImplementedError
 
     def _blocks(self, choices: "_Choices", width: float | None, level: int) -> list[Block]:
-        notation = for_terminal(choices.notation) if width is None else choices.notation
+        notation = replace(choices.notation, exp=True) if width is None else choices.notation
         page = Page(notation, self._formulas(), width, brief=choices.brief)
         self._write(page, level)
         if choices.title is True:
@@ -86,8 +86,8 @@ class Document:
         width: float | str | None = None,
         **options: Any,
     ) -> tuple[str, dict[str, bytes]]:
-        from symrel.render.tex_blocks import TexWriter
-        from symrel.render.tex_files import fragment, whole_document
+        from symrel.render.documents.latex_files import fragment, whole_document
+        from symrel.render.documents.to_latex import TexWriter
 
         layout = _layout(standalone, columns, width)
         choices = _choices(**options)
@@ -99,7 +99,7 @@ class Document:
 
     def pdf(self, **options: Any) -> bytes:
         """The whole document, compiled by pdflatex or, where a script needs it, by XeLaTeX."""
-        from symrel.render.tex_files import compile_pdf
+        from symrel.render.documents.latex_files import compile_pdf
 
         return compile_pdf(*self._latex("figure", True, **options))
 
@@ -110,14 +110,14 @@ class Document:
     def _markdown(
         self, stem: str | None, *, width: float | str = _SCREEN, **options: Any
     ) -> tuple[str, dict[str, bytes]]:
-        from symrel.render.markdown import markdown
+        from symrel.render.documents.to_markdown import markdown
 
         choices = _choices(**options)
         return markdown(self._blocks(choices, points(width), 2), stem)
 
     def html(self, standalone: bool = True, *, width: float | str = _SCREEN, **options: Any) -> str:
         """One HTML file with MathML, which needs no network and no script."""
-        from symrel.render.html import html_body, html_document
+        from symrel.render.documents.to_html import html_body, html_document
 
         choices = _choices(**options)
         blocks = self._blocks(choices, points(width), 1 if standalone else 3)
@@ -129,7 +129,7 @@ class Document:
 
     def text(self, *, line_length: int = 100, **options: Any) -> str:
         """Plain text for a terminal."""
-        from symrel.render.terminal import terminal_text
+        from symrel.render.documents.to_text import terminal_text
 
         choices = _choices(**options)
         return terminal_text(self._blocks(choices, None, 1), line_length)

@@ -2,10 +2,10 @@
 
 import re
 
-from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
+from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
+from symrel.render.documents.to_html import data_address
 from symrel.render.escape import printable
-from symrel.render.html import data_address
-from symrel.render.tex_math import aligned, tex
+from symrel.render.formulas.to_latex import aligned, tex
 
 _SPECIAL = re.compile(r"[\\`*\[\]|~#]|(?<![^\W_])_|_(?![^\W_])")
 # Jupyter looks for dollar signs before it reads escapes.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from symrel.render.boxes import (
+from symrel.render.formulas.boxes import (
     CROSS,
     DOT,
     EQUALS,
@@ -25,8 +25,8 @@ from symrel.render.boxes import (
     items_of,
     row,
 )
+from symrel.render.formulas.widths import COLUMN_GAP, text_width, width
 from symrel.render.names import name_box
-from symrel.render.widths import COLUMN_GAP, text_width, width
 
 INDENT = 10.0
 # A left side wider than this share of the line is not worth aligning under.

@@ -10,8 +10,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.trees import subexpressions
-from symrel.render import order
-from symrel.render.boxes import (
+from symrel.render.digits import decimal_box, exact_decimal, integer_digits, significant_digits
+from symrel.render.formulas import order
+from symrel.render.formulas.boxes import (
     DOT,
     MINUS,
     NEGATIVE,
@@ -34,12 +35,11 @@ from symrel.render.boxes import (
     raised,
     row,
 )
-from symrel.render.digits import decimal_box, exact_decimal, integer_digits, significant_digits
-from symrel.render.functions import function_box, sympy_box
+from symrel.render.formulas.functions import function_box, sympy_box
+from symrel.render.formulas.order import Factor, Order, Product, fraction
+from symrel.render.formulas.regroup import over_one_denominator, regrouped
 from symrel.render.names import GREEK, name_box, split_name, subscript_box
 from symrel.render.notation import Notation
-from symrel.render.order import Factor, Order, Product, fraction
-from symrel.render.regroup import over_one_denominator, regrouped
 
 # Counting gives denominators up to this size, as in 49/(20λ). Larger ones come from typed decimals.
 _COUNTED_DENOMINATOR = 200

@@ -9,8 +9,8 @@ import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError
-from symrel.render.boxes import COMMA, Atom, Box, fenced, joined, row
-from symrel.render.compose import Composer
+from symrel.render.formulas.boxes import COMMA, Atom, Box, fenced, joined, row
+from symrel.render.formulas.compose import Composer
 from symrel.render.names import natural_key
 from symrel.render.size import require_printable
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from symrel.render.boxes import Box
-from symrel.render.breaking import Display
+from symrel.render.formulas.boxes import Box
+from symrel.render.formulas.breaking import Display
 
 # Plain text and mathematics, mixed.
 Inline = tuple[str | Box, ...]

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symrel.render.order import Factor, Product, fraction
+from symrel.render.formulas.order import Factor, Product, fraction
 
 _LONGEST_SHAPE = 1000
 

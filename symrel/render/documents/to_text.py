@@ -3,10 +3,10 @@
 import re
 import textwrap
 
-from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Tabular
-from symrel.render.boxes import Box, Grid, items_of, row
+from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph, Tabular
 from symrel.render.escape import printable
-from symrel.render.text import columns_taken, plain
+from symrel.render.formulas.boxes import Box, Grid, items_of, row
+from symrel.render.formulas.to_text import columns_taken, plain
 
 _INDENT = "    "
 _BREAKS_AND_BRACKETS = re.compile(r"[()\[\]{}]| (?=[-+] )|(?<=,) |(?<=[)\]²³]) (?=[(\[]|exp\()")

@@ -8,7 +8,7 @@ from latexify.codegen import ExpressionCodegen
 from latexify.exceptions import LatexifyError
 
 from symrel.errors import Unsupported
-from symrel.render.boxes import (
+from symrel.render.formulas.boxes import (
     DOT,
     EQUALS,
     MINUS,
@@ -24,8 +24,8 @@ from symrel.render.boxes import (
     raised,
     row,
 )
-from symrel.render.compose import Composer
-from symrel.render.tex_math import tex
+from symrel.render.formulas.compose import Composer
+from symrel.render.formulas.to_latex import tex
 
 _LIBRARIES = frozenset(["math", "np", "numpy", "sp", "sympy", "mpmath", "mp", "scipy", "special", "jnp"])
 _SYNONYMS = {"minimum": "min", "maximum": "max", "absolute": "abs", "Abs": "abs", "ceiling": "ceil"}

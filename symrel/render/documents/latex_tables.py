@@ -6,11 +6,11 @@ in every place where a fragment may be put.
 
 from math import ceil
 
-from symrel.render.blocks import Inline, Tabular
-from symrel.render.boxes import bracket_size
+from symrel.render.documents.blocks import Inline, Tabular
 from symrel.render.escape import latex_text
-from symrel.render.tex_math import tex
-from symrel.render.widths import text_width, width
+from symrel.render.formulas.boxes import bracket_size
+from symrel.render.formulas.to_latex import tex
+from symrel.render.formulas.widths import text_width, width
 
 _GAP = 12.0
 _LINES_PER_PIECE = 26

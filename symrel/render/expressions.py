@@ -1,16 +1,19 @@
-"""A bare expression as LaTeX."""
+"""A bare expression as LaTeX, text or MathML."""
 
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
 
 from symrel.errors import ModelError
-from symrel.render.boxes import Atom
-from symrel.render.breaking import Breaker, Display, aligned_together
-from symrel.render.compose import Composer
+from symrel.render.formulas.boxes import Atom
+from symrel.render.formulas.breaking import Breaker, Display, aligned_together
+from symrel.render.formulas.compose import Composer
+from symrel.render.formulas.results import formulas_in, value_box
+from symrel.render.formulas.to_latex import aligned, tex
+from symrel.render.formulas.to_mathml import math_element
+from symrel.render.formulas.to_text import plain
 from symrel.render.notation import Notation, notation_from, points
-from symrel.render.tex_math import aligned, tex
-from symrel.render.values import formulas_in, value_box
 
 
 def latex(
@@ -43,3 +46,14 @@ def latex(
     if definitions := breaker.definitions():
         displays += [Display(None, [Atom("text", composer.notation.word("where"))]), *definitions]
     return aligned(aligned_together(displays, breaker.line_width))
+
+
+def text(expression: Any, notation: Notation | None = None, **choices: Any) -> str:
+    """An expression on one line, as in `3/(2λ_p + λ_v)`."""
+    composer = Composer(replace(notation_from(notation, choices), exp=True), formulas_in(expression))
+    return plain(value_box(composer, expression))
+
+
+def mathml(expression: Any) -> str:
+    """An expression as one `math` element."""
+    return math_element(value_box(Composer(Notation(), formulas_in(expression)), expression), display=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from html import escape
 from itertools import count
 
-from symrel.render.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
-from symrel.render.breaking import Display
+from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph, Picture, Tabular
+from symrel.render.documents.to_text import plain_inline
 from symrel.render.escape import curly_quotes, printable
-from symrel.render.mathml import math_element
-from symrel.render.terminal import plain_inline
+from symrel.render.formulas.breaking import Display
+from symrel.render.formulas.to_mathml import math_element
 
 _STYLE = """\
 body { max-width: 50em; margin: 2em auto; padding: 0 1em; color: #111; background: #fff;
