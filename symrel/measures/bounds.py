@@ -15,8 +15,8 @@ from symrel.logic.plan import Diagram, Plan, Unsolved
 from symrel.logic.truncation import tightest_diagram
 from symrel.logic.walk import Chance, Plain, step
 from symrel.measures.dynamic import first_failure_model
+from symrel.measures.dynamic.leaf_states import chances_in_floats
 from symrel.measures.numbers import unit_chance
-from symrel.measures.snapshot import chances_in_floats
 from symrel.model.inventory import by_name, checked_system, missing_values
 from symrel.model.node import Node
 

@@ -18,7 +18,7 @@ from symrel.logic.families import Family, Selection, minimal_families, singles, 
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, Plain
 from symrel.measures.dynamic import first_failure_model
-from symrel.measures.events import named_chances
+from symrel.measures.event_names import named_chances
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import restate, written_out
 from symrel.measures.recorder import Recorder

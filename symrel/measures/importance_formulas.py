@@ -13,7 +13,7 @@ from symrel.algebra.trees import written_size
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.walk import Chance
-from symrel.measures.events import copies_of
+from symrel.measures.event_names import copies_of
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.importance_kinds import Importances
 from symrel.measures.integrals import moment_by_terms, power_terms

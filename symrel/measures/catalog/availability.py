@@ -10,9 +10,9 @@ from sympy import Expr
 from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, Unsupported
 from symrel.measures.base import Measure
+from symrel.measures.dynamic.up_and_down import UpAndDown, ratio
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.up_and_down import UpAndDown, ratio
 from symrel.model.node import Node
 
 if TYPE_CHECKING:

@@ -17,8 +17,8 @@ from symrel.markov import equations
 from symrel.markov.build import to_markov
 from symrel.markov.exact import transforms
 from symrel.measures.base import Measure
-from symrel.measures.chain_solution import ChainSolution
-from symrel.measures.chain_steps import ChainSteps
+from symrel.measures.dynamic.by_chain import ChainSolution
+from symrel.measures.dynamic.chain_steps import ChainSteps
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.chain import MarkovChain, state_name

@@ -17,7 +17,8 @@ from symrel.logic.decompose import decompose
 from symrel.logic.walk import Chance, N
 from symrel.measures import dynamic
 from symrel.measures.base import Measure, one_of
-from symrel.measures.events import bare_name, copies_of, event_names, find_event, named_chances
+from symrel.measures.dynamic.leaf_states import point_chance, state_terms
+from symrel.measures.event_names import bare_name, copies_of, event_names, find_event, named_chances
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import derive_structure, restate
 from symrel.measures.importance_formulas import (
@@ -29,7 +30,6 @@ from symrel.measures.importance_formulas import (
 from symrel.measures.importance_kinds import KINDS, Importances
 from symrel.measures.lifetimes import is_dynamic, probability_of, resolve_time
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.snapshot import state_terms
 from symrel.model.dynamic import recovers
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
@@ -149,7 +149,7 @@ class _Importance(Measure):
             return (
                 Chance(sp.S.Half, sp.S.Half)
                 if kind == "structural"
-                else dynamic.point_chance(leaf, record, request.at)
+                else point_chance(leaf, record, request.at)
             )
 
         formulas = FormulaImportances(request.model, leaf_chance, request.every_copy, len(names))

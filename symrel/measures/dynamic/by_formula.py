@@ -15,8 +15,8 @@ from symrel.algebra.exppoly import decay
 from symrel.algebra.unevaluated import Sum, summation_index
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
-from symrel.measures.chain_solution import ChainLifetime
-from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
+from symrel.measures.dynamic.by_chain import ChainLifetime
+from symrel.measures.dynamic.lifetime import DynamicLifetime, moment_name
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.chain import Arrows, MarkovChain
 from symrel.model.dynamic import LoadSharing, Standby, innermost

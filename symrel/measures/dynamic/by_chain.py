@@ -15,8 +15,8 @@ from symrel.logic.walk import Chance
 from symrel.markov import exact
 from symrel.markov.equations import pace
 from symrel.markov.slots import own_chain
-from symrel.measures.chain_steps import ChainSteps, record_conditions
-from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
+from symrel.measures.dynamic.chain_steps import ChainSteps, record_conditions
+from symrel.measures.dynamic.lifetime import DynamicLifetime, moment_name
 from symrel.measures.lifetimes import survival_at
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.chain import MarkovChain

@@ -21,8 +21,9 @@ from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Plan, Unit
 from symrel.logic.walk import Arithmetic, Chance, N, walk
 from symrel.markov.exact import Transient
-from symrel.measures.dynamic import point_chance, point_chance_terms, state_model
-from symrel.measures.dynamic_choice import repaired_chain
+from symrel.measures.dynamic import state_model
+from symrel.measures.dynamic.choice import repaired_chain
+from symrel.measures.dynamic.leaf_states import point_chance, point_chance_terms
 from symrel.measures.formulas import Formula, derive_structure, restate
 from symrel.measures.lifetimes import is_dynamic
 from symrel.measures.recorder import Recorder

@@ -12,10 +12,10 @@ from symrel.errors import TooLarge, Unsupported
 from symrel.markov.build import chain_of
 from symrel.markov.isolate import Subsystem
 from symrel.markov.lumping import reduced
-from symrel.measures.chain_solution import ChainLifetime, ChainSolution
-from symrel.measures.dynamic_formulas import textbook_lifetime
-from symrel.measures.dynamic_integrals import integral_lifetime
-from symrel.measures.dynamic_lifetime import DynamicLifetime
+from symrel.measures.dynamic.by_chain import ChainLifetime, ChainSolution
+from symrel.measures.dynamic.by_formula import textbook_lifetime
+from symrel.measures.dynamic.by_integrals import integral_lifetime
+from symrel.measures.dynamic.lifetime import DynamicLifetime
 from symrel.measures.lifetimes import is_dynamic
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import recovers

@@ -13,8 +13,8 @@ from sympy import Expr
 
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
-from symrel.measures.chain_steps import record_conditions
-from symrel.measures.dynamic_lifetime import DynamicLifetime, moment_name
+from symrel.measures.dynamic.chain_steps import record_conditions
+from symrel.measures.dynamic.lifetime import DynamicLifetime, moment_name
 from symrel.measures.first_failure import FirstFailure, Rates
 from symrel.measures.lifetimes import law_of, probability_of
 from symrel.measures.recorder import Recorder, silent

@@ -1,67 +1,26 @@
-"""Where repair and dependence enter the measures. A static model passes through and imports nothing more."""
+"""The chances that a leaf is up and down at one time, as formulas and in numbers."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from sympy import Expr
 
+from symrel.algebra.exact import exact
 from symrel.algebra.exppoly import decay
+from symrel.errors import ModelError
 from symrel.logic.walk import Chance
-from symrel.measures.lifetimes import is_dynamic, survival_at
+from symrel.measures.dynamic import dynamic_lifetime
+from symrel.measures.lifetimes import is_dynamic, resolve_time, survival_at
 from symrel.measures.recorder import Recorder
-from symrel.model.dynamic import Dynamic, recovers
-from symrel.model.inventory import inventory
+from symrel.model.inventory import inventory, missing_values
 from symrel.model.node import Node
 from symrel.model.parts import Component
 
 if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
-    from symrel.measures.dynamic_lifetime import DynamicLifetime
-
-
-def first_failure_model(system: Node) -> Node:
-    """A model with the same time to first failure: static, over independent leaves that hold all repairs."""
-    return _isolated(system, first_failure=True)
-
-
-def state_model(system: Node) -> Node:
-    """A static model over independent leaves that is down at just the same times."""
-    return _isolated(system, first_failure=False)
-
-
-def _isolated(system: Node, first_failure: bool) -> Node:
-    nodes = inventory(system).nodes
-    if not any(isinstance(x, Dynamic) or x.kind == "chain" or (first_failure and recovers(x)) for x in nodes):
-        return system
-    from symrel.markov.isolate import isolate
-
-    return isolate(system, first_failure=first_failure)
-
-
-def dynamic_lifetime(leaf: Node) -> DynamicLifetime:
-    """The lifetime of a leaf that is more than a part with a law."""
-    from symrel.measures.dynamic_choice import chosen_lifetime
-
-    return chosen_lifetime(leaf)
-
-
-def joint_moment(model: Node, order: Expr, record: Recorder) -> Expr | None:
-    """A moment of a first-failure model from one linear solve, where that is better than integrating."""
-    if not any(x.is_part and x.kind != "house event" and is_dynamic(x) for x in inventory(model).nodes):
-        return None
-    from symrel.measures.dynamic_choice import whole_moment
-
-    return whole_moment(model, order, record)
-
-
-def joint_moment_term(model: Node, graph: Graph, order: Expr) -> Term | None:
-    if not any(x.is_part and x.kind != "house event" and is_dynamic(x) for x in inventory(model).nodes):
-        return None
-    from symrel.measures.dynamic_choice import whole_moment_term
-
-    return whole_moment_term(model, graph, order)
 
 
 def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
@@ -77,7 +36,7 @@ def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
         up, down = repair / (rate + repair), rate / (rate + repair)
         return Chance(up + down * memory, down * (1 - memory))
     if is_dynamic(leaf):
-        from symrel.measures.dynamic_choice import repaired_chain
+        from symrel.measures.dynamic.choice import repaired_chain
 
         if (solution := repaired_chain(leaf)) is not None:
             return solution.chance(record, at)
@@ -101,7 +60,7 @@ def point_chance_terms(leaf: Node, graph: Graph, time_term: Term | None) -> Chan
             up, down = up + down * graph.apply("exp", exponent), down * -graph.apply("expm1", exponent)
         return Chance(graph.nonnegative(up), graph.nonnegative(down))
     if is_dynamic(leaf):
-        from symrel.measures.dynamic_choice import repaired_chain
+        from symrel.measures.dynamic.choice import repaired_chain
 
         if (solution := repaired_chain(leaf)) is not None:
             return Chance(*solution.terms(graph, time_term)[:2])
@@ -120,3 +79,37 @@ def _in_the_end(part: Node, graph: Graph) -> Chance[Term]:
         return Chance(lasts, graph.apply("where", lasts, 0, 1))
     works, fails = point_chance(part, Recorder(active=False), sp.oo)
     return Chance(graph.nonnegative(graph.of(works)), graph.nonnegative(graph.of(fails)))
+
+
+def state_terms(leaf: Node, graph: Graph, at: sp.Expr) -> Chance[Term]:
+    return point_chance_terms(leaf, graph, None if at is sp.oo else graph.approached(graph.of(at)))
+
+
+def chances_in_floats(
+    model: Node,
+    leaves: Sequence[Node],
+    values: Mapping[str, Any],
+    at: Any,
+    terms_of: Callable[[Node, Graph, sp.Expr], Chance[Term]] = state_terms,
+) -> list[Chance[float]]:
+    """The chance that each leaf is up, and that it is down."""
+    from symrel.algebra.numeric.graph import Graph, in_order
+    from symrel.algebra.numeric.precise import exact_number, precise_values
+    from symrel.algebra.numeric.program import lower
+
+    facts, graph = inventory(model), Graph()
+    bound = facts.bind(values)
+    when = resolve_time(at, facts)
+    when = resolve_time(
+        when.xreplace({x: exact(values[x.name]) for x in when.free_symbols if x.name in values}), facts
+    )
+    facts.check({**bound, facts.time: when} if when.is_finite and when.is_number else bound)
+    terms = [side for leaf in leaves for side in terms_of(leaf, graph, when)]
+    inputs = [term for term in in_order(terms) if term.op == "input"]
+    if missing := sorted({term.data for term in inputs} - values.keys()):
+        raise missing_values(missing, [name for name in values if name not in facts.symbols])
+    numbers = [exact(values[term.data], f'the value of "{term.data}"') for term in inputs]
+    if formulas := [term.data for term, number in zip(inputs, numbers, strict=True) if not number.is_number]:
+        raise ModelError(f'the value of "{formulas[0]}" must be a number', element=formulas[0])
+    results = precise_values(lower(terms, inputs), [exact_number(x, None) for x in numbers], None)
+    return [Chance(float(up), float(down)) for up, down in zip(results[::2], results[1::2], strict=True)]
