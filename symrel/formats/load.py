@@ -36,7 +36,7 @@ def load(
     texts = {name: _unfenced(read_text(name, encoding)) for name in distinct.values()}
     xml = [name for name, text in texts.items() if _is_xml(name, text)]
     if not xml:
-        from symrel.formats.model_file import read_model_files
+        from symrel.formats.model_file.reader import read_model_files
 
         return read_model_files(texts, top, by_name(values))
     if len(xml) < len(texts):

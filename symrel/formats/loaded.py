@@ -67,7 +67,7 @@ class LoadedModel:
 
     def quantity(self, text: str, time_power: int | None = None) -> sp.Expr:
         """Read a number with units, or a formula of the file's parameters, such as "5 y" or "2*tau"."""
-        from symrel.formats.model_formulas import FormulaReader
+        from symrel.formats.model_file.formulas import FormulaReader
 
         quantity = FormulaReader(self._parameters).read(text)
         quantity.require_power(time_power, f'"{text}"')

@@ -8,7 +8,7 @@ import sympy as sp
 
 import symrel as sr
 from symrel.cli import main
-from symrel.formats.part_values import Cells
+from symrel.formats.parts_list.cells import Cells
 from symrel.formats.parts_list.designators import read_designators
 from tests.support.needs import ROOT
 

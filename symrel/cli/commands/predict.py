@@ -43,7 +43,7 @@ def command(
     if list_families == (path is not None):
         raise click.UsageError("give a parts list, or --list-families")
     if path is None:
-        from symrel.formats.families import known_families
+        from symrel.formats.parts_list.families import known_families
 
         echo("\n\n".join(map(str, known_families(options["families"]).values())))
         return

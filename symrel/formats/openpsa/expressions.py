@@ -10,7 +10,7 @@ import sympy as sp
 from symrel.algebra.exact import exact, t, time_symbols
 from symrel.errors import ModelError, ParseError, SymrelWarning, TooLarge, Unsupported, suggestion
 from symrel.formats.dependencies import in_order_of_use
-from symrel.formats.model_formulas import read_setting, read_switch
+from symrel.formats.model_file.formulas import read_setting, read_switch
 from symrel.formats.openpsa import DEFAULT_MISSION_TIME, MISSION_TIME_MARK
 from symrel.formats.openpsa.definitions import Defined, Definitions
 from symrel.formats.openpsa.documents import Element

@@ -13,9 +13,9 @@ import sympy as sp
 
 from symrel.bounds import current_limits
 from symrel.errors import ModelError, ParseError, SymrelError, SymrelWarning, TooLarge, suggestion
-from symrel.formats.families import known_families
-from symrel.formats.part_values import Cells
+from symrel.formats.parts_list.cells import Cells
 from symrel.formats.parts_list.designators import read_designators
+from symrel.formats.parts_list.families import known_families
 from symrel.formats.parts_list.layout import STATED, Layout
 from symrel.formats.parts_list.result import PartsList, PartsRow
 from symrel.formats.parts_list.sheets import Row, Sheet, column_letter, read_sheet
@@ -333,7 +333,7 @@ class _Reader:
                 or column_unit not in ("", own_unit)
             ):
                 raise
-            from symrel.formats.formula import parse
+            from symrel.formats.formula.parse import parse
 
             try:
                 formula = parse(text, self._symbols, whole_words=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from symrel.errors import ParseError, TooLarge, suggestion
-from symrel.formats.part_values import Stored, Uncomputed
+from symrel.formats.parts_list.cells import Stored, Uncomputed
 from symrel.formats.text import MAX_FILE_BYTES, PathLike, decode, read_bytes
 
 # The score from which a row is taken for the header.

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import ModelError, ParseError, SymrelError, suggestion
-from symrel.formats.formula import parse
-from symrel.formats.part_values import Cells
+from symrel.formats.formula.parse import parse
+from symrel.formats.parts_list.cells import Cells
 from symrel.formats.text import PathLike, read_text
 from symrel.formats.toml_source import FloatText, KeyPath, TomlSource
 from symrel.formats.units import read_number

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion
-from symrel.formats.model_syntax import Syntax, parse_text
+from symrel.formats.model_file.syntax import Syntax, parse_text
 from symrel.formats.toml_source import FloatText, KeyPath, TomlSource
 
 FORMAT = 1

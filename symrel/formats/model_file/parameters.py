@@ -11,11 +11,11 @@ import sympy as sp
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError, ParseError, SymrelWarning
 from symrel.formats.dependencies import in_order_of_use
-from symrel.formats.formula_names import canonical_name
-from symrel.formats.model_calls import DISTRIBUTIONS, Role, find_call
-from symrel.formats.model_entries import Entries, Entry
-from symrel.formats.model_formulas import FormulaReader, read_setting, read_switch
-from symrel.formats.model_syntax import Syntax
+from symrel.formats.formula.names import canonical_name
+from symrel.formats.model_file.calls import DISTRIBUTIONS, Role, find_call
+from symrel.formats.model_file.entries import Entries, Entry
+from symrel.formats.model_file.formulas import FormulaReader, read_setting, read_switch
+from symrel.formats.model_file.syntax import Syntax
 from symrel.formats.parameters import Parameters
 from symrel.formats.quantities import Quantity, dimension, product
 from symrel.formats.units import HOUR, find_unit, time_unit_named, unit_suggestion

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from symrel.errors import ParseError, suggestion
-from symrel.formats.model_syntax import Syntax
+from symrel.formats.model_file.syntax import Syntax
 
 
 class Role(Enum):

@@ -11,8 +11,8 @@ import sympy as sp
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError, ParseError, SymrelError, suggestion
 from symrel.formats import quantities
-from symrel.formats.formula_names import canonical_name
-from symrel.formats.model_syntax import Syntax, parse_text
+from symrel.formats.formula.names import canonical_name
+from symrel.formats.model_file.syntax import Syntax, parse_text
 from symrel.formats.parameters import Parameters
 from symrel.formats.quantities import Quantity, alike, literal, negative, product, raised, reciprocal
 from symrel.formats.units import Unit, find_unit, read_number, unit_suggestion

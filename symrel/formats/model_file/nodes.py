@@ -7,11 +7,11 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import ModelError, ParseError, suggestion
-from symrel.formats.model_calls import BLOCKS, LAWS_AND_BLOCKS, Call, Role, find_call
-from symrel.formats.model_entries import Entries, Entry
-from symrel.formats.model_lists import listed_parts
-from symrel.formats.model_parameters import FileParameters
-from symrel.formats.model_syntax import Syntax
+from symrel.formats.model_file.calls import BLOCKS, LAWS_AND_BLOCKS, Call, Role, find_call
+from symrel.formats.model_file.entries import Entries, Entry
+from symrel.formats.model_file.lists import listed_parts
+from symrel.formats.model_file.parameters import FileParameters
+from symrel.formats.model_file.syntax import Syntax
 from symrel.formats.quantities import Quantity
 from symrel.formats.toml_source import KeyPath
 from symrel.model.node import Node

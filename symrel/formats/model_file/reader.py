@@ -8,9 +8,9 @@ from typing import Any
 from symrel.errors import ModelError, ParseError, SymrelError, SymrelWarning
 from symrel.formats.dependencies import in_order_of_use, only_top
 from symrel.formats.loaded import LoadedModel
-from symrel.formats.model_entries import Entries
-from symrel.formats.model_nodes import EntryReader, Nodes
-from symrel.formats.model_parameters import FileParameters
+from symrel.formats.model_file.entries import Entries
+from symrel.formats.model_file.nodes import EntryReader, Nodes
+from symrel.formats.model_file.parameters import FileParameters
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from symrel.errors import ParseError, SymrelWarning
-from symrel.formats.model_entries import Entry
-from symrel.formats.model_formulas import FormulaReader
-from symrel.formats.model_parameters import FileParameters
+from symrel.formats.model_file.entries import Entry
+from symrel.formats.model_file.formulas import FormulaReader
+from symrel.formats.model_file.parameters import FileParameters
 from symrel.formats.units import HOUR
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
