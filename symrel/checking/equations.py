@@ -19,9 +19,9 @@ from symrel.checking.region import Region
 from symrel.checking.terms import term_fault
 from symrel.checking.verdict import Verdict, formula_text
 from symrel.errors import ModelError, ParseError, suggestion
-from symrel.formats.formula import Vocabulary, whole_text
-from symrel.formats.formula_layout import Span
-from symrel.formats.formula_names import Names
+from symrel.formats.formula.layout import Span
+from symrel.formats.formula.names import Names
+from symrel.formats.formula.vocabulary import Vocabulary, whole_text
 from symrel.model.chain import MarkovChain, state_name
 from symrel.model.inventory import inventory
 from symrel.model.node import Node

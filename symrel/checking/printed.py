@@ -11,8 +11,8 @@ import mpmath
 import sympy as sp
 
 from symrel.errors import ParseError
-from symrel.formats.formula_functions import MAX_DIGITS
-from symrel.formats.formula_names import FONT_COMMANDS, SUPERSCRIPTS
+from symrel.formats.formula.functions import MAX_DIGITS
+from symrel.formats.formula.names import FONT_COMMANDS, SUPERSCRIPTS
 from symrel.formats.units import Unit, find_unit, point_notation
 
 # A float that was computed and not typed carries rounding errors in its last digits.

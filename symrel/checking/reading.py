@@ -13,9 +13,9 @@ from symrel.algebra.trees import subexpressions
 from symrel.checking.printed import Printed, printed_readings
 from symrel.checking.verdict import Verdict
 from symrel.errors import ModelError, ParseError, suggestion
-from symrel.formats.formula import Vocabulary
-from symrel.formats.formula_layout import Span
-from symrel.formats.formula_names import canonical_name
+from symrel.formats.formula.layout import Span
+from symrel.formats.formula.names import canonical_name
+from symrel.formats.formula.vocabulary import Vocabulary
 
 
 def members(span: Span, vocabulary: Vocabulary) -> list[Span]:

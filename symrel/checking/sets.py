@@ -12,8 +12,8 @@ from symrel.checking.question import Question
 from symrel.checking.reading import members
 from symrel.checking.verdict import Verdict
 from symrel.errors import ModelError, TooLarge, suggestion
-from symrel.formats.formula import Vocabulary, whole_text
-from symrel.formats.formula_layout import Span
+from symrel.formats.formula.layout import Span
+from symrel.formats.formula.vocabulary import Vocabulary, whole_text
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
 from symrel.model.unroll import unroll

@@ -12,10 +12,10 @@ from symrel.checking.equality import expression_of, open_vocabulary, verdict_bet
 from symrel.checking.reading import learn_letters, noted
 from symrel.checking.verdict import Verdict
 from symrel.errors import ModelError, ParseError
-from symrel.formats.formula import Vocabulary, whole_text
-from symrel.formats.formula_functions import Refused, substituted
-from symrel.formats.formula_layout import Span
-from symrel.formats.formula_names import canonical_name
+from symrel.formats.formula.functions import Refused, substituted
+from symrel.formats.formula.layout import Span
+from symrel.formats.formula.names import canonical_name
+from symrel.formats.formula.vocabulary import Vocabulary, whole_text
 from symrel.render.steps import Step
 
 

@@ -6,7 +6,7 @@ from sympy import binomial, exp, log, sqrt
 
 import symrel as sr
 from symrel.algebra.unevaluated import Sum
-from symrel.formats.formula import canonical_name
+from symrel.formats.formula.names import canonical_name
 from tests.support.formula_fuzz import texts
 
 t = sr.t

@@ -18,7 +18,7 @@ from symrel.errors import ParseError, SymrelError
 if TYPE_CHECKING:
     from symrel.checking.verdict import Verdict
     from symrel.cli.requests import Request
-    from symrel.formats.formula_file import Passage
+    from symrel.formats.formula.file import Passage
     from symrel.formats.loaded import LoadedModel
 
 _MODEL = re.compile(r"example:\w+|.+\.(?:toml|xml)", re.IGNORECASE)
@@ -121,7 +121,7 @@ def _summary(verdicts: list[Verdict]) -> str:
 
 
 def _source(claim: str, encoding: str | None) -> tuple[str | None, list[Passage]]:
-    from symrel.formats.formula_file import Passage
+    from symrel.formats.formula.file import Passage
 
     if claim == " -" or _FILE.fullmatch(claim) or (len(claim) < 250 and os.path.isfile(claim)):
         return _file(claim.strip(), encoding)
@@ -129,8 +129,8 @@ def _source(claim: str, encoding: str | None) -> tuple[str | None, list[Passage]
 
 
 def _file(path: str, encoding: str | None) -> tuple[str, list[Passage]]:
-    from symrel.formats.formula_file import passages
-    from symrel.formats.formula_functions import MAX_CHARACTERS
+    from symrel.formats.formula.file import passages
+    from symrel.formats.formula.functions import MAX_CHARACTERS
     from symrel.formats.text import decode, read_text
 
     if path.strip() == "-":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from symrel.formats.formula_grammar import Atom, Factor, Script, Term, bracketed
+from symrel.formats.formula.grammar import Atom, Factor, Script, Term, bracketed
 
 # The kinds of atom that act on what follows them.
 PREFIXES = ("SUM", "PRODUCT", "INTEGRAL", "FUNCTION", "CALL", "DIFFERENTIAL")

@@ -7,13 +7,13 @@ import sympy as sp
 
 from symrel.algebra.exact import t, time_symbols
 from symrel.errors import ParseError, suggestion
-from symrel.formats import formula_functions as guarded
-from symrel.formats.formula_cases import piecewise
-from symrel.formats.formula_functions import BINDERS, FUNCTIONS, Refused
-from symrel.formats.formula_grammar import Atom, Factor, Script, Term, syntax_tree
-from symrel.formats.formula_names import GREEK, Names, canonical_name
-from symrel.formats.formula_operators import NeedsWritingOut, Operators
-from symrel.formats.formula_shapes import (
+from symrel.formats.formula import functions as guarded
+from symrel.formats.formula.cases import piecewise
+from symrel.formats.formula.functions import BINDERS, FUNCTIONS, Refused
+from symrel.formats.formula.grammar import Atom, Factor, Script, Term, syntax_tree
+from symrel.formats.formula.names import GREEK, Names, canonical_name
+from symrel.formats.formula.operators import NeedsWritingOut, Operators
+from symrel.formats.formula.shapes import (
     PREFIXES,
     derivative_at,
     lone_atom,
@@ -21,8 +21,8 @@ from symrel.formats.formula_shapes import (
     unbraced,
     whole_integrals,
 )
-from symrel.formats.formula_tokens import Scanner
-from symrel.formats.formula_words import Cutter
+from symrel.formats.formula.tokens import Scanner
+from symrel.formats.formula.words import Cutter
 
 _D = r"(?:\\(?:mathrm|text|operatorname)\s*\{\s*d\s*\}|\\rm\s+d|d)"
 _LETTER = r"(\\[A-Za-z]+|[^\W\d_])"

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from lark import Token
 
 from symrel.errors import ParseError
-from symrel.formats.formula_functions import BINDERS, FUNCTIONS, LETTER_FUNCTIONS, MAX_NESTING
-from symrel.formats.formula_names import FONT_COMMANDS, GREEK, SUPERSCRIPTS, canonical_name
-from symrel.formats.formula_words import Cutter, Piece, run_at, subscript_at, tex_argument
+from symrel.formats.formula.functions import BINDERS, FUNCTIONS, LETTER_FUNCTIONS, MAX_NESTING
+from symrel.formats.formula.names import FONT_COMMANDS, GREEK, SUPERSCRIPTS, canonical_name
+from symrel.formats.formula.words import Cutter, Piece, run_at, subscript_at, tex_argument
 
 LAYOUT = re.compile(
     r"""(?: (?: &&\s*\\text\s*\{ | \\(?:short)?intertext\s*\{

@@ -12,14 +12,14 @@ import sympy as sp
 
 from symrel.algebra.exact import t
 from symrel.algebra.unevaluated import Sum
-from symrel.formats import formula_functions as guarded
-from symrel.formats.formula_functions import BINDERS, Refused
-from symrel.formats.formula_grammar import Factor, Script, Term, bracketed
-from symrel.formats.formula_names import canonical_name
-from symrel.formats.formula_shapes import closing_differential, end_of_body, lone_atom
+from symrel.formats.formula import functions as guarded
+from symrel.formats.formula.functions import BINDERS, Refused
+from symrel.formats.formula.grammar import Factor, Script, Term, bracketed
+from symrel.formats.formula.names import canonical_name
+from symrel.formats.formula.shapes import closing_differential, end_of_body, lone_atom
 
 if TYPE_CHECKING:
-    from symrel.formats.formula_reader import Reader
+    from symrel.formats.formula.reader import Reader
 
 _RANGE = re.compile(r"\s*([^=:]+?)\s*(?:\\[,;]\s*)?([=:])(.*)", re.DOTALL)
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from symrel.errors import ParseError
-from symrel.formats.formula_functions import BINDERS, FUNCTIONS, LETTER_FUNCTIONS
-from symrel.formats.formula_names import (
+from symrel.formats.formula.functions import BINDERS, FUNCTIONS, LETTER_FUNCTIONS
+from symrel.formats.formula.names import (
     FONT_COMMANDS,
     GREEK,
     LETTER_COMMANDS,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symrel.errors import ParseError
-from symrel.formats.formula_layout import Span
+from symrel.formats.formula.layout import Span
 
 _RELATIONS = {
     **dict.fromkeys(("<=", "≤", "\\le", "\\leq", "\\leqslant"), sp.Le),

@@ -1,6 +1,5 @@
-"""Reading a formula from plain text, Unicode or LaTeX. Nothing in it is ever run."""
+"""The names that formulas may use, and the definitions that add to them."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
@@ -8,53 +7,14 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.algebra.exact import exact
-from symrel.errors import ModelError, ParseError, SymrelWarning
-from symrel.formats.formula_functions import MAX_CHARACTERS, MAX_DEFINITIONS
-from symrel.formats.formula_layout import Span
-from symrel.formats.formula_names import GREEK, Names, canonical_name, plain_characters
-from symrel.formats.formula_reader import Reader, is_latex
-
-__all__ = ["Vocabulary", "canonical_name", "parse", "whole_text"]
+from symrel.algebra.exact import exact, t
+from symrel.errors import ModelError, ParseError
+from symrel.formats.formula.functions import MAX_CHARACTERS, MAX_DEFINITIONS
+from symrel.formats.formula.layout import Span
+from symrel.formats.formula.names import GREEK, Names, canonical_name, plain_characters
+from symrel.formats.formula.reader import Reader, is_latex
 
 _EXCERPT = 30
-
-
-def parse(
-    text: str,
-    symbols: Mapping[str, Any] | Iterable[sp.Symbol] | None = None,
-    *,
-    notation: Mapping[Any, Any] | None = None,
-    whole_words: bool = False,
-) -> sp.Expr:
-    """Read plain text, Unicode or LaTeX as a SymPy expression. A left side such as `R(t) =` is dropped.
-
-    Names are matched to `symbols`; without it, each becomes a positive symbol. `notation` explains
-    further names, as in `{"p": "exp(-lambda t)"}`. With `whole_words`, `pq` is one name and never p times q.
-    """
-    known = symbols if isinstance(symbols, Mapping) else _by_name(symbols or ())
-    vocabulary = Vocabulary(known, open_ended=symbols is None, whole_words=whole_words)
-    vocabulary.add_notation(notation)
-    formula = vocabulary.without_definitions(whole_text(text))
-    left, *others = formula.sides()
-    if len(others) > 1 or (others and (whole_words or (left.text and not left.names_a_quantity()))):
-        message = "a formula has at most one name on its left; check_steps takes a chain of equalities"
-        raise pointed(
-            ParseError("a formula has no left side here" if whole_words else message), left, left.end
-        )
-    right = others[0] if others else left
-    vocabulary.learn([right])
-    value = vocabulary.read(right)
-    for note in vocabulary.notes:
-        warnings.warn(note, SymrelWarning, stacklevel=2)
-    return value
-
-
-def _by_name(symbols: Iterable[Any]) -> dict[str, sp.Symbol]:
-    listed = [symbols] if isinstance(symbols, sp.Symbol) else list(symbols)
-    if not all(isinstance(symbol, sp.Symbol) for symbol in listed):
-        raise ModelError("symbols must be SymPy symbols, or a mapping from names to expressions")
-    return {symbol.name: symbol for symbol in listed}
 
 
 def whole_text(text: str) -> Span:
@@ -174,7 +134,7 @@ class Vocabulary:
         if argument is not None and _is_one_letter(letter := canonical_name(argument)):
             variable = self.values.get(letter)
             if variable is None or not variable.is_Symbol:
-                variable = parse(letter) if letter != "e" else sp.Symbol(letter, positive=True)
+                variable = t if letter == "t" else sp.Symbol(letter, positive=True)
         elif argument is not None:
             raise pointed(ParseError(f'"{left.text}" is not a name that can be defined'), left, left.start)
         if isinstance(meaning, Span):

@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from symrel.formats.formula_names import FONT_COMMANDS, SUBSCRIPTS
-from symrel.formats.formula_tokens import LAYOUT
+from symrel.formats.formula.names import FONT_COMMANDS, SUBSCRIPTS
+from symrel.formats.formula.tokens import LAYOUT
 
 RELATION = r"(?::=|==|=|≈|≃|≅|≡|≔|~=|\\(?:approx|simeq|cong|equiv|coloneqq|triangleq|doteq)(?![A-Za-z]))"
 _WORD = r"(?:where|with|and|где)"
