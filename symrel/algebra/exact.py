@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symrel.algebra.rational import without_deep_brackets
 from symrel.errors import ModelError
 
 t = sp.Symbol("t", nonnegative=True)
@@ -79,7 +80,7 @@ def exact(value: Any, what: str = "a value") -> sp.Expr:
     expression = expression.xreplace({f: _without_float(f) for f in expression.atoms(sp.Float)})
     if expression.has(sp.nan, sp.zoo):
         raise ModelError(f"{what} is not a number")
-    return expression
+    return without_deep_brackets(expression)
 
 
 def time_symbols(expression: sp.Basic) -> set[sp.Symbol]:

@@ -1,6 +1,7 @@
 """Rational functions on FLINT, with anything that is not polynomial treated as one more variable."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cmp_to_key
 from math import comb
 from typing import Any
@@ -23,6 +24,7 @@ _FACTORED_TERMS = 400
 _FACTORED_DEGREE = 120
 _TIDIED_SIZE = 3_000
 _ASSEMBLED_TERMS = 50
+_DEEPEST_BRACKETS = 5
 
 
 def _operands(node: Basic) -> Sequence[Basic]:
@@ -205,6 +207,25 @@ def _multiply(a: Quotient, b: Quotient) -> Quotient:
 def is_zero(expression: Expr) -> bool:
     """Whether the expression cancels to nothing as a rational function. May raise `TooLarge`."""
     return PolynomialRing([expression]).fraction(expression)[0] == 0
+
+
+def without_deep_brackets(expression: Expr) -> Expr:
+    """Multiply out deeply nested polynomials and fractions in one symbol, such as a fit in Horner's form.
+
+    SymPy looks for the sign of those by differentiating, in a time that is exponential in their depth.
+    """
+    depths: dict[Basic, int] = {}
+    for node in subexpressions([expression]):
+        depths[node] = node.is_Add + max((depths[x] for x in _operands(node)), default=0)
+    deep = {x for x, depth in depths.items() if depth > _DEEPEST_BRACKETS and len(x.free_symbols) == 1}
+    flat = {}
+    for node in deep.intersection(subexpressions([expression], lambda x: () if x in deep else x.args)):
+        ring = PolynomialRing([node])
+        with suppress(TooLarge, ZeroDivisionError):
+            top, bottom = ring.fraction(node)
+            if ring.is_free and len(top) + len(bottom) <= written_size(node):
+                flat[node] = ring.to_expr(top) / ring.to_expr(bottom)
+    return expression.xreplace(flat)
 
 
 def tidy(expression: Expr) -> Expr:
