@@ -14,6 +14,7 @@ from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import Inventory, checked_system
 from symrel.model.node import Node
 from symrel.model.requirements import Domain, Requirement, Throughout
+from symrel.model.structure import Copies
 from symrel.render.derivation import Derivation
 from symrel.render.size import has_long_numbers
 
@@ -84,7 +85,10 @@ def _conditions(facts: Inventory, record: Recorder) -> tuple[sp.Basic, ...]:
         for c in stated
         if c is not sp.true and not (isinstance(c, sp.Ge | sp.Le) and (c.lts, c.gts) in strict)
     ]
-    return tuple(dict.fromkeys([*needed, *weak]))
+    # With no copies, their shared parts are gone too; a formula in a positive n does not see that.
+    sharing = [node.n for node in facts.nodes if isinstance(node, Copies) and node.shared]
+    some = [sp.Ge(n, 1, evaluate=False) for n in sharing if n.is_positive and n.as_coeff_Add()[0] < 1]
+    return tuple(dict.fromkeys([*needed, *weak, *some]))
 
 
 def _can_be_negative(relation: sp.Basic) -> bool:

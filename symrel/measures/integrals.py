@@ -1,5 +1,7 @@
 """Moments of a lifetime from its reliability formula, term by term."""
 
+from collections.abc import Container
+
 import sympy as sp
 from sympy import Expr
 
@@ -13,22 +15,27 @@ _CANCELLING_WEIGHT = 10**7
 _JOINED_TERMS = 64
 _JOINED_SYMBOLS = 4
 
+# Expressions that their role in the model keeps from being negative, whatever their symbols' assumptions.
+Scales = Container[Expr]
 
-def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None:
+
+def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr, scales: Scales = ()) -> Expr | None:
     """The integral of order * t**(order - 1) * survival, or None where its terms have no closed form.
 
     Every exponent must be linear in t, or one and the same power of t, or else linear plus quadratic.
     Raises `TooLarge` past the limit on terms.
     """
     if isinstance(survival, sp.Piecewise) and not any(case.cond.has(time) for case in survival.args):
-        cases = [(moment_by_terms(case.expr, time, order), case.cond) for case in survival.args]
+        cases = [(moment_by_terms(case.expr, time, order, scales), case.cond) for case in survival.args]
         return None if any(moment is None for moment, _ in cases) else sp.Piecewise(*cases)
     terms = ExpPoly.from_expr(survival, time)
     if terms is not None and lasts_for_some_counts(terms):
         return None
     if terms is not None and order.is_Integer:
         return _safe_for_floats(_drawn_out(order * terms.integral(int(order) - 1)), terms)
-    exponents = {node: power_terms(-node.exp, time) for node in survival.atoms(sp.exp) if node.has(time)}
+    exponents = {
+        node: power_terms(-node.exp, time, scales) for node in survival.atoms(sp.exp) if node.has(time)
+    }
     if any(each is None for each in exponents.values()):
         return None
     shapes = {shape for each in exponents.values() for shape in each or {}}
@@ -41,7 +48,8 @@ def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None
     # With each power of t written as t itself, the usual bookkeeping multiplies the formula out.
     linear = {
         node: sp.exp(
-            -time * sp.Add(*(a * weights[shape] for shape, rate in each.items() for a in _summands(rate)))
+            -time
+            * sp.Add(*(a * weights[shape] for shape, rate in each.items() for a in sp.Add.make_args(rate)))
         )
         for node, each in exponents.items()
         if each is not None
@@ -53,10 +61,10 @@ def moment_by_terms(survival: Expr, time: sp.Symbol, order: Expr) -> Expr | None
     if any(rate == 0 for rate, _, _ in items):
         return sp.oo
     if len(shapes) > 1:
-        total = _gaussian_terms(items, marker) if order == 1 else None
+        total = _gaussian_terms(items, marker, scales) if order == 1 else None
         return None if total is None else _safe_for_floats(total, terms)
     shape = next(iter(shapes), sp.S.One)
-    total = sp.Add(*(c * stretched_moment(rate, k, shape, order) for rate, k, c in items))
+    total = sp.Add(*(c * stretched_moment(rate, k, shape, order, scales) for rate, k, c in items))
     return _safe_for_floats(_drawn_out(total), terms)
 
 
@@ -83,14 +91,10 @@ def depends_on_counts(chance: Expr) -> bool:
     return any(node.free_symbols for node in chance.atoms(sp.Sum, sp.Piecewise, sp.binomial))
 
 
-def _summands(expression: Expr) -> tuple[Expr, ...]:
-    return sp.Add.make_args(expression)
-
-
-def power_terms(exponent: Expr, time: sp.Symbol) -> dict[Expr, Expr] | None:
+def power_terms(exponent: Expr, time: sp.Symbol, scales: Scales = ()) -> dict[Expr, Expr] | None:
     """The coefficient of each power of t, if `exponent` is a sum of such powers."""
     found: dict[Expr, Expr] = {}
-    pending = [(term, sp.S.One) for term in _summands(exponent)]
+    pending = [(term, sp.S.One) for term in sp.Add.make_args(exponent)]
     while pending:
         term, outer = pending.pop()
         factor, rest = term.as_independent(time, as_Add=False)
@@ -103,37 +107,33 @@ def power_terms(exponent: Expr, time: sp.Symbol) -> dict[Expr, Expr] | None:
             scale, variable = base.as_independent(time, as_Add=False)
             if variable != time or power.has(time):
                 return None
-            factor, shape = factor * _distributed_power(scale, power), shape + power
+            factor, shape = factor * _distributed_power(scale, power, scales), shape + power
         found[shape] = found.get(shape, sp.S.Zero) + outer * factor
     return None if any(shape.is_nonpositive for shape in found) else found
 
 
-def _distributed_power(base: Expr, power: Expr) -> Expr:
-    """base**power taken factor by factor, which holds because scales and rates are positive."""
+def _distributed_power(base: Expr, power: Expr, scales: Scales) -> Expr:
+    """A power of a positive product, factor by factor. Those whose sign is open stay together."""
     content, rest = base.as_content_primitive() if base.is_Add and base.free_symbols else (sp.S.One, base)
-    factors = [content, *sp.Mul.make_args(rest)]
-    if any(factor.is_negative for factor in factors) or sum(bool(f.is_Add) for f in factors) > 1:
-        return base**power
-    return sp.Mul(*(_power_of_factor(factor, power) for factor in factors))
+    apart, signed = [], []
+    for factor in (content, *sp.Mul.make_args(rest)):
+        inner, exponent = factor.as_base_exp()
+        known = inner in scales or inner.is_Dummy or not exponent.is_Integer or inner.is_nonnegative
+        (apart if known else signed).append(factor)
+    if len(signed) == 1 and signed[0].as_base_exp()[1].is_odd:
+        apart.append(signed.pop())
+    powers = (inner ** (exponent * power) for inner, exponent in (x.as_base_exp() for x in apart))
+    return sp.Mul(*powers, sp.Mul(*signed) ** power)
 
 
-def _power_of_factor(factor: Expr, power: Expr) -> Expr:
-    """A square hides the sign of a difference or an angle. A symbol with no assumptions is a scale."""
-    inner, exponent = factor.as_base_exp()
-    signed = inner.is_real if inner.is_Symbol else inner.atoms(sp.Add, sp.Function)
-    if exponent.is_even and signed and not inner.is_nonnegative:
-        return factor**power
-    return inner ** (exponent * power)
-
-
-def stretched_moment(rate: Expr, k: int, shape: Expr, order: Expr) -> Expr:
+def stretched_moment(rate: Expr, k: int, shape: Expr, order: Expr, scales: Scales = ()) -> Expr:
     """The integral of order * t**(order - 1 + k) * exp(-rate * t**shape)."""
     power = (order + k) / shape
     weight = sp.gamma(1 + power) if k == 0 else order / shape * sp.gamma(power)
-    return weight * _distributed_power(rate, -power)
+    return weight * _distributed_power(rate, -power, scales)
 
 
-def _gaussian_terms(items: list[tuple[Expr, int, Expr]], marker: sp.Symbol) -> Expr | None:
+def _gaussian_terms(items: list[tuple[Expr, int, Expr]], marker: sp.Symbol, scales: Scales) -> Expr | None:
     """A constant rate beside one that grows linearly gives the error function."""
     terms = []
     for rate, k, coefficient in items:
@@ -143,7 +143,7 @@ def _gaussian_terms(items: list[tuple[Expr, int, Expr]], marker: sp.Symbol) -> E
         elif k or not (b.is_positive or not b.could_extract_minus_sign()):
             return None
         else:
-            root = _distributed_power(b, sp.S.Half)
+            root = _distributed_power(b, sp.S.Half, scales)
             terms.append(
                 coefficient * sp.sqrt(sp.pi) / (2 * root) * sp.exp(a**2 / (4 * b)) * sp.erfc(a / (2 * root))
             )

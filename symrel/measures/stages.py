@@ -16,7 +16,7 @@ from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, Members
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.formulas import written_out
-from symrel.measures.integrals import lasts_for_some_counts, power_terms, stretched_moment
+from symrel.measures.integrals import Scales, lasts_for_some_counts, power_terms, stretched_moment
 from symrel.measures.lifetimes import law_of
 from symrel.measures.textbook import SMALL_VOTE, WrittenOut
 from symrel.model.laws import Erlang, Gamma
@@ -37,15 +37,15 @@ class VotingGroup:
     count: Expr
     rate: Expr
     shape: Expr
+    scales: Scales
 
     def moment(self, order: Expr) -> Expr | None:
         k, n = self.needed, self.count
         if self.shape != 1 or not order.is_Integer:
             i = summation_index(k, n, self.shape, order)
             weight = (-1) ** (i - k) * sp.binomial(i - 1, k - 1) * sp.binomial(n, i)
-            return stretched_moment(self.rate, 0, self.shape, order) * Sum(
-                weight / i ** (order / self.shape), (i, k, n)
-            )
+            one_copy = stretched_moment(self.rate, 0, self.shape, order, self.scales)
+            return one_copy * Sum(weight / i ** (order / self.shape), (i, k, n))
         if order > _HIGHEST_ORDER:
             return None
         # The stages are independent, so their cumulants add up.
@@ -102,6 +102,7 @@ class Stages(WrittenOut):
         self.failure = failure
         self.kept: dict[sp.Dummy, VotingGroup | GammaPart] = {}
         self._counts = {sp.S.Zero, *(r.value for r in failure.facts.requirements if r.domain.whole)}
+        self._scales = failure.facts.scales
         self.survival = written_out(failure.decomposition, self._unit, self).works
 
     def _keep(self, block: VotingGroup | GammaPart) -> Chance[Expr]:
@@ -122,12 +123,12 @@ class Stages(WrittenOut):
         # Other members, and shared parts that are known to work or not, can push a threshold out of range.
         if not (self._is_count(needed) and self._is_count(count + 1 - needed)):
             return None
-        powers = power_terms(-chance.works.exp, self.failure.time)
+        powers = power_terms(-chance.works.exp, self.failure.time, self._scales)
         if powers is None or len(powers) != 1 or needed.is_nonpositive or (needed - count).is_positive:
             return None
         [(shape, rate)] = powers.items()
         few = numeric and shape != 1 and count <= _WRITTEN_OUT_COPIES
-        return None if few else self._keep(VotingGroup(needed, count, rate, shape))
+        return None if few else self._keep(VotingGroup(needed, count, rate, shape, self._scales))
 
     def _is_count(self, value: Expr) -> bool:
         """Whether the model's own demands on its counts keep `value` from being negative."""
@@ -166,20 +167,17 @@ class Stages(WrittenOut):
             linear = alone + sp.Add(*(x * share for x, share in shares.items()))
             if any(share.has(*self.kept) for share in shares.values()) or not is_zero(coefficient - linear):
                 return None
-            parts = [sp.oo if rate == 0 else alone * stretched_moment(rate, k, sp.S.One, order)] * (
-                alone != 0
-            )
+            parts = []
+            if alone != 0:
+                parts.append(sp.oo if rate == 0 else alone * stretched_moment(rate, k, sp.S.One, order))
             for placeholder, share in shares.items():
-                part = _weighted_moment(_shown(self.kept[placeholder], show), rate, k, order)
+                block = self.kept[placeholder]
+                part = _weighted_moment(replace(block, rate=show(block.rate)), rate, k, order)
                 if part is None:
                     return None
                 parts.append(share * part)
             total.append(tidy(sp.Add(*parts)) if len(parts) > 1 else sp.Add(*parts))
         return sp.Add(*total)
-
-
-def _shown(block: VotingGroup | GammaPart, show: Show) -> VotingGroup | GammaPart:
-    return replace(block, rate=show(block.rate))
 
 
 def _weighted_moment(block: VotingGroup | GammaPart, rate: Expr, k: int, order: Expr) -> Expr | None:

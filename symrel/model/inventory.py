@@ -10,7 +10,7 @@ import sympy as sp
 from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, nearest
 from symrel.model.node import Change, Node, bottom_up, fold
-from symrel.model.requirements import Requirement
+from symrel.model.requirements import Domain, Requirement
 from symrel.model.structure import Copies
 
 Scope = tuple[Copies, ...]
@@ -36,6 +36,11 @@ class Inventory:
     def counts(self) -> set[sp.Symbol]:
         """The symbols that shape the structure: k, n and numbers of stages."""
         return {x for r in self.requirements if r.domain.whole for x in r.value.free_symbols}
+
+    @property
+    def scales(self) -> set[sp.Expr]:
+        """The expressions that their role keeps from being negative."""
+        return {r.value for r in self.requirements if r.domain is not Domain.REAL}
 
     def bind(self, values: Mapping[Any, Any] | None) -> dict[sp.Symbol, sp.Expr]:
         """Match values to the parameters and to time by name. Extra names are ignored."""

@@ -12,7 +12,8 @@ angle = sp.Symbol("theta", real=True)
 t = sr.t
 A, B = sr.Component("A", rate=a), sr.Component("B", rate=b)
 WORN = sr.Component("W", law=sr.Weibull(a, b))
-POINT = {a: 0.3, b: 0.7, angle: -0.5, t: 0.8}
+y, z = sp.symbols("y z")
+POINT = {a: 0.3, b: 0.7, angle: -0.5, y: -0.5, z: -3, t: 0.8}
 
 
 def aging(hazard):
@@ -43,6 +44,8 @@ CASES = {
     "two wide votes": (sr.Series(vote(42, A, 48), vote(10, B, 12)), "mttf", {}),
     "two wide banks": (sr.Parallel(sr.Copies(A, 25), sr.Copies(B, 25)), "mttf", {}),
     "square of a difference": (aging((a - b) ** 2 * t), "mttf", {}),
+    "square of a plain symbol": (aging(y**2 * t), "mttf", {}),
+    "two negative factors": (vote(2, aging(y * z * t**2), 20), "mttf", {}),
     "square of an angle": (aging(a + angle**2 * t), "mttf", {}),
 }
 
@@ -70,3 +73,20 @@ def test_a_hazard_in_phases_has_a_closed_form(hazard, plain):
     assert not formula.has(sp.Integral)
     expected = mpmath.exp(-mpmath.quad(plain, [0, 0.3, 0.5, 0.7, 0.8]))
     assert float(formula.subs(POINT)) == pytest.approx(float(expected), rel=1e-12)
+
+
+def test_a_plain_symbol_that_is_a_scale_needs_no_modulus():
+    assert sr.mttf(sr.Series(sr.Copies(sr.Component("W", law=sr.Weibull(y, 2)), 4))) == sp.sqrt(sp.pi) * y / 4
+
+
+def test_a_formula_with_shared_parts_says_that_it_needs_a_copy():
+    system = sr.Series(sr.Copies(sr.Series(A, B), n, shared=[B]))
+    assert [str(each) for each in sr.derive(system, "reliability").conditions] == ["n >= 1"]
+
+
+def test_a_rate_in_horners_form():
+    rate, number = a, 0.3
+    for i in range(45):
+        rate, number = a * (i + rate), 0.3 * (i + number)
+    formula = sr.mttf(vote(2, sr.Component("A", rate=rate), 3))
+    assert float(formula.subs(POINT)) == pytest.approx(5 / 6 / number)

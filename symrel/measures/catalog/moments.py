@@ -135,11 +135,9 @@ class _Integration:
         if closed is None and not self.formula.in_pieces:
             closed = _unless_refused(self._by_terms)
         if closed is not sp.oo:
-            for rate in {
-                getattr(law_of(unit.part), "rate", None): 0 for unit in self.failure.decomposition.units
-            }:
-                if rate is not None:
-                    self.record.positive(rate)
+            laws = (law_of(unit.part) for unit in self.failure.decomposition.units)
+            for rate in dict.fromkeys(law.rate for law in laws if hasattr(law, "rate")):
+                self.record.positive(rate)
         if closed is not None:
             return closed
         self._state_integral(" It has no closed form of a useful size, so it is left as it is.")
@@ -203,14 +201,15 @@ class _Integration:
         return survival.has(sp.Sum, sp.uppergamma, sp.erfc) or any(not n.is_Integer or n > 2 for n in powers)
 
     def _by_terms(self) -> Expr | None:
-        result = moment_by_terms(self.formula.result, self.time, self.order)
+        scales = self.failure.facts.scales
+        result = moment_by_terms(self.formula.result, self.time, self.order, scales)
         steps = self.formula.steps
         if result is None or steps is None:
             return result
         survival, shown = self.formula.result, result
         if steps.rates:
             in_names = steps.in_named_rates()
-            shorter = _unless_refused(lambda: moment_by_terms(in_names, self.time, self.order))
+            shorter = _unless_refused(lambda: moment_by_terms(in_names, self.time, self.order, scales))
             if shorter is not None and written_size(shorter) <= written_size(result):
                 survival, shown = in_names, shorter
         terms = ExpPoly.from_expr(survival, self.time)
