@@ -7,7 +7,7 @@ from typing import Any
 
 from sympy import Expr
 
-from symrel.algebra.rational import Polynomial, PolynomialRing
+from symrel.algebra.rational import PairArithmetic, Polynomial, PolynomialRing
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge
 
@@ -23,7 +23,7 @@ _LONGEST_PER_TERM = 4
 _BITS_OF_PLAIN_COEFFICIENT = 400
 
 
-class Field:
+class Field(PairArithmetic):
     """The quotients of polynomials in whatever `expressions` are built from. `effort` scales the budget."""
 
     def __init__(self, expressions: Iterable[Expr], effort: float = 1) -> None:
@@ -52,14 +52,12 @@ class Field:
         return a * b
 
     def cancelled(self, a: Polynomial, b: Polynomial) -> tuple[Polynomial, Polynomial, Polynomial]:
-        """The greatest common divisor, and what is left of each."""
         short, long = sorted((len(a), len(b)))
         digits = _NUMBER_GCD_WORK * (max(_weight(a), _weight(b)) ** 1.5 - 1) + 1
         # FLINT cannot be interrupted, and its time rises steeply once both polynomials are long.
         terms = long * (_GCD_WORK + short // 20) if short > 1 else long
         self.spend(_OPERATION_WORK + terms * digits, long // 8)
-        common = a.gcd(b)
-        return (common, a, b) if common.is_one() else (common, a / common, b / common)
+        return super().cancelled(a, b)
 
 
 def _weight(polynomial: Polynomial) -> float:
@@ -81,19 +79,12 @@ class Quotient:
         return other if type(other) is Quotient else self.field.whole(self.field.ring.one * other)
 
     def __add__(self, other: Any) -> Quotient:
-        field, other = self.field, self._like(other)
-        common, left, right = field.cancelled(self.bottom, other.bottom)
-        top = field.product(self.top, right) + field.product(other.top, left)
-        if top.is_zero():
-            return field.zero
-        _, top, common = field.cancelled(top, common)
-        return Quotient(field, top, field.product(field.product(left, right), common))
+        other = self._like(other)
+        return Quotient(self.field, *self.field.add((self.top, self.bottom), (other.top, other.bottom)))
 
     def __mul__(self, other: Any) -> Quotient:
-        field, other = self.field, self._like(other)
-        _, a, d = field.cancelled(self.top, other.bottom)
-        _, c, b = field.cancelled(other.top, self.bottom)
-        return Quotient(field, field.product(a, c), field.product(b, d))
+        other = self._like(other)
+        return Quotient(self.field, *self.field.multiply((self.top, self.bottom), (other.top, other.bottom)))
 
     def __truediv__(self, other: Any) -> Quotient:
         other = self._like(other)

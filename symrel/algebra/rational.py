@@ -1,9 +1,10 @@
 """Rational functions on FLINT, with anything that is not polynomial treated as one more variable."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cmp_to_key
-from math import comb
+from math import comb, prod
 from typing import Any
 
 import flint
@@ -15,7 +16,8 @@ from symrel.bounds import current_limits
 from symrel.errors import TooLarge
 
 Polynomial = Any  # flint.fmpz_mpoly
-Quotient = tuple[Polynomial, Polynomial]
+# A numerator and a denominator in lowest terms, the second with a positive leading coefficient.
+Pair = tuple[Polynomial, Polynomial]
 
 _LARGEST_POWER = 10_000
 # FLINT's polynomials are far cheaper than SymPy's terms, so they may be this many times longer.
@@ -35,7 +37,31 @@ def _operands(node: Basic) -> Sequence[Basic]:
     return ()
 
 
-class PolynomialRing:
+class PairArithmetic:
+    """Sums and products of fractions. A subclass may put its own price on the two costly operations."""
+
+    def product(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        if len(a) * len(b) > current_limits().terms:
+            _check_size(min(len(a) * len(b), _dense_size(map(operator.add, a.degrees(), b.degrees()))))
+        return a * b
+
+    def cancelled(self, a: Polynomial, b: Polynomial) -> tuple[Polynomial, Polynomial, Polynomial]:
+        """The greatest common divisor, and what is left of each."""
+        common = a.gcd(b)
+        return (common, a, b) if common.is_one() else (common, a / common, b / common)
+
+    def add(self, a: Pair, b: Pair) -> Pair:
+        common, left, right = self.cancelled(a[1], b[1])
+        _, top, common = self.cancelled(self.product(a[0], right) + self.product(b[0], left), common)
+        return top, self.product(self.product(left, right), common)
+
+    def multiply(self, a: Pair, b: Pair) -> Pair:
+        _, top_a, bottom_b = self.cancelled(a[0], b[1])
+        _, top_b, bottom_a = self.cancelled(b[0], a[1])
+        return self.product(top_a, top_b), self.product(bottom_a, bottom_b)
+
+
+class PolynomialRing(PairArithmetic):
     """Integer polynomials in whatever the given expressions are built from.
 
     Relations among the generators, such as sqrt(x)**2 = x, are not known. Equal polynomials therefore prove
@@ -49,7 +75,7 @@ class PolynomialRing:
         self.context = flint.fmpz_mpoly_ctx.get(("x", max(len(leaves), 1)), "lex")
         self.zero = self.context.constant(0)
         self.one = self.context.constant(1)
-        self._known: dict[Basic, Quotient] = {
+        self._known: dict[Basic, Pair] = {
             leaf: (self.context.gen(i), self.one) for i, leaf in enumerate(self.generators)
         }
 
@@ -57,7 +83,7 @@ class PolynomialRing:
     def is_free(self) -> bool:
         return all(generator.is_Symbol for generator in self.generators)
 
-    def fraction(self, expression: Expr) -> Quotient:
+    def fraction(self, expression: Expr) -> Pair:
         """Numerator and denominator in lowest terms. A hidden 1/0 raises ZeroDivisionError."""
         known = self._known
         for node in subexpressions([expression], lambda node: () if node in known else _operands(node)):
@@ -65,7 +91,7 @@ class PolynomialRing:
                 known[node] = self._combine(node, [known[operand] for operand in _operands(node)])
         return known[expression]
 
-    def _combine(self, node: Expr, operands: list[Quotient]) -> Quotient:
+    def _combine(self, node: Expr, operands: list[Pair]) -> Pair:
         if node.is_Rational:
             return self.context.constant(int(node.p)), self.context.constant(int(node.q))
         if not operands:
@@ -74,7 +100,7 @@ class PolynomialRing:
             top, bottom = operands[0] if node.exp > 0 else operands[0][::-1]
             power = abs(int(node.exp))
             return _signed(_power(top, power), _power(bottom, power))
-        join = _add if node.is_Add else _multiply
+        join = self.add if node.is_Add else self.multiply
         while len(operands) > 1:  # In pairs, so that the operands stay of like size.
             pairs = zip(operands[::2], operands[1::2], strict=False)
             operands = [join(a, b) for a, b in pairs] + operands[len(operands) // 2 * 2 :]
@@ -162,14 +188,6 @@ def _check_size(terms: int) -> None:
         )
 
 
-def _product(a: Polynomial, b: Polynomial) -> Polynomial:
-    if len(a) * len(b) > current_limits().terms:
-        _check_size(
-            min(len(a) * len(b), _dense_size([x + y for x, y in zip(a.degrees(), b.degrees(), strict=True)]))
-        )
-    return a * b
-
-
 def _power(base: Polynomial, power: int) -> Polynomial:
     if len(base) > 1:
         _check_size(min(comb(len(base) + power - 1, power), _dense_size([d * power for d in base.degrees()])))
@@ -178,30 +196,14 @@ def _power(base: Polynomial, power: int) -> Polynomial:
     return base**power
 
 
-def _dense_size(degrees: list[int]) -> int:
-    size = 1
-    for degree in degrees:
-        size *= int(degree) + 1
-    return size
+def _dense_size(degrees: Iterable[int]) -> int:
+    return prod(int(degree) + 1 for degree in degrees)
 
 
-def _signed(top: Polynomial, bottom: Polynomial) -> Quotient:
+def _signed(top: Polynomial, bottom: Polynomial) -> Pair:
     if bottom == 0:
         raise ZeroDivisionError("division by an expression that is zero")
     return (-top, -bottom) if bottom.leading_coefficient() < 0 else (top, bottom)
-
-
-def _add(a: Quotient, b: Quotient) -> Quotient:
-    common = a[1].gcd(b[1])
-    left, right = a[1] / common, b[1] / common
-    top = _product(a[0], right) + _product(b[0], left)
-    cancelled = top.gcd(common)
-    return _signed(top / cancelled, _product(left, b[1] / cancelled))
-
-
-def _multiply(a: Quotient, b: Quotient) -> Quotient:
-    first, second = a[0].gcd(b[1]), b[0].gcd(a[1])
-    return _signed(_product(a[0] / first, b[0] / second), _product(a[1] / second, b[1] / first))
 
 
 def is_zero(expression: Expr) -> bool:
