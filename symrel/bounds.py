@@ -1,9 +1,11 @@
 """Adjustable limits on the size of a job."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
+from numbers import Real
 
 from symrel.errors import ModelError
 
@@ -40,8 +42,8 @@ def limits(
     given = {"nodes": nodes, "states": states, "terms": terms, "parts": parts}
     changes = {name: size for name, size in given.items() if size is not None}
     for name, size in changes.items():
-        if not size >= 1:
-            raise ModelError(f"the limit on {name} must be at least 1, not {size}")
+        if not (isinstance(size, Real) and 1 <= float(size) < math.inf):
+            raise ModelError(f"the limit on {name} must be a finite number, at least 1, not {size!r}")
     token = _active.set(replace(_active.get(), **{name: int(size) for name, size in changes.items()}))
     try:
         yield

@@ -64,6 +64,8 @@ def exact(value: Any, what: str = "a value") -> sp.Expr:
         raise ModelError(f"{what} must be a number or a SymPy expression, not {value!r}{advice}")
     if isinstance(value, sp.Expr):
         expression = value
+    elif getattr(value, "shape", None) == () and not isinstance(value, numbers.Number):
+        return exact(value.item(), what)  # A NumPy array of one number.
     elif isinstance(value, numbers.Rational):
         return sp.Rational(int(value.numerator), int(value.denominator))
     elif isinstance(value, Decimal) and value.is_finite():
@@ -74,7 +76,9 @@ def exact(value: Any, what: str = "a value") -> sp.Expr:
         # str() keeps a float32 as short as it was typed.
         expression = rational(float(str(value)))
     else:
-        raise ModelError(f"{what} must be a number or a SymPy expression, not {type(value).__name__}")
+        advice = "; for many values at once, use compile()" * hasattr(value, "__len__")
+        kind = type(value).__name__
+        raise ModelError(f"{what} must be a number or a SymPy expression, not {kind}{advice}")
     if expression.is_Symbol or expression.is_Rational:
         return expression
     expression = expression.xreplace({f: _without_float(f) for f in expression.atoms(sp.Float)})

@@ -104,6 +104,8 @@ def all_measures() -> dict[str, Measure]:
 
 def find_measure(measure: str | Callable[..., Any]) -> Measure:
     """Look a measure up by its name or by its function."""
+    if isinstance(measure, Node):
+        raise ModelError("the system comes first, and the name of the measure second")
     name = measure if isinstance(measure, str) else getattr(measure, "__name__", repr(measure))
     known = _registered if name in _registered else all_measures()
     if name not in known:

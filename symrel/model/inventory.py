@@ -9,6 +9,7 @@ import sympy as sp
 
 from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, nearest
+from symrel.model.laws import Law
 from symrel.model.node import Change, Node, bottom_up, fold
 from symrel.model.requirements import Domain, Requirement
 from symrel.model.structure import Copies
@@ -89,7 +90,8 @@ def missing_values(missing: list[str], unused: list[str]) -> ModelError:
 def inventory(system: Node) -> Inventory:
     if not isinstance(system, Node):
         advice = "; pass its .system" if hasattr(system, "system") else ""
-        raise ModelError(f"expected a part, block, gate or chain, not a {type(system).__name__}{advice}")
+        advice += "; give it to a part, as in Component(name, law=...)" * isinstance(system, Law)
+        raise ModelError(f"expected a part, block, gate or chain, not {type(system).__name__}{advice}")
     return _inventory(_Same(system))
 
 

@@ -8,8 +8,10 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.antiderivative import integral_from_zero, poles
-from symrel.algebra.exact import exact, t, time_symbols
+from symrel.algebra.exact import exact, time_symbols
+from symrel.algebra.exact import t as time
 from symrel.algebra.unevaluated import Sum, summation_index
+from symrel.errors import ModelError
 from symrel.model.requirements import Domain, Requirement, Throughout, constant, constant_rate
 
 _WRITTEN_OUT_STAGES = 12
@@ -32,10 +34,22 @@ class Law:
         return read(getattr(self, parameter), f"the {parameter} of {type(self).__name__}")
 
     def requirements(self, owner: str | None = None) -> Iterator[Requirement]:
+        self._check_definition()
         whose = f'part "{owner}"' if owner else type(self).__name__
         domains = self.domains or [Domain.POSITIVE] * len(fields(self))
         for field, domain in zip(fields(self), domains, strict=True):
             yield Requirement(getattr(self, field.name), domain, f"the {field.name} of {whose}", owner)
+
+    def _check_definition(self) -> None:
+        law = type(self)
+        if law.survival is Law.survival and law.cumulative_hazard is Law.cumulative_hazard:
+            raise ModelError(f"the law {law.__name__} must define survival or cumulative_hazard")
+        # Laws are compared by their fields, so a parameter outside them would make unlike parts alike.
+        if stray := sorted(set(vars(self)) - {field.name for field in fields(self)}):
+            raise ModelError(
+                f'"{stray[0]}" is no field of the law {law.__name__}; '
+                "make the class a @dataclass(frozen=True), with its parameters as fields"
+            )
 
     def changed(self, change: Callable[[Expr], Expr]) -> Self:
         return type(self)(*(change(getattr(self, field.name)) for field in fields(self)))
@@ -45,9 +59,6 @@ class Law:
 
     def survival(self, t: Expr) -> Expr:
         return sp.exp(-self.cumulative_hazard(t))
-
-    def failure(self, t: Expr) -> Expr:
-        return 1 - self.survival(t)
 
     def density(self, t: Expr) -> Expr:
         return -_derivative(self.survival, t)
@@ -67,8 +78,8 @@ class Law:
 
 
 def _derivative(function: Callable[[Expr], Expr], at: Expr) -> Expr:
-    time = sp.Dummy("t", positive=True)
-    return sp.diff(function(time), time).subs(time, at)
+    age = sp.Dummy("t", positive=True)
+    return sp.diff(function(age), age).subs(age, at)
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,7 @@ class Exponential(Law):
 
     def survival(self, t: Expr) -> Expr:
         # Two symbols leave nothing to simplify, and SymPy's search is most of a large model's time.
-        return sp.exp(-self.rate * t, evaluate=not (self.rate.is_Symbol and t.is_Symbol))
+        return sp.exp(-self.rate * t, evaluate=not (self.rate.is_Symbol and isinstance(t, sp.Symbol)))
 
     def hazard(self, t: Expr) -> Expr:
         return self.rate
@@ -172,7 +183,7 @@ def _gamma_density(shape: Expr, rate: Expr, t: Expr) -> Expr:
 def _gamma_moment(shape: Expr, rate: Expr, order: Expr) -> Expr:
     if rate.is_zero:
         return sp.oo
-    rising = sp.rf(shape, order) if order.is_Integer else sp.gamma(shape + order) / sp.gamma(shape)
+    rising = sp.rf(shape, order) if sp.S(order).is_Integer else sp.gamma(shape + order) / sp.gamma(shape)
     return rising / rate**order
 
 
@@ -188,10 +199,10 @@ class Lognormal(Law):
         return (sp.log(t) - self.mu) / (sp.sqrt(2) * self.sigma)
 
     def survival(self, t: Expr) -> Expr:
-        return sp.S.One if t.is_zero else sp.erfc(self._score(t)) / 2
+        return sp.S.One if t == 0 else sp.erfc(self._score(t)) / 2
 
     def density(self, t: Expr) -> Expr:
-        if t.is_zero:
+        if t == 0:
             return sp.S.Zero
         return sp.exp(-(self._score(t) ** 2)) / (sp.sqrt(2 * sp.pi) * self.sigma * t)
 
@@ -218,16 +229,16 @@ class Hazard(Law):
     def hazard(self, t: Expr) -> Expr:
         return self.expr.subs(dict.fromkeys(time_symbols(self.expr), t))
 
-    def cumulative_hazard(self, at: Expr) -> Expr:
-        return integral_from_zero(self.hazard(t), t, at)
+    def cumulative_hazard(self, t: Expr) -> Expr:
+        return integral_from_zero(self.hazard(time), time, t)
 
-    def survival(self, at: Expr) -> Expr:
+    def survival(self, t: Expr) -> Expr:
         """A hazard that becomes infinite, as 1/(b - t) does, ends every life there."""
-        ends = [end for end, _ in poles(self.hazard(t), t) if not end.could_extract_minus_sign()]
+        ends = [end for end, _ in poles(self.hazard(time), time) if not end.could_extract_minus_sign()]
         if not ends:
-            return super().survival(at)
-        alive = at < sp.Min(*ends)
-        return sp.S.Zero if alive is sp.false else sp.Piecewise((super().survival(at), alive), (0, True))
+            return super().survival(t)
+        alive = t < sp.Min(*ends)
+        return sp.S.Zero if alive is sp.false else sp.Piecewise((super().survival(t), alive), (0, True))
 
     def density(self, t: Expr) -> Expr:
         return self.hazard(t) * self.survival(t)

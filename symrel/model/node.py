@@ -159,7 +159,7 @@ def checked_node(value: Any, where: str) -> Node:
     if isinstance(value, Node):
         return value
     advice = "; put * before it to pass its items" if isinstance(value, list | tuple | Iterator) else ""
-    raise ModelError(f"{where} takes parts, blocks or gates, not a {type(value).__name__}{advice}")
+    raise ModelError(f"{where} takes parts, blocks or gates, not {type(value).__name__}{advice}")
 
 
 def bottom_up(root: Node, inputs: Callable[[Node], Sequence[Node]] = lambda node: node.inputs) -> list[Node]:

@@ -69,6 +69,8 @@ class Component(Node):
         given = [key for key, value in (("rate", rate), ("law", law), ("q", q)) if value is not None]
         if len(given) > 1:
             raise ModelError(f"{part} has both {given[0]} and {given[1]}; give one", element=name)
+        if isinstance(rate, Law | Node):
+            raise ModelError(f"{part} has a lifetime in place of its rate; give it as law=", element=name)
         if isinstance(law, Exponential):
             rate, law = law.rate, None
         if law is not None and not (isinstance(law, Law) or (isinstance(law, Node) and law.kind == "chain")):
@@ -172,9 +174,9 @@ class HouseEvent(Node):
     failed: bool
 
     def __init__(self, name: str, failed: bool) -> None:
-        if not isinstance(failed, bool):
+        if failed not in (True, False):
             raise ModelError(f'house event "{name}" must be True or False, not {failed!r}', element=name)
-        self._freeze((), checked_name(name), failed=failed)
+        self._freeze((), checked_name(name), failed=bool(failed))
 
     def settings(self) -> tuple[Hashable, ...]:
         return (self.failed,)

@@ -56,7 +56,7 @@ def leaf_names(block: Node) -> set[str]:
 
 
 def _shared_names(block: Node, shared: Iterable[Node | str] | Node | str) -> frozenset[str]:
-    items = [shared] if isinstance(shared, Node | str) else list(shared)
+    items = list(shared) if isinstance(shared, Iterable) and not isinstance(shared, str) else [shared]
     if not items:
         return frozenset()
     inside = bottom_up(block)

@@ -97,6 +97,14 @@ def test_there_may_be_no_spares():
     assert sr.mttf(sr.Parallel(valve, sr.Copies(pump, 0))) == 1 / b
 
 
+class WithoutFields(sr.Law):
+    def __init__(self, scale):
+        object.__setattr__(self, "scale", scale)
+
+    def survival(self, t):
+        return 1 / (1 + t / self.scale)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
@@ -110,6 +118,12 @@ def test_there_may_be_no_spares():
         (lambda: sr.Component("x", rate=a, q=b), "both rate and q"),
         (lambda: sr.Component("x", law=sr.Weibull(1, 2), repair=1), "constant failure rate"),
         (lambda: sr.Component(""), "name"),
+        (lambda: sr.Component("x", sr.Weibull(1, 2)), "give it as law="),
+        (lambda: sr.Weibull(1, 2), "give it to a part"),
+        (lambda: sr.Component("x", law=sr.Law()), "must define survival"),
+        (lambda: sr.Component("x", law=WithoutFields(2)), '"scale" is no field'),
+        (lambda: sr.derive("mttf", pump), "system comes first"),
+        (lambda: sr.reliability(pump, [1, 2]), "use compile"),
         (lambda: sr.Weibull(0, 1), "scale of Weibull must be positive"),
         (lambda: sr.Erlang(2.5, 1), "whole number"),
         (

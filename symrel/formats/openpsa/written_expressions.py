@@ -55,7 +55,7 @@ class ExpressionWriter:
         if isinstance(part.law, Weibull):
             return self._applied("Weibull", part, part.law.scale, part.law.shape, sp.S.Zero, t)
         if isinstance(part.law, Law):
-            return self._within_bounds(part.law.failure(t), part)
+            return self._within_bounds(1 - part.law.survival(t), part)
         raise _inexpressible(part, "a Markov chain")
 
     def _within_bounds(self, probability: sp.Expr, part: Component) -> Element:
