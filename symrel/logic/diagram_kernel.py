@@ -116,6 +116,16 @@ class _Slopes(_TableKernel):
     def precise(self, inputs: list[Any]) -> list[Any]:
         return _with_balls(inputs, lambda points: np.subtract(*self._gains_and_losses(points)))
 
+    def written_out(self, graph: Graph, inputs: Sequence[Term]) -> Sequence[Term] | None:
+        if len(self.table) > _TERMS_EXPORTED:
+            return None
+        slopes = []
+        for (gain,), (loss,) in zip(*self._gains_and_losses(np.array(inputs, object)[:, None]), strict=True):
+            slope = graph.of(gain) - loss
+            keeps_digits = graph.apply("le", loss, graph.apply("abs", slope) * _WORST_CANCELLATION)
+            slopes.append(graph.apply("where", keeps_digits, slope, np.nan))
+        return slopes
+
     def _gains_and_losses(self, inputs: Any) -> tuple[Any, Any]:
         table, total = self.table, inputs[::2] + inputs[1::2]
         # Chances that add up to 1 only within rounding would leave that rounding in the difference.

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +11,17 @@ import numpy as np
 import sympy as sp
 
 from symrel.algebra.numeric.arrays import Tape
+from symrel.algebra.numeric.columns import Columns
 from symrel.algebra.numeric.kernel import Array
-from symrel.algebra.numeric.precise import rounded
+from symrel.algebra.numeric.precise import exact_number, rounded
 from symrel.algebra.numeric.wide import run_wide
 from symrel.errors import ModelError
 from symrel.numerics.routine import Routine
 from symrel.progress import track
 
 _POINTS_REDONE_AT_ONCE = 16384
-_BLOCKS_FOR_A_THREAD = 4
+# So many points show whether a wider exponent helps, and fewer are as quickly done in balls.
+_SCOUTS = 32
 
 
 class Flat:
@@ -61,7 +62,10 @@ class Runner:
         self.routine = routine
         self.threads = threads
         self._tapes: dict[tuple[bool, ...], Tape] = {}
-        self._loops: dict[tuple[bool, ...], Any] = {}
+        if threads:
+            from symrel.numerics.native import Native
+
+            self._native = Native(routine.fast, routine.results, threads)
 
     def _tape(self, varying: tuple[bool, ...]) -> Tape:
         if varying not in self._tapes:
@@ -87,7 +91,7 @@ class Runner:
             refuse(routine, point)
         if self._sound(outputs)[0]:
             return outputs[: routine.results, 0].tolist()
-        return self._precisely(point)
+        return self._precisely(np.array(point, ndmin=2).T)[:, 0].tolist()
 
     def on_arrays(self, arrays: Sequence[Any], shape: tuple[int, ...]) -> list[Array]:
         """The results at many points, with NaN where a value is outside its domain."""
@@ -101,38 +105,11 @@ class Runner:
 
     def _fill(self, inputs: list[Any], size: int, results: list[Array]) -> Iterator[Any]:
         """Compute every point, and yield the positions of some that may be wrong."""
-        varying = tuple(type(x) is not float for x in inputs)
-        tape, count = self._tape(varying), self.routine.results
-        if self.threads:
-            from symrel.numerics.native import NativeLoop
-
-            if NativeLoop.suits(tape, size):
-                if varying not in self._loops:
-                    self._loops[varying] = NativeLoop(tape, count)
-                yield from self._loops[varying].fill(inputs, size, results, self.threads)
-                return
-            # NumPy and SciPy let other threads run, but a kernel may keep state.
-            if self.threads > 1 and size >= self.threads * tape.block and not tape.program.kernels:
-                yield from self._in_threads(tape, inputs, size, results)
-                return
-        blocks = tape.blocks(inputs, size, results)
-        yield from self._suspects(tape, track(blocks, "computing", -(-size // tape.block)), size)
-
-    def _in_threads(self, tape: Tape, inputs: list[Any], size: int, results: list[Array]) -> Iterator[Any]:
-        def span(start: int) -> list[Any]:
-            stop = min(start + stride, size)
-            with np.errstate(all="ignore"):
-                return list(self._suspects(tape, tape.blocks(inputs, stop, results, start), stop))
-
-        threads, stride = self.threads or 1, tape.block * _BLOCKS_FOR_A_THREAD
-        starts = range(0, size, stride)
-        with ThreadPoolExecutor(threads) as pool:
-            for first in track(range(0, len(starts), threads), "computing", -(-len(starts) // threads)):
-                for suspects in list(pool.map(span, starts[first : first + threads])):
-                    yield from suspects
-
-    def _suspects(self, tape: Tape, blocks: Iterable[tuple[int, list[Any]]], size: int) -> Iterator[Any]:
-        count = self.routine.results
+        if self.threads and self._native.suits(size):
+            yield from self._native.fill(inputs, size, results)
+            return
+        tape, count = self._tape(tuple(type(x) is not float for x in inputs)), self.routine.results
+        blocks = track(tape.blocks(inputs, size, results), "computing", -(-size // tape.block))
         for start, outputs in blocks:
             finite = all(math.isfinite(np.add.reduce(x, None)) for x in outputs[:count])
             if not (
@@ -156,25 +133,44 @@ class Runner:
         outputs = self._tape((True,) * len(inputs)).run(list(points), len(positions))
         undefined = self._outside(outputs) | np.isnan(points).any(axis=0)
         pending = np.flatnonzero(~self._sound(outputs) & ~undefined)
-        if len(pending) > 1 and not routine.fast.kernels:
-            outputs[:, pending] = run_wide(routine.fast, list(points[:, pending]))
-            pending = pending[~self._sound(outputs[:, pending])]
+        if len(pending) > _SCOUTS and not routine.fast.kernels:
+            scouts = points[:, pending[:: len(pending) // _SCOUTS]]
+            if self._sound(run_wide(routine.fast, scouts, routine.results)).any():
+                outputs[:, pending] = again = run_wide(routine.fast, points[:, pending], routine.results)
+                pending = pending[~self._sound(again)]
         if len(pending) > 1 and routine.structural:
             again = self._structural.run(list(points[:, pending]), len(pending))
             outputs[: routine.results, pending] = again[: routine.results]
             pending = pending[~self._sound(again) & ~self._diverges(again)]
-        distinct, which = np.unique(points[:, pending], axis=1, return_inverse=True)
-        careful = [self._precisely(point) for point in track(distinct.T.tolist(), "raising precision")]
-        if careful:
-            outputs[: routine.results, pending] = np.array(careful).T[:, which.ravel()]
+        if len(pending):
+            outputs[: routine.results, pending] = self._precisely(points[:, pending])
         outputs[:, undefined] = math.nan
         for result, row in zip(results, outputs, strict=False):
             result[positions] = row
 
-    def _precisely(self, point: Sequence[float]) -> list[float]:
-        if any(x != x for x in point):
-            return [math.nan] * self.routine.results
-        return [rounded(value, None, self.routine.exact) for value in self.routine.precisely(point)]
+    @cached_property
+    def _columns(self) -> Columns:
+        routine, signature = self.routine, self.routine.signature
+        fixed = [exact_number(signature.values[name], None) for name in routine.fixed]
+        return Columns(routine.exact, fixed, signature.whole)
+
+    def _precisely(self, points: Array) -> Array:
+        """The results in ball arithmetic: at many points together, and then at the rest one by one."""
+        routine = self.routine
+        results = np.full((routine.results, points.shape[1]), math.nan)
+        if len(points) and not routine.exact.kernels:
+            starts = range(0, points.shape[1], self._columns.size)
+            for start in track(starts, "raising precision"):
+                batch = slice(start, start + starts.step)
+                results[:, batch] = self._columns(points[:, batch])
+        pending = np.flatnonzero(np.isnan(results).any(axis=0) & ~np.isnan(points).any(axis=0))
+        found: dict[tuple[float, ...], list[float]] = {}
+        for index in track(pending.tolist(), "raising precision"):
+            point = tuple(points[:, index].tolist())
+            if point not in found:
+                found[point] = [rounded(value, None, routine.exact) for value in routine.precisely(point)]
+            results[:, index] = found[point]
+        return results
 
 
 def refuse(routine: Routine, point: Sequence[Any]) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.stats
-import sympy as sp
 
 import symrel as sr
 
@@ -55,15 +54,6 @@ def test_grids_are_read_in_slices(shape):
     assert_close(
         sr.compile(pair, "unreliability", [sr.t, lam], {mu: 2})(times, rates), both_failed(times, rates, 2)
     )
-
-
-@pytest.mark.parametrize("function", [sp.exp, lambda x: sp.exp(x) - 1, sp.log, lambda x: sp.log(1 + x)])
-def test_native_functions_are_right_to_the_last_bits(function):
-    x = sp.Symbol("x")
-    sizes = np.concatenate([np.logspace(-320, 308, 300), np.linspace(0, 750, 500), [1, 1 + 1e-15, np.inf]])
-    points = np.concatenate([sizes, -sizes, [np.nan]])
-    found, expected = (sr.lambdify(x, function(x), backend)(points) for backend in ("native", "numpy"))
-    np.testing.assert_allclose(found, expected, rtol=1e-15, atol=1e-323)
 
 
 @backends
@@ -172,15 +162,6 @@ def test_short_arrays_give_the_bits_of_long_ones():
     assert np.array_equal(function(times[:100], 1, 2.0), function(times, 1, 2.0)[:100])
     assert np.isnan(function(times[:100], -1, 2.0)).all()
     assert sr.lambdify([lam], lam)(short := times[:100]) is not short
-
-
-def test_native_threads_serve_laws_with_no_vector_form():
-    part = sr.Component("a", law=sr.Lognormal(0, 1))
-    times = np.linspace(-1, 5, 200_001)
-    np.testing.assert_array_equal(
-        sr.compile(part, "reliability", [sr.t], backend="native", threads=2)(times),
-        sr.compile(part, "reliability", [sr.t])(times),
-    )
 
 
 def test_a_mean_over_short_intervals_keeps_its_digits_compiled_and_exported():

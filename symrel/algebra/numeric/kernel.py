@@ -54,7 +54,10 @@ class Kernel:
         return None
 
     def written_out(self, graph: Graph, inputs: Sequence[Term]) -> Sequence[Term] | None:
-        """The outputs in plain arithmetic, for exported code. None where there is no such form."""
+        """The outputs in plain arithmetic, for exported and native code. None where there is no such form.
+
+        At a point where that form does not hold, it must give NaN.
+        """
         return None
 
 
@@ -68,3 +71,4 @@ class MatrixExponential(Kernel):
 
     outputs: int = 1
     arrows: tuple[tuple[int, int], ...] = ()
+    label = "Markov chain"

@@ -108,9 +108,16 @@ class ChainKernel(Kernel):
         rows = self.layout.rows(rates, [rate is not graph.zero for rate in rates])
         start = self.layout.start(chances, [chance is not graph.zero for chance in chances])
         try:
-            return [graph.of(x) for x in self.solved(rows, start, inputs[-1], graph.one, _EXPORTED_WORK)]
+            outputs = self.solved(rows, start, inputs[-1], graph.one, _EXPORTED_WORK)
         except TooLarge:
             return None
+        # Where a rate of zero changes the chain's classes, a pivot is zero and gives NaN. A moment that is
+        # infinite for the chain's shape has no pivots.
+        present = [x for x in (*rates, *chances) if x is not graph.zero]
+        never = graph.apply(
+            "where", graph.apply("lt", 0, graph.apply("min", 1, *present)), math.inf, math.nan
+        )
+        return [never if x == math.inf else graph.of(x) for x in outputs]
 
     def partials(
         self, graph: Graph, inputs: Sequence[Term], weights: Sequence[Term], wanted: Sequence[int]
