@@ -1,16 +1,21 @@
 """Loading a model from files of either format."""
 
+import gc
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import sympy as sp
 
 from symrel.errors import ModelError, ParseError
 from symrel.examples import resolve_example
 from symrel.formats.loaded import LoadedModel
-from symrel.formats.text import PathLike, read_text
-from symrel.model.inventory import by_name
+from symrel.formats.text import PathLike, TextFile
+from symrel.model.inventory import by_name, inventory
 
 
 def load(
@@ -26,24 +31,60 @@ def load(
     """
     if not paths:
         raise ModelError("load needs at least one file")
+    distinct: dict[str, PathLike] = {}
     for path in paths:
         if not isinstance(path, str | os.PathLike):
             advice = "; put * before it to pass its items" * isinstance(path, list | tuple)
             raise ModelError(f"load takes the paths of files, not a {type(path).__name__}{advice}")
-    distinct: dict[str, str] = {}
-    for path in (resolve_example(x) if isinstance(x, str) else x for x in paths):
-        distinct.setdefault(os.path.abspath(path), os.fspath(path))
-    texts = {name: _unfenced(read_text(name, encoding)) for name in distinct.values()}
+        path = resolve_example(path) if isinstance(path, str) else path
+        distinct.setdefault(os.path.abspath(path), path)
+    files = [TextFile.read(path, encoding) for path in distinct.values()]
+    texts = {file.name: file.text for file in files}
+
+    def read_with(name: str, text: str) -> LoadedModel:
+        return _read({**texts, name: text}, top, by_name(values), encoding)
+
+    with _no_garbage_collection():
+        model = _read(texts, top, by_name(values), encoding)
+    for file in files:
+        file.require_one_meaning(model, partial(read_with, file.name), _numbers)
+    return model
+
+
+def _read(
+    texts: Mapping[str, str], top: str | None, values: Mapping[str, Any], encoding: str | None
+) -> LoadedModel:
+    texts = {name: _unfenced(text) for name, text in texts.items()}
     xml = [name for name, text in texts.items() if _is_xml(name, text)]
     if not xml:
         from symrel.formats.model_file.reader import read_model_files
 
-        return read_model_files(texts, top, by_name(values))
+        return read_model_files(texts, top, values)
     if len(xml) < len(texts):
         raise ParseError("a model is either all TOML or all Open-PSA, and this file is XML", place=xml[0])
     from symrel.formats.openpsa.reader import read_openpsa
 
-    return read_openpsa(texts, top, by_name(values), encoding)
+    return read_openpsa(texts, top, values, encoding)
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Nearly all that a reader makes stays alive, and Python would scan it again each time it has grown."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _numbers(model: LoadedModel) -> object:
+    """What is left of a model without its names."""
+    facts = inventory(model.system)
+    written = [requirement.value.atoms(sp.Number) for requirement in facts.requirements]
+    shape = [len(node.inputs) for node in facts.nodes]
+    return model.time_unit, list(model.values.values()), len(facts.symbols), written, shape
 
 
 def _unfenced(text: str) -> str:

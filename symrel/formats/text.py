@@ -4,13 +4,17 @@ import codecs
 import os
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
-from symrel.errors import ParseError, SymrelWarning, TooLarge, suggestion
+from symrel.errors import ParseError, SymrelError, SymrelWarning, TooLarge, suggestion
+from symrel.formats.code_pages import decodes, possible_readings
 
 MAX_FILE_BYTES = 64 * 2**20
 
 PathLike = str | os.PathLike[str]
+Result = TypeVar("Result")
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -21,7 +25,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)["']""")
-_OTHER_SCRIPTS = ["cp1251", "koi8_r", "cp866", "cp1253", "cp932", "gb18030", "big5", "cp949"]
 _SAMPLE_BYTES = 65_536
 
 
@@ -44,26 +47,65 @@ def read_bytes(path: PathLike) -> bytes:
     return bytes(data)
 
 
+class TextFile:
+    """The text of a file, with no byte-order mark and with "\\n" for every line end.
+
+    Its mark, `encoding`, valid Unicode or an XML declaration decides; else it is guessed, with a warning.
+    """
+
+    def __init__(self, data: bytes, name: str, encoding: str | None = None) -> None:
+        self.name = name
+        chosen = _marked(data) or encoding or _wide(data)
+        chosen = chosen or ("utf-8" if decodes(data, "utf-8") else _declared(data))
+        readings = {chosen: _decoded(data, name, chosen)} if chosen else _guessed(data, name)
+        (self._page, self.text), *self._rivals = ((page, _tidied(x)) for page, x in readings.items())
+
+    @classmethod
+    def read(cls, path: PathLike, encoding: str | None = None) -> "TextFile":
+        return cls(read_bytes(path), os.fspath(path), encoding)
+
+    def require_one_meaning(
+        self, result: Result, read: Callable[[str], Result], numbers: Callable[[Result], object]
+    ) -> None:
+        """Refuse a guessed code page if `read` takes the text in another possible one to other numbers."""
+        for page, text in self._rivals:
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    rival = read(text)
+            except SymrelError:
+                continue
+            if numbers(rival) != numbers(result):
+                raise ParseError(
+                    f"the file is not UTF-8, and gives other numbers in the code page {self._page} than in "
+                    f"{page}; name its encoding, or save it as UTF-8",
+                    place=self.name,
+                )
+
+
 def read_text(path: PathLike, encoding: str | None = None) -> str:
-    """The text of a file, with no byte-order mark and with "\\n" for every line end."""
-    return decode(read_bytes(path), os.fspath(path), encoding)
+    return TextFile.read(path, encoding).text
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    """Decode by the byte-order mark, `encoding`, UTF-8 or an XML declaration; else guess, with a warning."""
-    chosen = _marked(data) or encoding or _wide(data) or _narrow(data, name)
+    return TextFile(data, name, encoding).text
+
+
+def _decoded(data: bytes, name: str, encoding: str) -> str:
     try:
-        text = data.decode(chosen)
+        text = data.decode(encoding)
     except LookupError:
-        raise ParseError(f'there is no text encoding "{chosen}"', place=name) from None
+        raise ParseError(f'there is no text encoding "{encoding}"', place=name) from None
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise ParseError(f"this is not {chosen} text; save it as UTF-8", place=f"{name}:{line}") from None
-    # Ctrl-Z is how DOS programs end a file.
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+        raise ParseError(f"this is not {encoding} text; save it as UTF-8", place=f"{name}:{line}") from None
+    if "\0" in _tidied(text):
         raise ParseError("this is not a text file", place=name)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _tidied(text: str) -> str:
+    # Ctrl-Z is how DOS programs end a file.
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _similar_file(path: Path) -> str:
@@ -85,65 +127,35 @@ def _wide(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _narrow(data: bytes, name: str) -> str:
-    if _decodes(data, "utf-8"):
-        return "utf-8"
+def _declared(data: bytes) -> str | None:
+    declared = _XML_DECLARATION.match(data)
+    return declared[1].decode("ascii") if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def _guessed(data: bytes, name: str) -> dict[str, str]:
+    """The possible readings of a file that does not tell its encoding, with a warning."""
     if b"\0" in data:
         raise ParseError("this is not a text file", place=name)
-    declared = _XML_DECLARATION.match(data)
-    if declared and not declared[1].lower().startswith(b"utf"):
-        return declared[1].decode("ascii")
-    encoding = _code_page(data)
-    word = re.search(rb"\w{0,20}[\x80-\xff][\w\x80-\xff]{0,20}", data)
-    assert word is not None
-    line = data.count(b"\n", 0, word.start()) + 1
+    as_utf_8 = data.decode("utf-8", "replace")
+    if len(re.findall("[^\0-\x7f\ufffd]", as_utf_8)) > 3 * as_utf_8.count("\ufffd"):
+        line = as_utf_8.count("\n", 0, as_utf_8.index("\ufffd")) + 1
+        message = "this line is in another encoding than the rest of the file, which is UTF-8; type it again"
+        raise ParseError(message, place=f"{name}:{line}")
+    readings = possible_readings(data)
+    (page, text), *rivals = readings.items()
+    line, word = _first_word(text)
+    doubt = "".join(f' (in {other} it is "{_first_word(rival)[1]}")' for other, rival in rivals[:1])
     warnings.warn(
-        f"{name}:{line}: the file is not UTF-8 and was read as {encoding}, which gives "
-        f'"{word[0].decode(encoding, "replace")}"; if that is wrong, name its encoding or save it as UTF-8',
+        f'{name}:{line}: the file is not UTF-8 and was read as {page}, which gives "{word}"{doubt}; '
+        "if that is wrong, name its encoding or save it as UTF-8",
         SymrelWarning,
         stacklevel=4,
     )
-    return encoding
+    return readings
 
 
-def _code_page(data: bytes) -> str:
-    """Latin scripts have single accents among ASCII letters, and other scripts whole words of high bytes."""
-    words = re.findall(rb"[\x80-\xff]{3,}", data)
-    sample = b" ".join(words)[:_SAMPLE_BYTES]
-    if words and _decodes(data, "cp1251") and _reads_as_russian(sample.decode("cp1251")):
-        return "cp1251"
-    if not words and _has_short_russian(data):
-        return "cp1251"
-    if words:
-        from charset_normalizer import from_bytes
-
-        lines = b"\n".join(line for line in data.splitlines() if not line.isascii())
-        for match in from_bytes(lines, cp_isolation=_OTHER_SCRIPTS):
-            if _decodes(data, match.encoding):
-                return match.encoding
-    return next(page for page in ("cp1252", "cp1250", "latin-1") if _decodes(data, page))
-
-
-def _has_short_russian(data: bytes) -> bool:
-    """Units and tags, as in 1/ч or Н1, have no Latin letter in them."""
-    words = {word[0] for word in re.finditer(rb"[A-Za-z\xc0-\xff]+", data) if not word[0].isascii()}
-    # These stand alone in cp1252 too, as ×, à, è, é and Ø.
-    words -= {b"\xd7", b"\xe0", b"\xe8", b"\xe9", b"\xd8"}
-    return bool(words) and all(min(word) >= 0xC0 for word in words) and _decodes(data, "cp1251")
-
-
-def _reads_as_russian(text: str) -> bool:
-    """A few words are too little for statistics, but a wrong code page gives odd signs and mixed case."""
-    words = text.split()
-    plain = [
-        word for word in words if re.fullmatch("[«“]?([А-ЯЁ]?[а-яё]+|[А-ЯЁ]+|[кмМ]+[А-Я][а-я]?)[»”]?", word)
-    ]
-    return len(plain) >= 0.8 * len(words) and sum(map(text.lower().count, "оеаинтср")) >= 0.35 * len(text)
-
-
-def _decodes(data: bytes, encoding: str) -> bool:
-    try:
-        data.decode(encoding)
-    except UnicodeDecodeError:
-        return False
-    return True
+def _first_word(text: str) -> tuple[int, str]:
+    """The line and the spelling of the first word that is not ASCII."""
+    word = re.search(r"\w{0,20}[^\0-\x7f](?:\w|[^\0-\x7f]){0,20}", text)
+    assert word is not None
+    return text.count("\n", 0, word.start()) + 1, word[0]

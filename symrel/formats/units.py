@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from symrel.errors import ParseError, TooLarge, suggestion
 
@@ -75,6 +76,7 @@ def time_unit_named(spelling: str) -> Unit:
     return unit
 
 
+@lru_cache(maxsize=256)
 def unit_text(time_unit: str | None, power: object) -> str:
     """The unit of a quantity that carries this power of time, such as "1/h"; empty where there is none."""
     if time_unit is None or power is None or power == 0:

@@ -29,7 +29,15 @@ def test_encodings_and_line_ends(tmp_path, example, line_end, encoding):
         ('title = "Контур охлаждения преобразователя"', "koi8_r"),
         ('title = "Контур охлаждения преобразователя"', "cp866"),
         ('title = "Kühlkreis, Größe 2 – “neu”"', "cp1252"),
-        ("a = “−1 °C”".replace("−", "–"), "cp1252"),
+        ("a = “–1 °C”", "cp1252"),
+        ("title = 'насос'", "koi8_r"),
+        ("a = '2 1/ч'", "koi8_r"),
+        ("title = '阀门'", "gb18030"),
+        ("title = 'ポンプ'", "cp932"),
+        ("title = 'łącznik'", "cp1250"),
+        ("title = 'čerpadlo'", "cp1250"),
+        ("exp(-2λt)", "cp1253"),
+        ("C1,500µF,25°C", "cp850"),
     ],
 )
 def test_a_code_page_is_guessed_aloud(tmp_path, content, encoding):
@@ -39,6 +47,29 @@ def test_a_code_page_is_guessed_aloud(tmp_path, content, encoding):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert read_text(tmp_path / "a", encoding) == content
+
+
+def test_no_number_rests_on_a_guessed_code_page(tmp_path):
+    # The same byte is micro in Greek and milli in Cyrillic.
+    path = tmp_path / "a.csv"
+    path.write_bytes("Ref,Family,Value\nC1,film capacitor,2 μ".encode("cp1253"))
+    conditions = {"temperature": 40, "load": 0.5}
+    with (
+        pytest.warns(sr.SymrelWarning, match='in cp1251 it is "м"'),
+        pytest.raises(sr.ParseError, match="other numbers in the code page cp1253 than in cp1251"),
+    ):
+        sr.load_parts(path, conditions=conditions)
+    assert sr.load_parts(path, conditions=conditions, encoding="cp1253").count == 1
+    # A sign whose other readings are far less likely is no obstacle.
+    path.write_bytes("Ref,Rate (FIT)\nR1–R5,2".encode("cp1252"))
+    with pytest.warns(sr.SymrelWarning, match="read as cp1252"):
+        assert sr.load_parts(path).fit == 10
+
+
+def test_two_encodings_in_one_file_are_refused(tmp_path):
+    (tmp_path / "a").write_bytes("Обозначение\n".encode() + "25 °C".encode("cp1252"))
+    with pytest.raises(sr.ParseError, match="a:2: this line is in another encoding"):
+        read_text(tmp_path / "a")
 
 
 def test_an_xml_declaration_names_the_code_page(tmp_path):

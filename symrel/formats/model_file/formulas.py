@@ -15,7 +15,7 @@ from symrel.formats.formula.names import canonical_name
 from symrel.formats.model_file.syntax import Syntax, parse_text
 from symrel.formats.parameters import Parameters
 from symrel.formats.quantities import Quantity, alike, literal, negative, product, raised, reciprocal
-from symrel.formats.units import Unit, find_unit, read_number, unit_suggestion
+from symrel.formats.units import find_unit, read_number, unit_suggestion
 
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi, "e": sp.E, "inf": sp.oo, "oo": sp.oo, "infinity": sp.oo}
 _OF_PURE_NUMBERS: dict[str, tuple[int, Callable[..., sp.Expr]]] = {
@@ -77,10 +77,12 @@ class FormulaReader:
             return self._product(items)
         if kind == "power":
             return raised(self.value(items[0]), self.value(items[1]))
+        if kind == "measured" and items[0].kind == "number" and items[1].kind == "word":
+            return self._in_unit(read_number(items[0].text), items[1].text)
         if kind == "measured":
             return product([self.value(items[0]), self.value(items[1])])
         if kind == "word":
-            return self._unit_word(syntax.text)
+            return self._in_unit(1, syntax.text)
         if kind == "call":
             return self._call(syntax)
         raise ParseError(f"a number or a formula is needed here, not a {kind}")
@@ -132,17 +134,14 @@ class FormulaReader:
             )
         return True
 
-    def _unit_word(self, spelling: str) -> Quantity:
+    def _in_unit(self, number: Fraction | int, spelling: str) -> Quantity:
         unit = find_unit(spelling)
         if unit is None:
             if self.resolve(spelling) is not None or (self._new_name and not unit_suggestion(spelling)):
                 raise ParseError(f'"{spelling}" is no unit; for a product, put * before it', element=spelling)
             raise _no_such_unit(spelling)
-        return self.unit(unit)
-
-    def unit(self, unit: Unit) -> Quantity:
         self.parameters.has_units |= bool(unit.power)
-        return literal(unit.scale(self.parameters.time_unit), unit.power, stated=bool(unit.power))
+        return literal(number * unit.scale(self.parameters.time_unit), unit.power, stated=bool(unit.power))
 
     def _call(self, call: Syntax) -> Quantity:
         name = call.text.lower()

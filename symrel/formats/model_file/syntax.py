@@ -48,7 +48,9 @@ PERCENT: "%"
 """
 
 _MAX_TEXT = 2_000_000
-_NUMBER_AND_WORD = re.compile(rf"({_NUMBER}) ([A-Za-z]+)")
+# Nearly every line of a long file has one of these forms, which need no parser.
+_NUMBER_AND_WORD = re.compile(rf"({_NUMBER}) (/?)([A-Za-z]+)")
+_FLAT_CALL = re.compile(r"([A-Za-z_]+)\(((?:\d++, )?[A-Za-z_]\w*+(?:, [A-Za-z_]\w*+)*+)\)", re.ASCII)
 _QUOTED = re.compile("""('[^']*'|"[^"]*"|`[^`]*`|[‘’‚][^‘’]*[‘’]|[“”„«][^“”»]*[“”»])""")
 _BARE_ARGUMENT = re.compile(r"(?:^|(?<=[(,\[=]))([^(),\[\]=]+)(?=[,)\]]|$)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
@@ -114,12 +116,17 @@ def parse_text(text: str, odd_names: Container[str] = ()) -> Syntax:
     text = _INVISIBLE.sub("", text).strip()
     if text in odd_names:
         return Syntax("quoted", text)
-    if text.isascii() and (text.isidentifier() or re.fullmatch(_NUMBER, text)):
-        return Syntax("name" if text.isidentifier() else "number", text)
-    if (measured := _NUMBER_AND_WORD.fullmatch(text)) and find_unit(measured[2]):
-        return _node("measured", [Syntax("number", measured[1]), Syntax("word", measured[2])])
     if len(text) > _MAX_TEXT:
         raise TooLarge(f"this is longer than the limit of {_MAX_TEXT:,} characters; name its inner parts")
+    if text.isascii() and (text.isidentifier() or re.fullmatch(_NUMBER, text)):
+        return _leaf(text)
+    if (measured := _NUMBER_AND_WORD.fullmatch(text)) and find_unit(measured[3]):
+        number, is_per, unit = measured.groups()
+        if is_per:
+            return _node("product", [_leaf(number), _node("per", [_leaf(unit)])])
+        return _node("measured", [_leaf(number), Syntax("word", unit)])
+    if call := _FLAT_CALL.fullmatch(text):
+        return _node("call", [_leaf(argument) for argument in call[2].split(", ")], call[1])
     require_size(sum(map(text.count, "+*/")), 1)
     from lark.exceptions import UnexpectedInput
 
@@ -210,6 +217,10 @@ def _unreadable(text: str, plain: str, error: Any) -> ParseError:
             problem += "; is a comma or a * missing before it?"
     shown = " ".join(text.split())
     return ParseError(f'cannot read "{shown[:70]}{"..." * (len(shown) > 70)}": {problem}', position=position)
+
+
+def _leaf(text: str) -> Syntax:
+    return Syntax("name" if text.isidentifier() else "number", text)
 
 
 def _node(kind: str, items: list[Any], text: str = "") -> Syntax:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -11,7 +12,7 @@ import sympy as sp
 from symrel.errors import ModelError, ParseError, SymrelError, suggestion
 from symrel.formats.formula.parse import parse
 from symrel.formats.parts_list.cells import Cells
-from symrel.formats.text import PathLike, read_text
+from symrel.formats.text import PathLike, TextFile
 from symrel.formats.toml_source import FloatText, KeyPath, TomlSource
 from symrel.formats.units import read_number
 from symrel.prediction.family import BASE, Family, Input
@@ -24,7 +25,26 @@ _FIXED_UNITS = {"temperature": "°C", "microfarads": "µF", "ohms": "Ω"}
 
 def load_families(path: PathLike) -> dict[str, Family]:
     """The built-in families by name, with those that a TOML file adds or changes."""
-    file = _File(TomlSource(os.fspath(path), read_text(path)))
+    file = TextFile.read(path)
+    families = _families(file.name, file.text)
+    file.require_one_meaning(families, partial(_families, file.name), _numbers)
+    return families
+
+
+def _numbers(families: Mapping[str, Family]) -> object:
+    return [
+        (
+            family.base_fit,
+            list(family.constants.values()),
+            [replace(described, unit="") for described in family.inputs.values()],
+            [formula.atoms(sp.Number) for formula in family.factors.values()],
+        )
+        for family in families.values()
+    ]
+
+
+def _families(path: str, text: str) -> dict[str, Family]:
+    file = _File(TomlSource(path, text))
     version = file.table((), ("format", "families")).get("format", 1)
     if version != 1:
         raise ParseError(

@@ -18,9 +18,16 @@ from symrel.formats.parts_list.designators import read_designators
 from symrel.formats.parts_list.families import known_families
 from symrel.formats.parts_list.layout import STATED, Layout
 from symrel.formats.parts_list.result import PartsList, PartsRow
-from symrel.formats.parts_list.sheets import Row, Sheet, column_letter, read_sheet
+from symrel.formats.parts_list.sheets import (
+    Row,
+    Sheet,
+    column_letter,
+    is_workbook,
+    text_sheet,
+    workbook_sheet,
+)
 from symrel.formats.parts_list.vocabulary import Vocabulary
-from symrel.formats.text import PathLike
+from symrel.formats.text import PathLike, TextFile, read_bytes
 from symrel.prediction.family import BASE, FACTOR_SUFFIX, Family, Prediction
 from symrel.prediction.ranges import brief
 from symrel.progress import track
@@ -60,8 +67,22 @@ def load_parts(
     it uses. Conditions outside a model's range give a warning, or with `strict` an error.
     """
     name, vocabulary = os.fspath(path), Vocabulary(known_families(families))
-    content = read_sheet(path, vocabulary.score, sheet, encoding)
-    parts = _Reader(name, content, vocabulary, conditions or {}, symbols, decimal, strict).read()
+
+    def read(content: Sheet) -> PartsList:
+        return _Reader(name, content, vocabulary, conditions or {}, symbols, decimal, strict).read()
+
+    def read_text(text: str) -> PartsList:
+        return read(text_sheet(text, name, vocabulary.score))
+
+    data = read_bytes(path)
+    if is_workbook(data, name):
+        parts = read(workbook_sheet(data, name, vocabulary.score, sheet))
+    elif sheet is not None:
+        raise ParseError(f'a sheet "{sheet}" was named, but this is no workbook', place=name)
+    else:
+        file = TextFile(data, name, encoding)
+        parts = read_text(file.text)
+        file.require_one_meaning(parts, read_text, lambda x: [(row.count, row.fit) for row in x.rows])
     for complaint in parts.warnings[:_SHOWN]:
         warnings.warn(complaint, SymrelWarning, stacklevel=2)
     if len(parts.warnings) > _SHOWN:

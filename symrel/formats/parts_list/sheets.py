@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 import warnings
 import zipfile
@@ -13,7 +12,7 @@ from typing import Any, NamedTuple
 
 from symrel.errors import ParseError, TooLarge, suggestion
 from symrel.formats.parts_list.cells import Stored, Uncomputed
-from symrel.formats.text import MAX_FILE_BYTES, PathLike, decode, read_bytes
+from symrel.formats.text import MAX_FILE_BYTES
 
 # The score from which a row is taken for the header.
 COMPLETE_HEADER = 100
@@ -42,16 +41,14 @@ class Sheet:
 HeaderScore = Callable[[Sequence[str]], int]
 
 
-def read_sheet(path: PathLike, score: HeaderScore, sheet: str | None, encoding: str | None) -> Sheet:
-    """`score` says how much a row looks like the header, which decides the delimiter or the sheet."""
-    name, data = os.fspath(path), read_bytes(path)
+def is_workbook(data: bytes, name: str) -> bool:
     if data.startswith(_OLD_EXCEL):
         raise ParseError("this is an old .xls file, or has a password; save it as XLSX or CSV", place=name)
-    if data.startswith(_ZIP):
-        return Sheet(_workbook_rows(data, name, score, sheet), None)
-    if sheet is not None:
-        raise ParseError(f'a sheet "{sheet}" was named, but this is no workbook', place=name)
-    text = decode(data, name, encoding)
+    return data.startswith(_ZIP)
+
+
+def text_sheet(text: str, name: str, score: HeaderScore) -> Sheet:
+    """`score` says how much a row looks like the header, which decides the delimiter."""
     start = text.split("\n", LINES_BEFORE_THE_HEADER)[:LINES_BEFORE_THE_HEADER]
 
     def best_score(delimiter: str) -> int:
@@ -84,7 +81,8 @@ def _text_rows(text: str, name: str, delimiter: str) -> Iterator[Row]:
         raise ParseError(f"the quotes in this row do not pair up ({error})", place=f"{name}:{line}") from None
 
 
-def _workbook_rows(data: bytes, name: str, score: HeaderScore, wanted: str | None) -> list[Row]:
+def workbook_sheet(data: bytes, name: str, score: HeaderScore, wanted: str | None) -> Sheet:
+    """The sheet that is `wanted`, or else the one with a header."""
     from openpyxl.utils.exceptions import InvalidFileException
 
     faults = (
@@ -117,7 +115,7 @@ def _workbook_rows(data: bytes, name: str, score: HeaderScore, wanted: str | Non
         raise ParseError(
             f"this is not an XLSX workbook that can be read ({error}); save it as XLSX or CSV", place=name
         ) from None
-    return [row for row in rows if any(row.cells)]
+    return Sheet([row for row in rows if any(row.cells)], None)
 
 
 def _sheets(data: bytes, results: bool) -> dict[str, Any]:
