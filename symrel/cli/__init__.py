@@ -5,7 +5,6 @@ import importlib
 import io
 import itertools
 import os
-import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,7 +13,6 @@ from typing import Any, NoReturn
 import click
 
 from symrel import __version__
-from symrel.cli import commands
 from symrel.cli.output import say
 from symrel.errors import SymrelError, SymrelWarning, TooLarge, suggestion
 
@@ -25,18 +23,27 @@ _INTERNAL_ERROR = 70
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
+# In the order of the help. Each is a module of symrel.cli.commands, with the click command as `command`.
+_COMMANDS = "derive eval check cutsets importance sweep propagate solve export draw plot predict example"
+
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+        return _COMMANDS.split()
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         known = self.list_commands(ctx)
         if cmd_name in known:
-            return importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+            return importlib.import_module(f"symrel.cli.commands.{cmd_name}").command
         if ctx.resilient_parsing:
             return None
         raise click.UsageError(f'there is no command "{cmd_name}"{suggestion(cmd_name, known)}', ctx)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Click would cut each summary off at the end of its line."""
+        commands = {name: self.get_command(ctx, name) for name in self.list_commands(ctx)}
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, x.get_short_help_str(200)) for name, x in commands.items() if x])
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -56,7 +63,7 @@ def group() -> None:
 
     MODEL is a TOML model file or Open-PSA XML. With no file at hand, try: symrel derive example:cooling_loop
 
-    Exit status: 0 success, 1 a claim is not right, 2 bad input, 3 undecided or past a limit.
+    Exit status: 0 success, 1 a claim is not right, 2 bad input or not supported, 3 undecided or past a limit.
     """
 
 

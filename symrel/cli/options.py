@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import click
 
-from symrel.bounds import limits
+from symrel.bounds import Limits, limits
 from symrel.errors import SymrelError
 
-if TYPE_CHECKING:
-    from symrel.formats.loaded import LoadedModel
+Callback = Callable[..., Any]
+Decorator = Callable[[Callback], Callback]
 
-Command = Callable[..., Any]
-
-_LIMITS = {
-    "nodes": "nodes of a decision diagram",
-    "states": "states of a Markov chain",
-    "terms": "terms of a formula that is multiplied out",
-    "parts": "copies that are written out one by one",
+_MODEL, _MEASURES, _LIMITS = "Reading the model", "Measures and their options", "Limits"
+_BOUNDED = {
+    "nodes": "Nodes of a decision diagram",
+    "states": "States of a Markov chain",
+    "terms": "Terms of a formula that is multiplied out",
+    "parts": "Parts that are written out one by one",
 }
 _MEASURE_OPTIONS = {
     "at": ("TIME", 'A time such as "5 y", or inf for the steady state.'),
@@ -35,7 +34,33 @@ _MEASURE_OPTIONS = {
 }
 
 
-def _decorated(command: Command, decorators: Sequence[Callable[[Command], Command]]) -> Command:
+class _SharedOption(click.Option):
+    def __init__(self, *declarations: Any, section: str, **settings: Any) -> None:
+        super().__init__(*declarations, **settings)
+        self.section = section
+
+
+class Command(click.Command):
+    """Its help lists the command's own options first, and the shared ones in sections below them."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Options": [], _MEASURES: [], _MODEL: [], _LIMITS: []}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
+                sections[parameter.section if isinstance(parameter, _SharedOption) else "Options"].append(
+                    record
+                )
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
+
+
+def _shared(section: str, *declarations: str, **settings: Any) -> Decorator:
+    return click.option(*declarations, cls=_SharedOption, section=section, **settings)
+
+
+def _decorated(command: Callback, *decorators: Decorator) -> Callback:
     for decorator in reversed(decorators):
         command = decorator(command)
     return command
@@ -52,113 +77,105 @@ def assignments(pairs: Sequence[str], flag: str) -> dict[str, str]:
     return found
 
 
-def takes_model(*, several: bool = True, required: bool = True) -> Callable[[Command], Command]:
+def takes_limit(name: str) -> Decorator:
+    """Add --max-NAME."""
+    text = f"{_BOUNDED[name]}; {getattr(Limits(), name):,} by default."
+    return _shared(_LIMITS, f"--max-{name}", type=_size, metavar="N", help=text)
+
+
+def _size(text: str) -> int:
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise click.BadParameter(f'"{text}" is not a number such as 5000 or 2e7') from None
+
+
+def takes_model(*, required: bool = True) -> Decorator:
     """Add MODEL, --set, --top, --encoding and the limits. The command gets `model`, a LoadedModel or None.
 
+    The model is not `required` where claims follow it.
     It runs inside the limits, and an error that names an element gains that element's file and line.
     """
 
-    def decorate(command: Command) -> Command:
+    def decorate(command: Callback) -> Callback:
         @functools.wraps(command)
         def run(paths: Any, settings: Any, top: str | None, encoding: str | None, **rest: Any) -> Any:
-            files = list(paths) if several else [paths] * (paths is not None)
-            with limits(**{name: rest.pop(f"max_{name}") for name in _LIMITS}):
-                model = open_model(files, settings, top, encoding) if files else None
-                with _located(model):
-                    return command(model=model, **rest)
+            values = assignments(settings, "--set")
+            if not paths and (values or top):
+                raise click.UsageError(f"{'--set' if values else '--top'} needs a MODEL")
+            _spare_inputs(rest.get("output"), paths)
+            from symrel.formats.load import load
 
-        metavar = "MODEL..." if several else "MODEL"
+            with limits(**{name: rest.pop(f"max_{name}") for name in _BOUNDED}):
+                model = load(*paths, top=top, values=values, encoding=encoding) if paths else None
+                try:
+                    return command(model=model, **rest)
+                except SymrelError as error:
+                    if model is not None and error.element is not None and error.place is None:
+                        error.place = model.place(error.element)
+                    raise
+
+        set_help = 'Give a parameter a value, as in --set "t=5 y". May be repeated.'
         return _decorated(
             run,
-            [
-                click.argument(
-                    "paths",
-                    nargs=-1 if several else 1,
-                    required=required,
-                    metavar=metavar if required else f"[{metavar}]",
-                ),
-                click.option(
-                    "--set",
-                    "settings",
-                    multiple=True,
-                    metavar="NAME=VALUE",
-                    help='Give a parameter a value, as in --set "t=5 y".',
-                ),
-                click.option("--top", metavar="NAME", help="The block or gate to analyse."),
-                click.option("--encoding", metavar="NAME", help="The files' encoding, such as cp1251."),
-                *(
-                    click.option(f"--max-{name}", type=_size, metavar="N", help=f"The limit on {what}.")
-                    for name, what in _LIMITS.items()
-                ),
-            ],
+            click.argument(
+                "paths",
+                nargs=-1,
+                required=required,
+                metavar="MODEL..." if required else "[MODEL...] FORMULA|FILE",
+            ),
+            _shared(_MODEL, "--set", "settings", multiple=True, metavar="NAME=VALUE", help=set_help),
+            _shared(_MODEL, "--top", metavar="NAME", help="The block or gate to analyse."),
+            _shared(_MODEL, "--encoding", metavar="NAME", help="The files' encoding, such as cp1251."),
+            *map(takes_limit, _BOUNDED),
         )
 
     return decorate
 
 
-def open_model(
-    paths: Sequence[str], settings: Sequence[str] = (), top: str | None = None, encoding: str | None = None
-) -> LoadedModel:
-    values = assignments(settings, "--set")
-    from symrel.formats.load import load
-
-    return load(*paths, top=top, values=values, encoding=encoding)
+def _spare_inputs(output: str | None, paths: Sequence[str]) -> None:
+    if output is not None and os.path.isfile(output):
+        for path in filter(os.path.isfile, paths):
+            if os.path.samefile(path, output):
+                raise click.UsageError(f"-o would replace {path}, which is the model; choose another name")
 
 
-@contextmanager
-def _located(model: LoadedModel | None) -> Iterator[None]:
-    try:
-        yield
-    except SymrelError as error:
-        if model is not None and error.element is not None and error.place is None:
-            error.place = model.place(error.element)
-        raise
-
-
-def takes_measures(command: Command) -> Command:
+def takes_measures(command: Callback) -> Callback:
     """Add -m and the measures' options. Put it below `takes_model`.
 
     The command gets `measures`, a list of `Request` that is empty when no -m was given.
     """
 
     @functools.wraps(command)
-    def run(measures: Sequence[str], more_options: Sequence[str], relative: bool, **rest: Any) -> Any:
+    def run(measures: Sequence[str], relative: bool, **rest: Any) -> Any:
         from symrel.cli.requests import read_requests
 
         flags = {name: rest.pop(name) for name in _MEASURE_OPTIONS}
         given = {name: text for name, text in flags.items() if text is not None}
         given |= {"relative": "true"} if relative else {}
-        given |= assignments(more_options, "--option")
         return command(measures=read_requests(measures, given, rest["model"]), **rest)
 
+    measure_help = 'Such as reliability, mttf, availability or "moment(order=2)".'
     return _decorated(
         run,
-        [
-            click.option(
-                "-m",
-                "--measure",
-                "measures",
-                multiple=True,
-                metavar="MEASURE",
-                help='A measure, such as mttf or "moment(order=2)".',
-            ),
-            *(
-                click.option(f"--{name}", metavar=metavar, help=text)
-                for name, (metavar, text) in _MEASURE_OPTIONS.items()
-            ),
-            click.option("--relative", is_flag=True, help="For sensitivity: give the elasticity."),
-            click.option(
-                "--option",
-                "more_options",
-                multiple=True,
-                metavar="NAME=VALUE",
-                help="Any option of a measure.",
-            ),
-        ],
+        _shared(
+            _MEASURES,
+            "-m",
+            "--measure",
+            "measures",
+            multiple=True,
+            metavar="MEASURE",
+            help=measure_help,
+        ),
+        *(
+            _shared(_MEASURES, f"--{name}", metavar=metavar, help=text)
+            for name, (metavar, text) in _MEASURE_OPTIONS.items()
+        ),
+        _shared(_MEASURES, "--relative", is_flag=True, help="For sensitivity: give the elasticity."),
     )
 
 
-def takes_format(command: Command) -> Command:
+def takes_format(command: Callback) -> Callback:
     """Add --json and --csv. The command gets `output_format`: "text", "json" or "csv"."""
 
     @functools.wraps(command)
@@ -169,15 +186,6 @@ def takes_format(command: Command) -> Command:
 
     return _decorated(
         run,
-        [
-            click.option("--json", "as_json", is_flag=True, help="Print JSON."),
-            click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
-        ],
+        click.option("--json", "as_json", is_flag=True, help="Print JSON."),
+        click.option("--csv", "as_csv", is_flag=True, help="Print CSV."),
     )
-
-
-def _size(text: str) -> int:
-    try:
-        return int(float(text))
-    except (ValueError, OverflowError):
-        raise click.BadParameter(f'"{text}" is not a number such as 5000 or 2e7') from None

@@ -49,6 +49,11 @@ def echo_table(table: Table, output_format: str) -> None:
         echo(str(table))
 
 
+def wrote(path: object) -> None:
+    """What every command prints once its -o file is written."""
+    echo(f"Wrote {path}")
+
+
 def say(kind: str, message: str) -> None:
     """Print an error, a warning or a note, with its advice in the terms of the command line."""
     message = re.sub(r"(?:sr\.|symrel\.)?limits\((\w+)=[^)]*\)", r"--max-\1", message)

@@ -97,6 +97,10 @@ def _arguments(text: str, known: Sequence[str], measure: Measure) -> dict[str, s
         if keyword is None and position >= len(known):
             raise ParseError(f"{measure.name} is given too many options")
         key, value = keyword.groups() if keyword else (known[position], argument)
+        if key in found:
+            raise ParseError(
+                f'{measure.name} is given "{key}" twice; in brackets, write decimals with a point'
+            )
         found[key] = value.strip().strip("'\"")
     return found
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from symrel.cli import PAST_A_LIMIT
-from symrel.cli.options import takes_format, takes_measures, takes_model
+from symrel.cli.options import Command, takes_format, takes_measures, takes_model
 from symrel.cli.output import echo, echo_json, echo_table, say
 from symrel.errors import SymrelWarning, TooLarge, Unsupported
 
@@ -18,11 +18,13 @@ if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
 
 
-@click.command("eval")
+@click.command("eval", cls=Command)
 @takes_model()
 @takes_measures
 @takes_format
-@click.option("--digits", type=click.IntRange(1, 1000), help="Compute to this many correct digits.")
+@click.option(
+    "--digits", type=click.IntRange(1, 1000), metavar="N", help="Compute to this many correct digits."
+)
 def command(model: LoadedModel, measures: list[Request], output_format: str, digits: int | None) -> int:
     """Print the values of measures, with their units.
 

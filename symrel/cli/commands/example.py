@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from symrel.cli.output import echo, echo_data
+from symrel.cli.output import echo, echo_data, wrote
 from symrel.errors import SymrelError
 from symrel.examples import PREFIX, example_path, examples, summary
 from symrel.files import write_whole
@@ -17,8 +17,10 @@ from symrel.files import write_whole
 def command(name: str | None, output: str | None, force: bool) -> None:
     """List the example models, or print one.
 
-    Every command takes example:NAME in place of a file.
+    Wherever a command takes a MODEL, example:NAME will do.
     """
+    if force and output is None:
+        raise click.UsageError("--force needs -o")
     if name is None and output is None:
         width = max(map(len, examples()))
         echo("\n".join(f"{stem:<{width}}  {summary(path)}" for stem, path in examples().items()))
@@ -33,4 +35,4 @@ def command(name: str | None, output: str | None, force: bool) -> None:
     if target.exists() and not force:
         raise SymrelError(f"{target} exists; add --force to replace it")
     write_whole(target, text)
-    echo(f"Wrote {target}")
+    wrote(target)

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symrel.bounds import limits
-from symrel.cli.options import assignments, takes_format
-from symrel.cli.output import echo, echo_json, echo_table
+from symrel.cli.options import Command, assignments, takes_format, takes_limit
+from symrel.cli.output import echo, echo_json, echo_table, say
 
 if TYPE_CHECKING:
     from symrel.formats.parts_list.result import PartsList
 
 
-@click.command("predict")
-@click.argument("path", metavar="LIST", required=False)
+@click.command("predict", cls=Command)
+@click.argument("path", metavar="[LIST]", required=False)
 @click.option(
     "--set",
     "settings",
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 @click.option(
     "--strict", is_flag=True, help="Refuse conditions outside a model's range, in place of a warning."
 )
-@click.option("--max-parts", type=click.IntRange(1), metavar="N", help="The limit on named parts.")
+@takes_limit("parts")
 @takes_format
 def command(
     path: str | None, settings: Sequence[str], list_families: bool, output_format: str, **options: Any
@@ -43,6 +43,8 @@ def command(
     if list_families == (path is not None):
         raise click.UsageError("give a parts list, or --list-families")
     if path is None:
+        if settings or output_format != "text" or any(x for key, x in options.items() if key != "families"):
+            raise click.UsageError("--list-families takes only --families")
         from symrel.formats.parts_list.families import known_families
 
         echo("\n\n".join(map(str, known_families(options["families"]).values())))
@@ -58,15 +60,12 @@ def command(
     echo_table(parts.table(), output_format)
     if output_format == "csv":
         for note in parts.notes:
-            click.echo(note, err=True)
+            say("note", note)
         return
     total = float(parts.fit)
     mttf = f", an MTTF of {1e9 / total:.6g} h with all parts in series" if total else ""
-    echo(
-        "\n".join(
-            ["", f"Total: {total:.6g} FIT{mttf}.", *parts.notes, *(f"Source: {x}." for x in parts.sources)]
-        )
-    )
+    sources = (f"Source: {source}." for source in parts.sources)
+    echo("\n".join(["", f"Total: {total:.6g} FIT{mttf}.", *parts.notes, *sources]))
 
 
 def _data(parts: PartsList) -> dict[str, Any]:
