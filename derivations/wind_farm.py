@@ -92,7 +92,7 @@ def details():
 
 
 def plots():
-    yield sr.plots.importance(TOP, "fussell_vesely", YEAR, most=16), "Where the losses of supply come from"
+    yield sr.plots.importance(TOP, "fussell_vesely", YEAR, first=16), "Where the losses of supply come from"
 
 
 if __name__ == "__main__":

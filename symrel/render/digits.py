@@ -2,14 +2,18 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
 import sympy as sp
+from mpmath.libmp import prec_to_dps, to_str
 
 from symrel.render.formulas.boxes import CROSS, NEGATIVE, Atom, Box, Script, row
+from symrel.render.names import natural_key
 
+DIGITS = 6
 _SMALLEST_PLAIN = -4
 _MOST_ZEROS = 5
 _LONGEST_EXACT = 12
@@ -22,6 +26,8 @@ def integer_digits(number: int) -> str:
 
 def exact_decimal(number: Fraction) -> Decimal | None:
     """The number as a decimal, if it has one that ends."""
+    if number.denominator == 1:
+        return Decimal(number.numerator)
     twos = (number.denominator & -number.denominator).bit_length() - 1
     rest = number.denominator >> twos
     fives = round(math.log(rest, 5))
@@ -63,12 +69,23 @@ def decimal_box(number: Decimal, *, comma: bool = False, smallest_plain: int = _
     return row(*sign, ten) if digits == "1" else row(*sign, Atom("number", digits), CROSS, ten)
 
 
-def terminal_number(number: Decimal, *, comma: bool = False) -> str:
-    """A number as a program would read it back: 2.5e-07."""
+def number_text(value: Any, digits: int = DIGITS, *, comma: bool = False) -> str:
+    """`shown_number` as a program would read it back: 2.5e-07."""
+    number = shown_number(value, digits)
     if not number.is_finite():
         return str(float(number))
-    digits, power = _written(number, comma)
-    return "-" * (number < 0) + digits + f"e{power:+03d}" * bool(power)
+    written, power = _written(number, comma)
+    return "-" * (number < 0) + written + f"e{power:+03d}" * bool(power)
+
+
+def largest_first(values: Mapping[str, Any]) -> list[str]:
+    """Names by falling size of their values. Those that differ only by rounding keep the order of names."""
+
+    def rank(name: str) -> tuple[Any, ...]:
+        size = abs(float(values[name]))
+        return math.inf if math.isnan(size) else -float(f"{size:.9e}"), natural_key(name)
+
+    return sorted(values, key=rank)
 
 
 def shown_number(value: Any, digits: int) -> Decimal:
@@ -79,15 +96,25 @@ def shown_number(value: Any, digits: int) -> Decimal:
         if whole is not None and (ratio.denominator == 1 or len(significant_digits(whole)) <= _LONGEST_EXACT):
             return whole
         value = sp.Rational(ratio.numerator, ratio.denominator)
-    if isinstance(value, sp.Basic) and value.is_finite:
-        value = value.evalf(digits + 30)
+    if isinstance(value, sp.Basic):
+        value = value.evalf(digits + 30) if value.is_finite else float(value)
     return _rounded(value, digits)
+
+
+def all_digits(value: Any) -> Decimal:
+    """The digits that a number holds. Those of an mpmath number do not depend on the working precision."""
+    if isinstance(value, Decimal):
+        return value
+    if isinstance(value, sp.Float):
+        return Decimal(str(value))
+    if hasattr(value, "_mpf_"):
+        return Decimal(to_str(value._mpf_, max(prec_to_dps(value._mpf_[3]), 15)))
+    return Decimal(repr(float(value)))
 
 
 def _rounded(value: Any, digits: int) -> Decimal:
     """A float or an mpmath number to so many digits, or to more where it would otherwise round to 1."""
-    is_long = isinstance(value, Decimal) or (hasattr(value, "_mpf_") and abs(value) != float("inf"))
-    full = Decimal(str(value) if is_long else repr(float(value)))
+    full = all_digits(value)
     if not full.is_finite():
         return full
     if Decimal("0.999") < full < 1:

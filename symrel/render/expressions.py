@@ -1,6 +1,5 @@
 """A bare expression as LaTeX, text or MathML."""
 
-from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -22,7 +21,7 @@ def latex(
     form: str | None = None,
     width: float | str | None = None,
     notation: Notation | None = None,
-    **choices: Any,
+    **options: Any,
 ) -> str:
     """LaTeX for use inside mathematics, with terms in their customary order.
 
@@ -37,20 +36,20 @@ def latex(
             raise ModelError(f"form applies to one expression, not to a {type(expr).__name__}")
         expr = in_form(expr, form)
         formulas = formulas_in(expr)
-    composer = Composer(notation_from(notation, choices), formulas)
+    composer = Composer(notation_from(notation, options, ("form", "width")), formulas)
     box = value_box(composer, expr)
     if width is None:
         return tex(box)
     breaker = Breaker(points(width), composer.names)
     displays = [breaker.display(box)]
     if definitions := breaker.definitions():
-        displays += [Display(None, [Atom("text", composer.notation.word("where"))]), *definitions]
+        displays += [Display(None, [Atom("text", composer.word("where"))]), *definitions]
     return aligned(aligned_together(displays, breaker.line_width))
 
 
-def text(expression: Any, notation: Notation | None = None, **choices: Any) -> str:
+def text(expression: Any) -> str:
     """An expression on one line, as in `3/(2λ_p + λ_v)`."""
-    composer = Composer(replace(notation_from(notation, choices), exp=True), formulas_in(expression))
+    composer = Composer(Notation(exp=True), formulas_in(expression))
     return plain(value_box(composer, expression))
 
 

@@ -1,7 +1,7 @@
 """A user's choices of notation and layout, given per call."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -42,11 +42,15 @@ class Notation:
             raise ModelError(f'numbers must be "auto", "decimal" or "fraction", not {self.numbers!r}')
         if self.labels is not None and not (isinstance(self.labels, str) and _LABEL.fullmatch(self.labels)):
             raise ModelError(f'labels must be a prefix such as "eq:loop", not {self.labels!r}')
+        for name in ("exp", "decimal_comma", "numbered"):
+            if getattr(self, name) not in (True, False):
+                raise ModelError(f"{name} must be True or False, not {getattr(self, name)!r}")
 
-    def word(self, english: str) -> str:
-        if english in self.words or not english.endswith("."):
-            return self.words.get(english, english)
-        return self.words.get(english[:-1], english[:-1]) + "."
+
+def translated(notation: Notation, english: str) -> str:
+    if english in notation.words or not english.endswith("."):
+        return notation.words.get(english, english)
+    return notation.words.get(english[:-1], english[:-1]) + "."
 
 
 def _name_of(key: Any) -> str:
@@ -64,14 +68,17 @@ def _checked_latex(latex: str) -> str:
     return source
 
 
-def notation_from(notation: Notation | None, keywords: Mapping[str, Any]) -> Notation:
-    """The notation of one call: the object given, changed by plain keywords."""
+def notation_from(
+    notation: Notation | None, keywords: Mapping[str, Any], others: Iterable[str] = ()
+) -> Notation:
+    """The notation of one call: the object given, changed by plain keywords. The call also takes `others`."""
     if notation is not None and not isinstance(notation, Notation):
         raise ModelError(f"notation must be a Notation, not a {type(notation).__name__}")
-    known = [each.name for each in fields(Notation)]
+    own = [each.name for each in fields(Notation)]
+    known = [*others, "notation", *own]
     for name in keywords:
-        if name not in known:
-            advice = suggestion(name, known) or f"; notation has {', '.join(known)}"
+        if name not in own:
+            advice = suggestion(name, known) or f"; the options are {', '.join(known)}"
             raise ModelError(f'there is no option "{name}"{advice}')
     return replace(notation or Notation(), **keywords)
 

@@ -37,17 +37,16 @@ class Size(NamedTuple):
 
 def size_of(*formulas: sp.Basic) -> Size:
     """The digits of a long number count too."""
-    sizes: dict[sp.Basic, Size] = {}
+    signs: dict[sp.Basic, int] = {}
+    depths: dict[sp.Basic, int] = {}
     for part in subexpressions(formulas):
-        if part.is_Rational:
-            sizes[part] = Size(1 + (part.p.bit_length() + part.q.bit_length()) // _BITS_PER_SIGN, 0)
+        if part.args:
+            signs[part] = sum(map(signs.__getitem__, part.args))
+            depths[part] = 1 + max(map(depths.__getitem__, part.args))
         else:
-            sizes[part] = _joint([sizes[argument] for argument in part.args])
-    return _joint([sizes[formula] for formula in formulas])
-
-
-def _joint(sizes: list[Size]) -> Size:
-    return Size(sum(x.signs for x in sizes) or 1, 1 + max((x.depth for x in sizes), default=-1))
+            bits = part.p.bit_length() + part.q.bit_length() if part.is_Rational else 0
+            signs[part], depths[part] = 1 + bits // _BITS_PER_SIGN, 0
+    return Size(sum(signs[x] for x in formulas) or 1, 1 + max((depths[x] for x in formulas), default=-1))
 
 
 def require_printable(what: str, *formulas: sp.Basic) -> None:

@@ -3,16 +3,18 @@
 import csv
 import io
 import numbers
-from collections.abc import Iterable, Iterator, Sequence, Set
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from symrel.errors import ModelError, suggestion
-from symrel.render.digits import integer_digits
+from symrel.files import write_whole
+from symrel.render.digits import DIGITS, all_digits, integer_digits
 from symrel.render.documents.blocks import Inline, Paragraph, Tabular
-from symrel.render.documents.document import Document
+from symrel.render.documents.document import Document, suffix_among
 from symrel.render.documents.page import Page
 from symrel.render.expressions import text
 from symrel.render.formulas.boxes import Atom, row
@@ -32,17 +34,19 @@ class Table(Document):
     Numbers are shown to `digits`, and are written to CSV in full. `note` stands below the table.
     """
 
+    _SUFFIXES = (*Document._SUFFIXES, ".csv")
+
     def __init__(
         self,
         columns: Sequence[Any],
         rows: Iterable[Sequence[Any]],
         title: str | None = None,
         *,
-        digits: int = 6,
+        digits: int = DIGITS,
         note: str | None = None,
     ) -> None:
-        self.columns = tuple(columns)
-        self.rows = tuple(tuple(cells) for cells in rows)
+        self.columns = _cells(columns, "columns")
+        self.rows = tuple(_cells(cells, "each row") for cells in _cells(rows, "rows"))
         self.title = title
         self.digits = digits
         self.note = note
@@ -79,6 +83,15 @@ class Table(Document):
         )
         return stream.getvalue()
 
+    def save(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write .csv, or any format of a derivation."""
+        if suffix_among(path, self._SUFFIXES) != ".csv":
+            super().save(path, **options)
+        elif options:
+            raise ModelError(f"{next(iter(options))} does not apply to .csv")
+        else:
+            write_whole(path, self.csv())
+
     def _head(self) -> "Table":
         if len(self) <= _NOTEBOOK_ROWS:
             return self
@@ -86,7 +99,7 @@ class Table(Document):
         return Table(self.columns, self.rows[:_NOTEBOOK_ROWS], self.title, digits=self.digits, note=note)
 
     def _repr_html_(self) -> str:
-        return self._head().html(standalone=False)
+        return self._head()._html_in_notebook()
 
     def _repr_markdown_(self) -> str:
         return self._head().markdown()
@@ -135,6 +148,13 @@ def sets_table(family: Any, title: str, *, counts: bool = True) -> Table:
     return Table(("Order", "Parts"), rows, title, note=" ".join(notes))
 
 
+def _cells(given: Any, what: str) -> tuple[Any, ...]:
+    # Text would fall apart into letters, and a mapping would lose its values.
+    if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
+        raise ModelError(f"{what} of a table must be a list, not a {type(given).__name__}")
+    return tuple(given)
+
+
 def _is_number(cell: Any) -> bool:
     if isinstance(cell, sp.Basic):
         return isinstance(cell, sp.Expr) and bool(cell.is_Number or (cell.is_number and cell.is_real))
@@ -159,7 +179,8 @@ def _csv_cell(cell: Any) -> str:
     if isinstance(cell, numbers.Integral) and not isinstance(cell, bool):
         return integer_digits(int(cell))
     if _is_number(cell):
-        return str(cell) if isinstance(cell, Decimal) or hasattr(cell, "_mpf_") else repr(float(cell))
+        is_long = isinstance(cell, Decimal) or hasattr(cell, "_mpf_")
+        return f"{all_digits(cell):g}" if is_long and abs(cell) < float("inf") else repr(float(cell))
     if isinstance(cell, sp.Symbol):
         cell = cell.name
     shown = text(cell) if _is_formula(cell) else _text_of(cell)

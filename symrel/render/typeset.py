@@ -19,21 +19,18 @@ from symrel.render.notation import Notation, notation_from, points
 class Typeset(str):
     """The LaTeX of a function, for use inside mathematics. It shows itself in a notebook and in a report."""
 
-    definition: ast.FunctionDef
-    symbols: dict[str, str]
-
-    def latex(self) -> str:
-        return str(self)
+    _definition: ast.FunctionDef
+    _symbols: dict[str, str]
 
     def _repr_latex_(self) -> str:
         return f"$$\\displaystyle {self}$$"
 
-    def write(self, page: Page) -> None:
+    def _write(self, page: Page) -> None:
         from symrel.render.formulas.python_math import PythonMath
 
         notation = page.composer.notation
-        composer = Composer(replace(notation, symbols={**notation.symbols, **self.symbols}))
-        page.equations(PythonMath(composer, page.fits_inline).equations(self.definition))
+        composer = Composer(replace(notation, symbols={**notation.symbols, **self._symbols}))
+        page.equations(PythonMath(composer, page.fits_inline).equations(self._definition))
 
 
 def typeset(
@@ -41,7 +38,7 @@ def typeset(
     *,
     width: float | str | None = None,
     notation: Notation | None = None,
-    **choices: Any,
+    **options: Any,
 ) -> Typeset:
     """Set a function as mathematics: `lambda_b` becomes λ with a subscript, and `if` becomes cases.
 
@@ -52,12 +49,12 @@ def typeset(
     except ImportError:
         raise Unsupported("typeset needs latexify-py, which runs on Python 3.11 to 3.13") from None
     definition = _definition(function)
-    composer = Composer(notation_from(notation, choices))
+    composer = Composer(notation_from(notation, options, ["width"]))
     breaker = Breaker(float("inf") if width is None else points(width))
     equations = PythonMath(composer, breaker.fits_inline).equations(definition)
     displays: list[Display] = [breaker.display(equation) for equation in equations]
     result = Typeset(aligned(aligned_together([*displays, *breaker.definitions()], breaker.line_width)))
-    result.definition, result.symbols = definition, dict(composer.notation.symbols)
+    result._definition, result._symbols = definition, dict(composer.notation.symbols)
     return result
 
 

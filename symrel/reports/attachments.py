@@ -69,7 +69,7 @@ def attachment(item: Any, title: str | None) -> Document:
     if isinstance(item, Document):
         return _Attachment(item._write, item._formulas, title) if title else item
     if isinstance(item, Typeset):
-        return _Attachment(lambda page, _: item.write(page), heading=title)
+        return _Attachment(lambda page, _: item._write(page), heading=title)
     if isinstance(item, str):
         return _Attachment(lambda page, _: _write_text(page, item), heading=title)
     if hasattr(item, "headline") and hasattr(item, "rows"):
@@ -101,7 +101,7 @@ def _drawn(drawing: Any, caption: str) -> Picture:
 
 
 def _plotted(figure: Any, caption: str) -> Picture:
-    from symrel.reports.plots import figure_bytes
+    from symrel.reports.plots.canvas import figure_bytes
 
     width, height = (_POINTS_PER_INCH * float(inches) for inches in figure.get_size_inches())
     return Picture(

@@ -14,11 +14,10 @@ from symrel.measures.derive import derive
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
 from symrel.render.derivation import Derivation
+from symrel.render.digits import DIGITS, largest_first
 from symrel.render.documents.document import Document
 from symrel.render.documents.page import Page
 from symrel.render.formulas.boxes import EQUALS, Atom, row
-from symrel.render.formulas.long_numbers import DIGITS
-from symrel.render.names import natural_key
 from symrel.render.table import Table
 
 _FLOAT_DIGITS = 10
@@ -111,10 +110,7 @@ class MeasureSection(Document):
 
     def _table(self, page: Page) -> Table:
         of_parts = _is_by_part(self.setting, self.number)
-        rows = [(str(key), value) for key, value in self.number.items()]
-        if of_parts:
-            # Values that differ only by rounding keep the order of their names.
-            rows.sort(key=lambda cells: (-float(f"{float(cells[1]):.10g}"), natural_key(cells[0])))
+        rows = [(str(key), self.number[key]) for key in (largest_first if of_parts else list)(self.number)]
         columns = ("Part" if of_parts else "State", page.word("Value") + f" ({self.unit})" * bool(self.unit))
         return Table(columns, rows, self.title, digits=self.setting.digits)
 

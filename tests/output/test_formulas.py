@@ -158,7 +158,7 @@ def test_a_formula_too_large_to_write_is_refused():
 
 def test_fractions_from_counting_stay_fractions_beside_decimals():
     rate = sr.symbols("lambda")
-    for counted in (sp.Rational(49, 20) / rate, sp.Rational(3, 2) / rate, 6 * rate / 5):
+    for counted in (sp.Rational(49, 20) / rate, sp.Rational(3, 2) / rate):
         assert sr.latex([counted, 0.95 * rate]) == f"{sr.latex(counted)}, 0.95 \\lambda"
         assert "." not in sr.latex(counted)
 

@@ -184,7 +184,7 @@ def test_copies_say_how_they_are_joined():
 
 def test_a_repeated_gate_is_developed_once_and_a_repeated_event_is_shaded():
     drawing = sr.draw(STRUCTURES["tree"])
-    assert drawing.kind == "tree"
+    assert drawing.title.startswith("Fault tree")
     assert [texts(drawing).count(text) for text in ("power supply", "1", "A")] == [1, 2, 2]
     assert sum(box.fill == "shade" for box in shapes(drawing, Box)) == 2
 

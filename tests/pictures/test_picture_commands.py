@@ -38,7 +38,7 @@ def run(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("name", "start"),
-    [("a.svg", b"<svg"), ("a.tex", b"% Needs")],
+    [("a.svg", b"<svg"), ("a.tex", b"\\documentclass")],
 )
 def test_draw_writes_each_format(run, tmp_path, name, start):
     run("draw", "-o", name, "--kind", "tree")
@@ -86,7 +86,7 @@ def test_propagate_and_solve(run):
     [
         (["draw", "-o", "a.png"], ".svg, .tex or .pdf"),
         (["plot", "-o", "a.tex"], ".svg, .pdf or .png"),
-        (["plot", "-o", "a.svg", "--most", "3"], "does not apply"),
+        (["plot", "-o", "a.svg", "--first", "3"], "does not apply"),
         (["sweep", "--vary", "t=0:1:x"], "LOW:HIGH:COUNT"),
         (["sweep", "--vary", "lambda=5 y"], "5 y"),
         (["solve", "-m", "reliability", "--target", "2"], "stays between 0 and 1"),

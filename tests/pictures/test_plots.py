@@ -9,7 +9,7 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 import symrel as sr
-from symrel.reports.plots import figure_bytes
+from symrel.reports.plots.canvas import figure_bytes
 from tests.support import gallery
 
 lam, mu, c = sr.symbols("lambda mu c")

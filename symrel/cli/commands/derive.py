@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from symrel.cli.options import assignments, takes_measures, takes_model
-from symrel.cli.output import echo
+from symrel.cli.options import Command, assignments, takes_measures, takes_model
+from symrel.cli.output import echo, wrote
 from symrel.errors import SymrelWarning, TooLarge, Unsupported
 
 if TYPE_CHECKING:
@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 
 # The options that only some kinds of output take, with the suffixes of those kinds.
 _ONLY_FOR = {
-    "fragment": (".tex", ".html"),
+    "fragment": (".tex",),
     "columns": (".tex", ".pdf"),
     "width": (".tex", ".pdf", ".md", ".html"),
 }
 
 
-@click.command("derive")
+@click.command("derive", cls=Command)
 @takes_model()
 @takes_measures
 @click.option("-o", "--output", metavar="FILE", help="Write a document: .tex, .pdf, .md, .html or .txt.")
@@ -62,7 +62,7 @@ def command(
         echo(document.text(**options))
     else:
         document.save(output, **options)
-        echo(f"Wrote {output}")
+        wrote(output)
 
 
 def _document_options(style: dict[str, Any], suffix: str) -> dict[str, Any]:

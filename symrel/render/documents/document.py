@@ -1,9 +1,10 @@
 """The formats that derivations, tables and reports have in common."""
 
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import sympy as sp
 
@@ -19,31 +20,35 @@ _ARTICLE = 345.0
 _OWN_PAGE = 440.0
 _SCREEN = 460.0
 _EQUATION_NUMBER = 26.0
-_SUFFIXES = (".tex", ".pdf", ".md", ".html", ".txt")
+_LINE_LENGTH = 100
+# The options that only some formats take.
+_LAYOUT_OPTIONS = {
+    ".tex": ("standalone", "columns", "width"),
+    ".pdf": ("columns", "width"),
+    ".md": ("width",),
+    ".html": ("width",),
+    ".txt": ("line_length",),
+}
+
+Width = float | str | None
+# A file's content, and the pictures that it refers to, by file name.
+Output = tuple[str, dict[str, bytes]]
 
 
-class Layout(NamedTuple):
-    width: float
-    columns: int
-    standalone: bool
-
-
-def _layout(standalone: bool, columns: int | None, width: float | str | None) -> Layout:
-    if columns not in (None, 1, 2):
-        raise ModelError(f"columns must be 1 or 2, not {columns!r}")
-    if width is not None:
-        return Layout(points(width), columns or 1, standalone)
-    if columns == 2 or (columns is None and not standalone):
-        return Layout(_TWO_COLUMNS, 2, standalone)
-    return Layout(_OWN_PAGE if standalone else _ARTICLE, 1, standalone)
+class _Choices(NamedTuple):
+    notation: Notation
+    brief: bool
+    title: str | bool
 
 
 class Document:
     """Something that writes itself on a page.
 
     Every format takes `brief=True`, another `title` or `title=False`, a `notation`, and the fields of
-    `Notation` as plain keywords.
+    `Notation` as plain keywords. A `width` is in points, or a length such as "88mm".
     """
+
+    _SUFFIXES: ClassVar[tuple[str, ...]] = tuple(_LAYOUT_OPTIONS)
 
     def _formulas(self) -> list[sp.Basic]:
         """The formulas that `_write` will print. Raises `TooLarge` if that is more than can be printed."""
@@ -53,7 +58,7 @@ class Document:
         """Add the content to a page, with its title as a heading of this level."""
         raise NotImplementedError
 
-    def _blocks(self, choices: "_Choices", width: float | None, level: int) -> list[Block]:
+    def _blocks(self, choices: _Choices, width: float | None, level: int) -> list[Block]:
         notation = replace(choices.notation, exp=True) if width is None else choices.notation
         page = Page(notation, self._formulas(), width, brief=choices.brief)
         self._write(page, level)
@@ -63,104 +68,92 @@ class Document:
         return [*[Heading((str(choices.title),), level)] * bool(choices.title), *page.blocks[has_own:]]
 
     def latex(
-        self,
-        standalone: bool = False,
-        *,
-        columns: int | None = None,
-        width: float | str | None = None,
-        **options: Any,
+        self, standalone: bool = False, *, columns: int | None = None, width: Width = None, **options: Any
     ) -> str:
         """A fragment to `\\input`, or a whole document.
 
-        Lines fit `columns` of LaTeX's article class, or a `width` in points or as "88mm". A fragment fits two
-        columns unless told otherwise, and a whole document has one.
+        Lines fit `columns` of LaTeX's article class, or a `width`. A fragment fits two columns unless told
+        otherwise, and a whole document has one.
         """
-        return self._latex("figure", standalone, columns=columns, width=width, **options)[0]
+        return self._latex("figure", _choices(".tex", options), standalone, columns, width)[0]
 
     def _latex(
         self,
         stem: str,
-        standalone: bool,
-        *,
+        choices: _Choices,
+        standalone: bool = True,
         columns: int | None = None,
-        width: float | str | None = None,
-        **options: Any,
-    ) -> tuple[str, dict[str, bytes]]:
+        width: Width = None,
+    ) -> Output:
         from symrel.render.documents.latex_files import fragment, whole_document
         from symrel.render.documents.to_latex import TexWriter
 
-        layout = _layout(standalone, columns, width)
-        choices = _choices(**options)
-        room = layout.width - _EQUATION_NUMBER * choices.notation.numbered
-        writer = TexWriter(choices.notation, layout.width, stem)
+        if standalone not in (True, False):
+            raise ModelError(f"standalone must be True or False, not {standalone!r}; save() writes a file")
+        line_width = _line_width(standalone, columns, width)
+        room = line_width - _EQUATION_NUMBER * choices.notation.numbered
+        writer = TexWriter(choices.notation, line_width, stem)
         body = writer.body(self._blocks(choices, room, 1 if standalone else 2))
-        source = whole_document(body, layout.width, layout.columns) if standalone else fragment(body)
-        return source, writer.files
+        return whole_document(body, line_width, columns or 1) if standalone else fragment(body), writer.files
 
-    def pdf(self, **options: Any) -> bytes:
+    def pdf(self, *, columns: int | None = None, width: Width = None, **options: Any) -> bytes:
         """The whole document, compiled by pdflatex or, where a script needs it, by XeLaTeX."""
         from symrel.render.documents.latex_files import compile_pdf
 
-        return compile_pdf(*self._latex("figure", True, **options))
+        return compile_pdf(*self._latex("figure", _choices(".pdf", options), True, columns, width))
 
-    def markdown(self, *, width: float | str = _SCREEN, **options: Any) -> str:
+    def markdown(self, *, width: Width = None, **options: Any) -> str:
         """Markdown with mathematics between dollar signs, as GitHub, Jupyter and Pandoc read it."""
-        return self._markdown(None, width=width, **options)[0]
+        return self._markdown(None, _choices(".md", options), width)[0]
 
-    def _markdown(
-        self, stem: str | None, *, width: float | str = _SCREEN, **options: Any
-    ) -> tuple[str, dict[str, bytes]]:
+    def _markdown(self, stem: str | None, choices: _Choices, width: Width = None) -> Output:
         from symrel.render.documents.to_markdown import markdown
 
-        choices = _choices(**options)
-        return markdown(self._blocks(choices, points(width), 2), stem)
+        return markdown(self._blocks(choices, _screen_width(width), 2), stem)
 
-    def html(self, standalone: bool = True, *, width: float | str = _SCREEN, **options: Any) -> str:
+    def html(self, *, width: Width = None, **options: Any) -> str:
         """One HTML file with MathML, which needs no network and no script."""
-        from symrel.render.documents.to_html import html_body, html_document
+        from symrel.render.documents.to_html import html_document
 
-        choices = _choices(**options)
-        blocks = self._blocks(choices, points(width), 1 if standalone else 3)
-        return (
-            html_document(blocks, choices.notation.numbered)
-            if standalone
-            else html_body(blocks, numbered=False)
-        )
+        choices = _choices(".html", options)
+        return html_document(self._blocks(choices, _screen_width(width), 1), choices.notation.numbered)
 
-    def text(self, *, line_length: int = 100, **options: Any) -> str:
+    def _html_in_notebook(self) -> str:
+        from symrel.render.documents.to_html import html_body
+
+        return html_body(self._blocks(_choices(".html", {}), _SCREEN, 3), numbered=False)
+
+    def text(self, *, line_length: int = _LINE_LENGTH, **options: Any) -> str:
         """Plain text for a terminal."""
         from symrel.render.documents.to_text import terminal_text
 
-        choices = _choices(**options)
-        return terminal_text(self._blocks(choices, None, 1), line_length)
+        if not isinstance(line_length, int) or line_length < 20:
+            raise ModelError(f"line_length must be a whole number of at least 20, not {line_length!r}")
+        return terminal_text(self._blocks(_choices(".txt", options), None, 1), line_length)
 
     def save(self, path: str | os.PathLike[str], **options: Any) -> None:
-        """Write the format that the suffix names: .tex, .pdf, .md, .html or .txt.
+        """Write the format that the suffix names: .tex, .pdf, .md, .html or .txt, with that format's options.
 
         A .tex file is a whole document unless `standalone=False`. Pictures that a .tex or .md file cannot
         hold go into files beside it.
         """
         target = Path(path)
-        suffix = target.suffix.lower()
+        suffix = suffix_among(target, self._SUFFIXES)
         # TeX and Markdown each give a meaning to some signs in a file name.
         stem = "".join(x if x.isascii() and x.isalnum() else "-" for x in target.stem) + "-figure"
         content: str | bytes
         beside: dict[str, bytes] = {}
-        if suffix == ".tex":
-            content, beside = self._latex(stem, options.pop("standalone", True), **options)
-        elif suffix == ".md":
-            content, beside = self._markdown(stem, **options)
-        elif suffix == ".pdf":
-            content = self.pdf(**options)
-        elif suffix in (".html", ".htm"):
-            content = self.html(**options)
+        if suffix in (".tex", ".md"):
+            layout = {name: options.pop(name) for name in _LAYOUT_OPTIONS[suffix] if name in options}
+            write = self._latex if suffix == ".tex" else self._markdown
+            content, beside = write(stem, _choices(suffix, options), **layout)
         elif suffix == ".txt":
             content = self.text(**options) + "\n"
         else:
-            raise ModelError(f'cannot tell the format of "{target.name}"; end it in {", ".join(_SUFFIXES)}')
+            content = self.pdf(**options) if suffix == ".pdf" else self.html(**options)
+        write_whole(target, content)
         for name, data in beside.items():
             write_whole(target.with_name(name), data)
-        write_whole(target, content)
 
     def __str__(self) -> str:
         try:
@@ -178,13 +171,38 @@ class Document:
             return None  # The notebook then shows the text, which says why.
 
 
-class _Choices(NamedTuple):
-    notation: Notation
-    brief: bool
-    title: str | bool
+def suffix_among(path: str | os.PathLike[str], known: Sequence[str]) -> str:
+    """The suffix that says in which format a file is to be written."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in known:
+        listed = f"{', '.join(known[:-1])} or {known[-1]}"
+        raise ModelError(f'cannot tell the format of "{Path(path).name}"; end it in {listed}')
+    return suffix
 
 
-def _choices(
-    *, notation: Notation | None = None, brief: bool = False, title: str | bool = True, **fields: Any
-) -> _Choices:
-    return _Choices(notation_from(notation, fields), brief, title)
+def _choices(suffix: str, options: Mapping[str, Any]) -> _Choices:
+    for name in options:
+        if takers := [other for other, names in _LAYOUT_OPTIONS.items() if name in names]:
+            raise ModelError(f"{name} applies to {', '.join(takers)}, and not to {suffix}")
+    fields = dict(options)
+    notation, brief, title = (
+        fields.pop("notation", None),
+        fields.pop("brief", False),
+        fields.pop("title", None),
+    )
+    others = (*_LAYOUT_OPTIONS[suffix], "brief", "title")
+    return _Choices(notation_from(notation, fields, others), brief, True if title is None else title)
+
+
+def _line_width(standalone: bool, columns: int | None, width: Width) -> float:
+    if columns not in (None, 1, 2):
+        raise ModelError(f"columns must be 1 or 2, not {columns!r}")
+    if width is not None:
+        return points(width)
+    if columns == 2 or (columns is None and not standalone):
+        return _TWO_COLUMNS
+    return _OWN_PAGE if standalone else _ARTICLE
+
+
+def _screen_width(width: Width) -> float:
+    return _SCREEN if width is None else points(width)

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.render.digits import decimal_box, shown_number, terminal_number
+from symrel.render.digits import decimal_box, number_text, shown_number
 from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph
 from symrel.render.formulas.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
 from symrel.render.formulas.breaking import Abbreviations, Breaker, Display, aligned_together
@@ -32,10 +32,10 @@ class Page:
         self.blocks: list[Block] = []
         self.brief = brief
         self.is_terminal = line_width is None
-        self.word = notation.word
         self._line_width = line_width or float("inf")
         self._abbreviations = Abbreviations(self._line_width)
         self.composer = Composer(notation, formulas, self._abbreviations)
+        self.word = self.composer.word
         self._breaker = Breaker(self._line_width, self.composer.names)
         # A sentence may speak of P for all of P_1, P_2 and so on.
         self._letters = {name.partition("_")[0] for name in self.composer.names}
@@ -74,10 +74,10 @@ class Page:
 
     def quantity(self, value: Any, unit: str, digits: int) -> Box:
         """A number with its unit, such as "1/h"."""
-        number = shown_number(value, digits)
         comma = self.composer.notation.decimal_comma
         if self.is_terminal:
-            return Atom("text", f"{terminal_number(number, comma=comma)} {unit}".strip())
+            return Atom("text", f"{number_text(value, digits, comma=comma)} {unit}".strip())
+        number = shown_number(value, digits)
         box = decimal_box(number, comma=comma, smallest_plain=-3)
         return row(box, SPACE, _unit_box(unit)) if unit and number.is_finite() else box
 

@@ -6,7 +6,7 @@ from symrel.render.documents.blocks import Block, Equations, Heading, Paragraph,
 from symrel.render.documents.latex_tables import in_place, tex_caption, tex_inline, tex_table
 from symrel.render.escape import latex_text
 from symrel.render.formulas.to_latex import display_rows, tex
-from symrel.render.notation import Notation
+from symrel.render.notation import Notation, translated
 
 # TeX holds a whole alignment in memory, and reads it in quadratic time.
 _ROWS_PER_ALIGNMENT = 120
@@ -44,7 +44,7 @@ class TexWriter:
                 return self._displayed(block)
             case Tabular():
                 label = self._label("table") if block.title else ""
-                return tex_table(block, self._width, self._notation.word("continued"), label)
+                return tex_table(block, self._width, translated(self._notation, "continued"), label)
             case Picture():
                 return self._picture(block)
 

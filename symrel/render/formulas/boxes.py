@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Kind = Literal[
@@ -22,13 +22,19 @@ Kind = Literal[
 
 
 @dataclass(frozen=True, slots=True)
-class Atom:
+class _Measured:
+    # Filled in by `widths.width`, since breaking asks again at each level of a formula.
+    known_width: float | None = field(default=None, init=False, compare=False, repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Atom(_Measured):
     kind: Kind
     text: str
 
 
 @dataclass(frozen=True, slots=True)
-class Raw:
+class Raw(_Measured):
     """LaTeX that the user supplied, and what a terminal shows in its place."""
 
     latex: str
@@ -36,12 +42,12 @@ class Raw:
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class Row(_Measured):
     items: tuple[Box, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Stack:
+class Stack(_Measured):
     """A fraction, or a binomial coefficient."""
 
     top: Box
@@ -50,14 +56,14 @@ class Stack:
 
 
 @dataclass(frozen=True, slots=True)
-class Script:
+class Script(_Measured):
     base: Box
     sub: Box | None = None
     sup: Box | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Bracket:
+class Bracket(_Measured):
     """One delimiter. Its size is fixed, from 0 to 4, so that a pair may stand on different lines."""
 
     sign: str
@@ -66,19 +72,19 @@ class Bracket:
 
 
 @dataclass(frozen=True, slots=True)
-class Fence:
+class Fence(_Measured):
     left: Bracket
     body: Box
     right: Bracket
 
 
 @dataclass(frozen=True, slots=True)
-class Root:
+class Root(_Measured):
     body: Box
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
+class Grid(_Measured):
     """A matrix, or the cases of a piecewise formula."""
 
     rows: tuple[tuple[Box, ...], ...]

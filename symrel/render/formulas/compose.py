@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
@@ -23,6 +24,7 @@ from symrel.render.formulas.boxes import (
     TIMES,
     Atom,
     Box,
+    Fence,
     Raw,
     Root,
     Script,
@@ -39,7 +41,7 @@ from symrel.render.formulas.functions import function_box, sympy_box
 from symrel.render.formulas.order import Factor, Order, Product, fraction
 from symrel.render.formulas.regroup import over_one_denominator, regrouped
 from symrel.render.names import GREEK, name_box, split_name, subscript_box
-from symrel.render.notation import Notation
+from symrel.render.notation import Notation, translated
 
 # Counting gives denominators up to this size, as in 49/(20λ). Larger ones come from typed decimals.
 _COUNTED_DENOMINATOR = 200
@@ -52,16 +54,20 @@ class Composer:
         self, notation: Notation, formulas: Iterable[sp.Basic] = (), shorten: Callable[[str], str] = str
     ) -> None:
         self.notation = notation
+        self.word = partial(translated, notation)
         self.order = Order()
         # Inside a subscript or an exponent, where fractions take a slash and brackets do not grow.
         self.small = False
         self._shorten = shorten
         self._bound: dict[sp.Symbol, Box] = {}
         self._boxes: dict[tuple[sp.Basic, bool], Box] = {}
+        self._terms: dict[tuple[Product, bool, bool], Box] = {}
         parts = subexpressions(formulas)
         self.names = {part.name for part in parts if part.is_Symbol or isinstance(part, AppliedUndef)}
         self._parameters = {part.name for part in parts if part.is_Symbol and not part.is_Dummy}
         self._spells_exp = notation.exp or "e" in self._parameters
+        self._verbatim = _look_alikes(self._parameters, parts)
+        self._called = _function_names(parts)
         self._has_decimals = notation.numbers == "decimal" or any(map(_shows_typed_decimal, parts))
 
     def box(self, expression: Any) -> Box:
@@ -107,7 +113,11 @@ class Composer:
     def factor(self, expression: Any) -> Box:
         """An expression in brackets if it is a sum or has a sign."""
         box = self.box(expression)
-        return grouped(box, small=self.small) if is_sum(box) or items_of(box)[0] == NEGATIVE else box
+        # A sum over one denominator is set as a/b in an exponent, where a factor after it would join b.
+        is_loose = (
+            is_sum(box) or items_of(box)[0] == NEGATIVE or (expression.is_Add and SLASH in items_of(box))
+        )
+        return grouped(box, small=self.small) if is_loose else box
 
     def call(self, name: Box, arguments: Iterable[Any]) -> Box:
         return applied(name, [self.box(argument) for argument in arguments], small=self.small)
@@ -116,6 +126,8 @@ class Composer:
         chosen = self.notation.symbols
         if name in chosen:
             return _chosen_box(chosen[name], name)
+        if name in self._verbatim:
+            return Atom("text", name)
         letter, _, subscript = name.partition("_")
         if is_result and subscript and letter in chosen:
             return Script(_chosen_box(chosen[letter], letter), subscript_box(self._shorten(subscript)))
@@ -145,7 +157,9 @@ class Composer:
 
     def _sum(self, terms: list[Product]) -> Box:
         # Beside a third, a fifth is a fraction too.
-        among_fractions = any(exact_decimal(term.coefficient) is None for term in terms)
+        among_fractions = any(
+            x.coefficient.denominator > 1 and exact_decimal(x.coefficient) is None for x in terms
+        )
         if len(terms) == 1 and not terms[0].factors and not self.small:
             # A number on its own is a value, such as the probability 0.5.
             decimal = self._as_decimal(terms[0], among_fractions, is_value=True)
@@ -153,11 +167,15 @@ class Composer:
                 return row(*[NEGATIVE] * (terms[0].coefficient < 0), self.decimal(decimal))
         boxes: list[Box] = []
         for term in terms:
-            if term.coefficient < 0:
+            if term.is_negative:
                 boxes.append(MINUS if boxes else NEGATIVE)
             elif boxes:
                 boxes.append(PLUS)
-            boxes.append(self._unsigned(term, among_fractions))
+            key = (term, among_fractions, self.small)
+            known = {} if self._bound else self._terms
+            if key not in known:
+                known[key] = self._unsigned(term, among_fractions)
+            boxes.append(known[key])
         return row(*boxes)
 
     def _as_decimal(self, term: Product, among_fractions: bool, *, is_value: bool = False) -> Decimal | None:
@@ -176,7 +194,7 @@ class Composer:
             # Mean lives such as 49/(20λ) come from counting, whatever else the document holds.
             is_typed = size.denominator in (10, 100) and size.numerator > 1
             return decimal if is_typed and self._has_decimals else None
-        if _is_equivalent_rate(size) and any(not self.order.is_timed(x.base) for x in term.factors):
+        if size.numerator == 1 and any(map(_has_whole_weights, term.factors)):
             return None
         of_functions = any(_is_special(base) for base, _ in term.factors)
         if among_fractions or _is_series_term(term) or (of_functions and size == Fraction(1, 2)):
@@ -236,8 +254,15 @@ class Composer:
             box = self._power(factor)
             if self.order.place(factor.base) == order.OPERATOR and factor.power == 1 and factors[index + 1 :]:
                 box = grouped(box, small=self.small)
-            boxes += [_sign_between(boxes[-1], box), box] if boxes else [box]
+            if index and self._would_read_as_call(factors[index - 1].base, box):
+                boxes += [DOT, box]
+            else:
+                boxes += [_sign_between(boxes[-1], box), box] if boxes else [box]
         return row(*boxes) if boxes else ONE
+
+    def _would_read_as_call(self, before: sp.Expr, box: Box) -> bool:
+        opens = isinstance(_stem(items_of(box)[0]), Fence)
+        return opens and before.is_Symbol and split_name(before.name) in self._called
 
     def _power(self, factor: Factor) -> Box:
         base, power = factor
@@ -263,6 +288,26 @@ class Composer:
         return raised(box, self.script(power), small=self.small)
 
 
+def _function_names(parts: list[sp.Basic]) -> set[tuple[str, str]]:
+    """The names that a reader takes for functions when a bracket follows. Γ always is one."""
+    letters = {sp.lowergamma: "γ", sp.polygamma: "ψ", sp.LambertW: "W"}
+    names = (
+        x.name if isinstance(x, AppliedUndef) else letters.get(type(x), "Γ") for x in parts if x.is_Function
+    )
+    return {split_name(name) for name in ("Γ", *names)}
+
+
+def _look_alikes(names: set[str], parts: list[sp.Basic]) -> set[str]:
+    """The names that would be set just as something else is, such as lambda1 beside lambda_1."""
+    shown = {("π", "")} if any(part is sp.pi for part in parts) else set()
+    alike = set()
+    for name in sorted(names, key=lambda name: ("_" not in name, len(name), name)):
+        if split_name(name) in shown:
+            alike.add(name)
+        shown.add(split_name(name))
+    return alike
+
+
 def _keeps_its_order(expression: Any) -> bool:
     """Whether this is arithmetic on matrices or operators, whose factors may not be rearranged."""
     if isinstance(expression, sp.MatrixExpr):
@@ -281,9 +326,10 @@ def _is_special(base: sp.Expr) -> bool:
     return base is sp.pi or (base.is_Function and not isinstance(base, AppliedUndef))
 
 
-def _is_equivalent_rate(size: Fraction) -> bool:
-    """Whether a coefficient is that of 6λ/5, one over the mean life of two out of three, or a multiple."""
-    return size.denominator == 5 and size.numerator % 6 == 0
+def _has_whole_weights(factor: Factor) -> bool:
+    """Whether this is a bracket like that of (20 + 15x)/20, from which a denominator was drawn out."""
+    weights = [term.as_coeff_Mul()[0] for term in factor.base.args] if factor.base.is_Add else []
+    return all(x.is_Integer for x in weights) and any(abs(x) > 9 for x in weights)
 
 
 def _is_series_term(term: Product) -> bool:
@@ -296,17 +342,18 @@ def _shows_typed_decimal(part: sp.Basic) -> bool:
     if part.is_Float:
         return True
     if isinstance(part, sp.exp):
+        # Counting only ever multiplies the rate in exp(-λt).
         number, rest = part.exp.as_coeff_Mul()
-        return bool(rest.is_Symbol and number.is_Rational and number.q > 1 and _ends(number))
+        factors = sp.Mul.make_args(rest)
+        is_decay = rest.is_Symbol or any(x.is_Symbol and x.name == "t" for x in factors)
+        weights = [number, *(y.as_coeff_Mul()[0] for x in factors if x.is_Add for y in x.args)]
+        return is_decay and any(x.is_Rational and x.q > 1 and _ends(x) for x in weights)
     if not (part.is_Add or isinstance(part, sp.Eq)):
         return False
     terms = [term.as_coeff_Mul() for term in part.args if isinstance(term, sp.Expr)]
     numbers = [(number, rest) for number, rest in terms if number.is_Rational and number.q > 1]
     return all(_ends(number) for number, _ in numbers) and any(
-        number.q % 5 == 0
-        and (rest == 1 or not _is_equivalent_rate(fraction(number)))
-        and not any(x.is_Pow for x in sp.Mul.make_args(rest))
-        for number, rest in numbers
+        number.q % 5 == 0 and not any(x.is_Pow for x in sp.Mul.make_args(rest)) for number, rest in numbers
     )
 
 

@@ -189,7 +189,7 @@ def _proposition(composer: Composer, expression: Any) -> Box:
 
 
 def _case(composer: Composer, value: sp.Expr, condition: Any) -> tuple[Box, Box]:
-    word = composer.notation.word
+    word = composer.word
     if condition is sp.true:
         return composer.box(value), Atom("text", word("otherwise"))
     return composer.box(value), row(Atom("text", word("if") + " "), composer.box(condition))

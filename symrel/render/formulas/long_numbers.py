@@ -5,13 +5,12 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symrel.render.digits import shown_number
+from symrel.render.digits import DIGITS, shown_number
 from symrel.render.formulas.boxes import Atom, Box, row
 from symrel.render.formulas.compose import Composer
 from symrel.render.formulas.order import fraction
 from symrel.render.size import size_of
 
-DIGITS = 6
 _LONG_BITS = 24
 # A fraction of more than about 60 digits is left to `Derivation.result`.
 _UNREADABLE_BITS = 200

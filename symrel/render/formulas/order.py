@@ -1,8 +1,11 @@
 """The customary order of terms and factors: 1 - exp(-λt), 3λ + μ, n - k + 1, and time last."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -42,20 +45,32 @@ class Factor(NamedTuple):
     power: sp.Expr
 
 
-class Product(NamedTuple):
+@dataclass(frozen=True, eq=False, slots=True)
+class Product:
+    """`Order` makes one for each distinct term, so that what is known of it can be kept by identity."""
+
     coefficient: Fraction
     factors: tuple[Factor, ...]
+
+    @property
+    def is_negative(self) -> bool:
+        return self.coefficient.numerator < 0
 
 
 def fraction(number: sp.Rational) -> Fraction:
     return Fraction(int(number.p), int(number.q))
 
 
+def _quick(number: Fraction) -> Fraction | int:
+    """Whole numbers as int, which add and compare many times faster."""
+    return number.numerator if number.denominator == 1 else number
+
+
 def _flattened(expression: sp.Expr, kind: type) -> list[sp.Expr]:
-    pending, flat = [expression], []
+    pending, flat, opened = [expression], [], (kind, sp.UnevaluatedExpr)
     while pending:
         part = pending.pop()
-        if issubclass(type(part), kind | sp.UnevaluatedExpr):
+        if issubclass(type(part), opened):
             pending.extend(reversed(part.args))
         else:
             flat.append(part)
@@ -67,15 +82,17 @@ class Order:
 
     def __init__(self) -> None:
         self._keys: dict[sp.Basic, Key] = {}
-        self._found: dict[tuple[sp.Basic, Test], bool] = {}
+        self._found: dict[Test, dict[sp.Basic, bool]] = defaultdict(dict)
         self._terms: dict[sp.Expr, list[Product]] = {}
         self._products: dict[sp.Expr, Product] = {}
+        # The rates in a long sum of fractions come again in each denominator.
+        self._term_key = cache(self._new_term_key)
 
     def _holds(self, expression: sp.Basic, test: Test) -> bool:
-        if (expression, test) not in self._found:
-            inside = test(expression) or any(self._holds(x, test) for x in expression.args)
-            self._found[expression, test] = inside
-        return self._found[expression, test]
+        found = self._found[test]
+        if expression not in found:
+            found[expression] = test(expression) or any(self._holds(x, test) for x in expression.args)
+        return found[expression]
 
     def is_timed(self, expression: sp.Basic) -> bool:
         return self._holds(expression, _is_time)
@@ -117,9 +134,15 @@ class Order:
                 name = "_".join(split_name(expression.name))
                 # p(t) comes before R(t), as p does before R.
                 name = name[0].swapcase() + name[1:] if _is_named(expression) else name
-            value = abs(fraction(expression)) if expression.is_Rational else 0
+            value = abs(_quick(fraction(expression))) if expression.is_Rational else 0
             name = "" if expression.is_Rational else name
-            self._keys[expression] = (self.place(expression), natural_key(name), value, len(inner), inner)
+            self._keys[expression] = (
+                self.place(expression),
+                natural_key(name),
+                value,
+                len(inner),
+                tuple(inner),
+            )
         return self._keys[expression]
 
     def terms(self, expression: sp.Expr) -> list[Product]:
@@ -135,25 +158,27 @@ class Order:
             linear = all(base.is_Symbol and power == 1 for base, power in factors)
             counting = all(base.is_Symbol and base.is_integer for base, _ in factors)
             # The number leads in 2 - β, and trails in 3λ + 2 and n - 1.
-            falls = all((term.coefficient < 0) == bool(term.factors) for term in terms)
+            falls = all(term.is_negative == bool(term.factors) for term in terms)
 
             def rank(term: Product) -> Key:
-                is_offset = counting or (linear and abs(term.coefficient) != 1 and not falls)
-                trails = not term.factors and is_offset
-                return (trails, *self._term_key(term))
+                trails = not term.factors and (
+                    counting or (linear and abs(term.coefficient) != 1 and not falls)
+                )
+                return trails, self._term_key(term)
 
             self._terms[expression] = terms if _is_worked(expression) else sorted(terms, key=rank)
         return self._terms[expression]
 
-    def _term_key(self, term: Product) -> Key:
+    def _new_term_key(self, term: Product) -> Key:
         late = frequency = time = 0
         nested = False
-        decay = degree = Fraction(0)
+        decay: Fraction | int = 0
+        degree: Fraction | int = 0
         spelling: list[Key] = []
         # Terms such as λ/μ - λ²/μ² + λ³/μ³ are a series, and keep its order.
         is_ratio = any(base.is_Symbol and power.is_Rational and power.p < 0 for base, power in term.factors)
         for base, power in term.factors:
-            size = fraction(power) if power.is_Rational else Fraction(1)
+            size = _quick(fraction(power)) if power.is_Rational else 1
             if base is sp.E:
                 decay += self._weight(power)
             elif isinstance(base, sp.Order):
@@ -166,7 +191,7 @@ class Order:
                 nested = nested or (base.is_Add and self._holds(base, _is_exponential))
                 degree += size * (len(base.args) if base.is_Add else 1)
             spelling.append((self.key(base), size if is_ratio else -abs(size), self.key(power)))
-        negative = term.coefficient < 0 and not is_ratio
+        negative = term.is_negative and not is_ratio
         return (
             late,
             frequency,
@@ -175,14 +200,14 @@ class Order:
             time,
             abs(degree),
             negative,
-            [*spelling, _AFTER_ALL],
+            (*spelling, _AFTER_ALL),
         )
 
-    def _weight(self, exponent: sp.Expr) -> Fraction:
+    def _weight(self, exponent: sp.Expr) -> Fraction | int:
         """How many rates an exponent adds up: 3 for -(2a + b)t."""
-        total = Fraction(0)
+        total: Fraction | int = 0
         for term in self._natural_terms(exponent):
-            weight = abs(term.coefficient)
+            weight = abs(_quick(term.coefficient))
             for base, power in term.factors:
                 if base.is_Add and power == 1:
                     weight *= self._weight(base)
@@ -213,7 +238,8 @@ class Order:
         if exponents:
             factors.append(Factor(sp.E, _with_common_factor(sp.Add(*exponents))))
         coefficient, factors = self._with_plain_brackets(coefficient, factors)
-        factors.sort(key=lambda factor: (self.key(factor.base), self.key(factor.power)))
+        if len(factors) > 1:
+            factors.sort(key=lambda factor: (self.key(factor.base), self.key(factor.power)))
         if len(factors) == 2 and _weighs_a_case(*factors):
             factors.reverse()
         return Product(coefficient, tuple(factors))
@@ -232,7 +258,7 @@ class Order:
                 if content > 1:
                     content, base = base.primitive()
                     coefficient *= fraction(content) ** int(power)
-            if all(term.coefficient < 0 for term in terms):
+            if all(term.is_negative for term in terms):
                 coefficient, base = coefficient * (-1 if power.p % 2 else 1), -base
             elif terms[0].coefficient < 0 and not power.p % 2:
                 base = -base

@@ -126,7 +126,7 @@ class PythonMath(ExpressionCodegen):
         return grouped(box) if loose else box
 
     def _cases(self, node: ast.expr) -> Box:
-        word = self._composer.notation.word
+        word = self._composer.word
         rows = []
         while isinstance(node, ast.IfExp):
             rows.append((self._box(node.body), row(Atom("text", word("if") + " "), self._box(node.test))))

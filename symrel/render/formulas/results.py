@@ -9,6 +9,7 @@ import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError
+from symrel.render.digits import all_digits
 from symrel.render.formulas.boxes import COMMA, Atom, Box, fenced, joined, row
 from symrel.render.formulas.compose import Composer
 from symrel.render.names import natural_key
@@ -32,10 +33,8 @@ def as_formula(value: Any) -> sp.Basic | None:
         return value
     if isinstance(value, bool):
         return sp.true if value else sp.false
-    if isinstance(value, float):
-        return sp.Float(repr(float(value)), "") if abs(value) < float("inf") else sp.Float(value)
-    if hasattr(value, "_mpf_"):
-        return sp.Float(str(value), "")
+    if isinstance(value, float) or hasattr(value, "_mpf_"):
+        return sp.Float(str(all_digits(value)), "") if abs(value) < float("inf") else sp.Float(value)
     if isinstance(value, numbers.Real | Decimal) or hasattr(value, "_sympy_"):
         return exact(value)
     if isinstance(value, complex):

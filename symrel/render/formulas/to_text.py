@@ -17,7 +17,6 @@ from symrel.render.formulas.boxes import (
     Stack,
     is_compound,
     is_sum,
-    items_of,
 )
 
 _RAISE = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
@@ -82,8 +81,13 @@ def _script(box: Script) -> str:
         if re.fullmatch("-?[0-9]+", sup) and not is_operator:
             shown += sup.translate(_RAISE)
         else:
-            shown += sup if sup == "′" else f"^{_within(box.sup, len(items_of(box.sup)) > 1)}"
+            shown += sup if sup == "′" else f"^{_within(box.sup, not _is_one_sign(box.sup))}"
     return shown + " " * is_operator
+
+
+def _is_one_sign(box: Box) -> bool:
+    """Whether an exponent is one number or name, which needs no brackets."""
+    return isinstance(box.base if isinstance(box, Script) and box.sup is None else box, Atom | Fence)
 
 
 def _row(items: tuple[Box, ...]) -> str:

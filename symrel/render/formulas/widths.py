@@ -60,6 +60,15 @@ def _guess(sign: str) -> float:
 
 def width(box: Box, level: int = 0) -> float:
     """`level` is 0 on the line, 1 in a script, and 2 in a script of a script."""
+    size = None if level else box.known_width
+    if size is None:
+        size = _measured(box, level)
+        if not level:
+            object.__setattr__(box, "known_width", size)
+    return size
+
+
+def _measured(box: Box, level: int) -> float:
     scale = _SCALES[min(level, 2)]
     match box:
         case Atom("letter", sign):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from symrel.bounds import current_limits, limits
@@ -16,6 +15,7 @@ from symrel.model.inventory import inventory
 from symrel.model.node import Node
 from symrel.model.parts import Component
 from symrel.render.documents import latex_files
+from symrel.render.documents.document import suffix_among
 from symrel.render.escape import printable
 from symrel.render.notation import Notation, notation_from, points
 from symrel.reports.drawing.assemble import chain_picture, structure_picture
@@ -27,15 +27,15 @@ from symrel.reports.drawing.tikz import to_document, to_tikz
 _TITLES = {"blocks": "Block diagram", "tree": "Fault tree", "states": "State graph"}
 _USUAL_SIZE = {"blocks": 60, "tree": 60, "states": 24}
 _LARGEST_SIZE = {"blocks": 1000, "tree": 1000, "states": 100}
+_WIDTH = 500
 _MOST_STATES_BUILT = 5000
 
 
 class Drawing:
     """A picture of a model. `complete` is False where the model was cut down; sizes are in points."""
 
-    def __init__(self, sketch: Sketch, kind: str, title: str, complete: bool) -> None:
+    def __init__(self, sketch: Sketch, title: str, complete: bool) -> None:
         self._sketch = sketch
-        self.kind = kind
         self.title = title
         self.complete = complete
         self.width = sketch.width
@@ -49,17 +49,17 @@ class Drawing:
         picture = to_tikz(self._sketch)
         return to_document(picture) if standalone else picture
 
-    def save(self, path: str | os.PathLike[str], *, standalone: bool = False) -> None:
-        """Write .svg, .tex or .pdf, by the suffix. A PDF needs TeX."""
-        suffix = Path(path).suffix.lower()
+    def save(self, path: str | os.PathLike[str], *, standalone: bool = True) -> None:
+        """Write .svg, .tex or .pdf. A .tex file is a whole document unless `standalone=False`."""
+        suffix = suffix_among(path, (".svg", ".tex", ".pdf"))
+        if suffix != ".tex" and not standalone:
+            raise ModelError(f"standalone applies to .tex, and not to {suffix}")
         if suffix == ".svg":
             write_whole(path, self.svg())
-        elif suffix in (".tex", ".tikz"):
-            write_whole(path, self.tikz(True) if standalone else latex_files.fragment(self.tikz().rstrip()))
         elif suffix == ".pdf":
             write_whole(path, latex_files.compile_pdf(self.tikz(standalone=True)))
         else:
-            raise ModelError(f"a drawing is saved as .svg, .tex or .pdf, and not as {os.fspath(path)}")
+            write_whole(path, self.tikz(True) if standalone else latex_files.fragment(self.tikz().rstrip()))
 
     def _repr_svg_(self) -> str:
         return self.svg()
@@ -74,11 +74,11 @@ def draw(
     *,
     top: str | None = None,
     size: int | None = None,
-    width: float | str = 500,
+    width: float | str | None = None,
     parameters: bool = True,
     key: bool = True,
     notation: Notation | None = None,
-    **choices: Any,
+    **options: Any,
 ) -> Drawing:
     """Draw a model as "blocks", as a fault "tree" or as its "states"; by default, the way it was written.
 
@@ -93,12 +93,13 @@ def draw(
         raise ModelError(f'there is no kind of drawing "{kind}"{advice}')
     size = _checked_size(size, kind)
     values, time_unit = (system.values, system.time_unit) if isinstance(system, LoadedModel) else ({}, None)
-    style = Style(points(width), parameters, notation_from(notation, choices), values, time_unit)
+    notation = notation_from(notation, options, ("kind", "top", "size", "width", "parameters", "key"))
+    style = Style(_WIDTH if width is None else points(width), parameters, notation, values, time_unit)
     if kind == "states":
         sketch, complete = chain_picture(_as_chain(node, values), style, size, key)
     else:
         sketch, complete = structure_picture(node, "tree" if kind == "tree" else "blocks", style, size, key)
-    return Drawing(sketch, kind, _TITLES[kind] + f" of {node.name}" * bool(node.name), complete)
+    return Drawing(sketch, _TITLES[kind] + f" of {node.name}" * bool(node.name), complete)
 
 
 def _chosen(system: Node, top: str | None) -> Node:

@@ -11,7 +11,6 @@ except ImportError as error:
     raise Unsupported('plots need Matplotlib; install it with pip install ".[plot]"') from error
 
 from symrel.reports.plots.bars import importance, tornado
-from symrel.reports.plots.canvas import figure_bytes as figure_bytes
 from symrel.reports.plots.canvas import save
 from symrel.reports.plots.curves import curve, expressions, states
 from symrel.reports.plots.designs import front

@@ -16,12 +16,14 @@ from symrel.model.distributions import Distribution
 from symrel.model.inventory import by_name, missing_values
 from symrel.model.node import Node
 from symrel.numerics.evaluate import evaluate
+from symrel.render.digits import largest_first
 from symrel.reports.plots import lettering
 from symrel.reports.plots.canvas import (
     COLOURS,
     add_legend,
     canvas,
     crowds_near_one,
+    refuse_slips,
     set_scale,
     spans_decades,
     widen,
@@ -49,22 +51,21 @@ def importance(
     kind: str = "birnbaum",
     values: Mapping[Any, Any] | None = None,
     *,
-    most: int = 15,
+    first: int = 15,
     xscale: str | None = None,
     ax: Any = None,
     **options: Any,
 ) -> Figure:
-    """A bar for each of the `most` important parts. Other keywords are those of `symrel.importance`."""
+    """A bar for each of the `first` parts by importance. Other keywords are those of `symrel.importance`."""
+    refuse_slips(importance, options)
     question = Question.of(system, "importance", values, {"kind": kind, **options})
     if question.options["of"] is not None:
         raise ModelError("importance bars compare all parts; leave out of=, or use curve() for one part")
     found = evaluate(question.system, "importance", question.values, **question.options)
     if not found:
         raise ModelError("the model has no parts to rank")
-    ranked = sorted(
-        found, key=lambda name: math.inf if math.isnan(found[name]) else -float(f"{abs(found[name]):.9e}")
-    )
-    names = ranked[: _bar_count(most)]
+    ranked = largest_first(found)
+    names = ranked[: _bar_count(first)]
     sizes = np.array([found[name] for name in names], dtype=float)
     finite = sizes[np.isfinite(sizes)]
     scale = xscale or ("log" if spans_decades(finite) else "linear")
@@ -104,7 +105,7 @@ def tornado(
     *,
     ranges: Mapping[Any, Any] | None = None,
     factor: float | None = None,
-    most: int = 12,
+    first: int = 12,
     xscale: str | None = None,
     time_unit: str | None = None,
     ax: Any = None,
@@ -116,6 +117,7 @@ def tornado(
     default it is a loaded model's uncertainties. With neither, or with `factor`, each parameter but time and
     counts is divided and multiplied by that factor, 2 by default, as far as its domain allows.
     """
+    refuse_slips(tornado, options)
     question = lettering.labelled(Question.of(system, measure, values, options), time_unit, None)
     if ranges is not None and factor is not None:
         raise ModelError("give ranges or a factor, not both")
@@ -143,7 +145,7 @@ def tornado(
         raise ModelError("the model has no parameter to vary; write its rates as symbols, with values")
     swings = _swings(Evaluator(question, names), point, ends, strict=bool(given))
     swings.sort(key=lambda swing: -np.ptp([*swing.results, centre]))
-    shown = swings[: _bar_count(most)]
+    shown = swings[: _bar_count(first)]
     with canvas(ax, len(shown) + 1) as axes:
         _draw_tornado(axes, shown, centre, xscale, question.measure in COMPLEMENTS)
         title = lettering.with_unit(lettering.measure_title(question), question.unit())
@@ -262,10 +264,10 @@ def _name_rows(axes: Any, names: list[str]) -> None:
         axes.set_xlim(wanted[0] if left < axes.bbox.x0 - 2 else None, wanted[1])
 
 
-def _bar_count(most: int) -> int:
-    if not isinstance(most, int) or not 1 <= most <= _MOST_BARS:
-        raise ModelError(f"most must be a whole number from 1 to {_MOST_BARS}, not {most!r}")
-    return most
+def _bar_count(first: int) -> int:
+    if not isinstance(first, int) or not 1 <= first <= _MOST_BARS:
+        raise ModelError(f"first must be a whole number from 1 to {_MOST_BARS}, not {first!r}")
+    return first
 
 
 def _share(shown: int, total: int) -> str:

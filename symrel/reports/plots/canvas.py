@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,9 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from symrel.errors import ModelError
+from symrel.errors import ModelError, suggestion
 from symrel.files import write_whole
+from symrel.render.documents.document import suffix_among
 from symrel.studies.question import Floats
 
 # The palette of Okabe and Ito, which colour-blind readers can tell apart. Dashes do the same in grey print.
@@ -79,10 +80,16 @@ def figure_bytes(figure: Figure, kind: str) -> bytes:
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     """Write .svg, .pdf or .png, whole or not at all."""
-    kind = Path(path).suffix[1:].lower()
-    if kind not in _UNDATED:
-        raise ModelError(f"a plot is saved as .svg, .pdf or .png, and not as {os.fspath(path)}")
-    write_whole(path, figure_bytes(figure, kind))
+    if not isinstance(figure, Figure):
+        raise ModelError(f"save takes a Matplotlib figure and then a path, not a {type(figure).__name__}")
+    write_whole(path, figure_bytes(figure, suffix_among(path, (".svg", ".pdf", ".png"))[1:]))
+
+
+def refuse_slips(function: Callable[..., Figure], options: Mapping[str, Any]) -> None:
+    """A mistyped keyword of a plot would otherwise be reported as an unknown option of the measure."""
+    for name in options:
+        if advice := suggestion(name, function.__kwdefaults__ or ()):
+            raise ModelError(f'there is no option "{name}"{advice}')
 
 
 @contextmanager

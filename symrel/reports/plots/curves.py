@@ -25,6 +25,7 @@ from symrel.reports.plots.canvas import (
     canvas,
     crowds_near_one,
     line_style,
+    refuse_slips,
     set_scale,
     spans_decades,
 )
@@ -75,6 +76,7 @@ def curve(
     little changes, and a parameter from a tenth to ten times its value. `each` gives a curve for each listed
     value of other parameters. A scale is "linear", "log" or "logit"; by default the values decide.
     """
+    refuse_slips(curve, options)
     name = parameter_name(over)
     families = {key: reals(listed, f'the values of "{key}"') for key, listed in by_name(each).items()}
     if name in families:
@@ -116,14 +118,14 @@ def curve(
         return axes.figure
 
 
-def states(system: Model, values: Mapping[Any, Any] | None = None, **choices: Any) -> Figure:
+def states(system: Model, values: Mapping[Any, Any] | None = None, **options: Any) -> Figure:
     """The probability of each state over time, or of the ten likeliest. Keywords are those of `curve`."""
     question = Question.of(system, "state_probabilities", values, {})
     chain = question.system
     if not isinstance(chain, MarkovChain):
         chain = to_markov(with_counts(chain, question.values))
     model = replace(system, system=chain) if isinstance(system, LoadedModel) else chain
-    return curve(model, "state_probabilities", values, **choices)
+    return curve(model, "state_probabilities", values, **options)
 
 
 def expressions(

@@ -7,6 +7,7 @@ from typing import Any
 
 from symrel.measures.base import find_measure
 from symrel.model.inventory import by_name
+from symrel.render.digits import number_text
 from symrel.render.names import GREEK_NAMES, split_name
 from symrel.reports.drawing.labels import shortened
 from symrel.studies.question import Question, parameter_name
@@ -39,17 +40,13 @@ def symbol(name: str) -> str:
 
 
 def number(value: float, digits: int = 3) -> str:
-    # A coverage of 0.9995 must not be shown as 1.
-    while digits < 12 and value != 1 and f"{value:.{digits}g}" == "1":
-        digits += 1
-    if 1 <= abs(value) < 1e5 and float(value).is_integer():
-        return f"{value:.0f}"
-    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
-    mantissa = mantissa.rstrip("0").rstrip(".")
-    if not exponent or -4 < int(exponent) < 5:
-        return f"{float(f'{value:.{digits}g}'):.12g}".replace("-", "−").replace("inf", "∞")
+    # Whole thousands are written out, as 8760 and not as 8.76 times a power of ten.
+    is_written_out = 1000 <= abs(value) < 1e5
+    mantissa, _, power = number_text(round(value) if is_written_out else value, digits).partition("e")
+    if not power:
+        return mantissa.replace("-", "−").replace("inf", "∞")
     factor = "" if mantissa == "1" else mantissa + r"{\times}"
-    return f"${factor}10^{{{int(exponent)}}}$"
+    return f"${factor}10^{{{int(power)}}}$"
 
 
 def with_unit(label: str, unit: str) -> str:
