@@ -14,7 +14,7 @@ from symrel.algebra.quotients import Field, Quotient
 from symrel.algebra.rational import Polynomial, factored
 from symrel.algebra.root_sum import RootSum
 
-ROOT = sp.Dummy("x", dummy_index=0)
+_ROOT = sp.Dummy("x", dummy_index=0)
 # A product of more terms than this is left as its factors.
 _MULTIPLIED_OUT = 12
 _FACTORING_WORK = 2_000
@@ -52,9 +52,9 @@ class Inverter:
     def __init__(self, field: Field, s: sp.Symbol, time: Expr) -> None:
         self.field, self.s, self.time = field, s, time
         self._position = field.ring.generators.index(s)
-        # The roots of the quadratic factors, and the factors of higher degree.
-        self.roots: list[Expr] = []
-        self.polynomials: list[Expr] = []
+        # The real roots of each quadratic factor, with the first less the second.
+        self.roots: dict[tuple[Expr, ...], Expr] = {}
+        self.sums_over_roots = False
 
     def __call__(self, transform: Quotient) -> Expr:
         unit, found = self._factored(transform.bottom)
@@ -124,13 +124,11 @@ class Inverter:
         a, b, c = own
         square, middle, step = b * b - a * c * 4, b / a / 2, self.field.one / a / 2
         weights, divisors = self._residues(above, own, power, others, _Surd(-middle, step, square))
-        written = square.to_expr()
-        waves = sp.expand(written).is_negative if len(square) < 4 * _MULTIPLIED_OUT else False
-        radical = sp.sqrt(-written if waves else written)
+        radical, waves = self._radical(square)
         spread = (self.field.one / a).to_expr() * radical
         rates = [sp.Mul(sp.S.Half, (b / a).to_expr() + sign * spread, evaluate=False) for sign in (-1, 1)]
         if not waves:
-            self.roots.extend(-rate for rate in rates if -rate not in self.roots)
+            self.roots[tuple(-rate for rate in rates)] = spread
         for k, weight in enumerate(weights):
             for divisor in divisors:
                 weight = weight / divisor
@@ -143,6 +141,19 @@ class Inverter:
                 for sign, rate in zip((1, -1), rates, strict=True):
                     yield sp.Mul(even + sign * odd, self.time**k, decay(rate, self.time))
 
+    def _radical(self, square: Quotient) -> tuple[Expr, bool]:
+        """A root of a polynomial, or of its negative where it is negative, which the flag then says."""
+        content, factors = square.top.factor_squarefree()
+        number, left = sp.sqrt(abs(int(content))).as_coeff_Mul()
+        outside, inside = self.field.one, self.field.one * int(left**2 * sp.sign(int(content)))
+        for factor, power in factors:
+            outside = outside * self.field.whole(factor ** (int(power) // 2))
+            inside = inside * self.field.whole(factor ** (int(power) % 2))
+        # Multiplied out, since SymPy would take the root of each factor apart.
+        written = self.field.ring.to_expr(inside.top)
+        waves = len(inside) < 4 * _MULTIPLIED_OUT and bool(written.is_negative)
+        return number * outside.to_expr() * sp.sqrt(-written if waves else written), waves
+
     def _higher(self, above: Any, own: Any, power: int, others: Any) -> Iterator[Expr]:
         weights, divisors = self._residues(above, own, power, others, self.field.of(self.s))
         below = sp.Mul(*(self._in_root(divisor) for divisor in divisors))
@@ -154,26 +165,25 @@ class Inverter:
                 for k, x in enumerate(weights)
             )
         )
-        polynomial = _written(own, ROOT)
-        if polynomial not in self.polynomials:
-            self.polynomials.append(polynomial)
-        yield RootSum(polynomial, sp.Lambda(ROOT, summand / below * sp.exp(ROOT * self.time)))
+        self.sums_over_roots = True
+        yield RootSum(_written(own, _ROOT), sp.Lambda(_ROOT, summand / below * sp.exp(_ROOT * self.time)))
 
     def _in_root(self, polynomial: Quotient) -> Expr:
-        return _written(self._coefficients(polynomial), ROOT)
+        return _written(self._coefficients(polynomial), _ROOT)
 
     def written(self, transform: Quotient) -> Expr:
-        """A transform as a textbook prints it: factored, and each factor by powers of s."""
+        """A transform as a textbook prints it: factored, and each factor monic, by powers of s."""
         pieces = []
         for polynomial, sign in ((transform.top, 1), (transform.bottom, -1)):
             unit, found = self._factored(polynomial)
             pieces.append(sp.Integer(int(unit)) ** sign)
             for factor, power in found:
                 coefficients = self._coefficients(self.field.whole(factor))
-                if coefficients[0].top.leading_coefficient() < 0:
-                    coefficients = [-x for x in coefficients]
-                    pieces.append(sp.S.NegativeOne ** int(power))
-                pieces.append(_written(coefficients, self.s) ** (sign * int(power)))
+                first = coefficients[0].top
+                lead = int(first.leading_coefficient())
+                scale = lead if first.is_constant() else lead // abs(lead)
+                monic = _written([x / scale for x in coefficients], self.s)
+                pieces += [x ** (sign * int(power)) for x in (sp.Integer(scale), monic)]
         return sp.Mul(*pieces)
 
 

@@ -155,6 +155,8 @@ class Assembly:
         repaired = any(map(recovers, bottom_up(node)))
         for inner, held_by in sorted(holding.items()):
             slot, part = self.slots[self._entry[inner]], innermost(self.nodes[inner])
+            if getattr(part, "q", None) is not None:
+                continue  # It has no rate to stop or to multiply.
             # What every unit needs, such as a common cause, is always on and carries no share of the load.
             if len(held_by) == len(units) and inner not in units and node.total > 1:
                 continue
@@ -284,7 +286,7 @@ def _slot(node: Node) -> Slot:
         return Bank(part, int(node.n)) if is_bank(node) else Crowd(node)
     chain = own_chain(node)
     if chain is not None:
-        return Phases(node.name, chain)
+        return Phases(node, chain)
     assert isinstance(node, Component)
     return Bank(node, 1)
 

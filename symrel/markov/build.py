@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
-from functools import lru_cache
 from itertools import groupby
 from math import comb, prod
 from typing import Any
@@ -11,11 +10,12 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.bounds import Limits, current_limits
+from symrel.bounds import current_limits
 from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.markov.assembly import Assembly, State, is_bank
 from symrel.markov.elimination import accumulate
-from symrel.markov.slots import Bank, Move, clock_of, own_chain, times
+from symrel.markov.lumping import reduced
+from symrel.markov.slots import Bank, Folded, Move, clock_of, own_chain, times
 from symrel.model.chain import Arrows, MarkovChain, search
 from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby, innermost, recovers
 from symrel.model.inventory import checked_system, inventory
@@ -23,7 +23,7 @@ from symrel.model.laws import Law
 from symrel.model.node import Node, bottom_up, transform
 from symrel.model.parts import Component, HouseEvent
 from symrel.model.structure import Copies, Negating, Or, Series, Vote, leaf_names, multiplicity
-from symrel.model.unroll import unroll
+from symrel.model.unroll import type_name, unroll
 
 _FAILED = "failed"
 # Each state costs a pass over the model, so a large model may have fewer states.
@@ -61,13 +61,9 @@ def to_markov(system: Node, crews: int | None = None, *, order: str = "priority"
 
 
 def chain_of(block: Node, *, absorbing: bool) -> MarkovChain:
-    """The chain of any leaf or block. With `absorbing`, it may stop at the first failure."""
-    return own_chain(block) or _built(block, absorbing, current_limits())
-
-
-@lru_cache(maxsize=8)
-def _built(block: Node, absorbing: bool, limits: Limits) -> MarkovChain:
-    return _Builder(_counted(named_chains(block)), None, "priority", absorbing).chain()
+    """The smallest chain of any leaf or block. With `absorbing`, it stops at the first failure."""
+    chain = own_chain(block) or _Builder(_counted(named_chains(block)), None, "priority", absorbing).chain()
+    return reduced(chain, absorbing=absorbing)
 
 
 def named_chains(system: Node) -> Node:
@@ -215,7 +211,9 @@ class _Builder:
         self.queued = crews is not None and order == "arrival"
         self.system = unroll(system, _uncountable(system, self.queued).__contains__)
         self.assembly = Assembly(self.system)
-        self.rank = {name: position for position, name in enumerate(inventory(self.system).parts)}
+        ranks = {name: position for position, name in enumerate(inventory(system).parts)}
+        # Copies have one rank for repair, also where they were written out.
+        self.rank = {name: ranks[type_name(name, ranks)] for name in inventory(self.system).parts}
         self.nodes = bottom_up(self.system)
         self.final = absorbing or not any(recovers(x) or isinstance(x, Negating) for x in self.nodes)
         self.work_left = max(current_limits().states, 10_000) * _NODES_PER_STATE
@@ -293,17 +291,19 @@ class _Builder:
                     yield move, 1, (*sorted(rest[: self.crews]), *rest[self.crews :])
         else:
             shares = self._shares(moves, self.crews)
-            yield from ((x, x.count * shares[x.part] if x.repairs else x.count, queue) for x in moves)
+            for move in moves:
+                yield move, move.count * (shares[self.rank[move.part or ""]] if move.repairs else 1), queue
 
-    def _shares(self, moves: Sequence[Move], crews: int) -> dict[Any, Fraction]:
-        waiting: dict[Any, int] = {}
+    def _shares(self, moves: Sequence[Move], crews: int) -> dict[int, Fraction]:
+        """By rank, the share of a crew that each failed part gets."""
+        waiting = Counter[int]()
         for move in moves:
             if move.repairs:
-                accumulate(waiting, move.part, move.count)
+                waiting[self.rank[move.part or ""]] += move.count
         shares = {}
-        for name in sorted(waiting, key=self.rank.__getitem__):
-            shares[name] = Fraction(min(crews, waiting[name]), waiting[name])
-            crews -= min(crews, waiting[name])
+        for rank, count in sorted(waiting.items()):
+            shares[rank] = Fraction(min(crews, count), count)
+            crews -= min(crews, count)
         return shares
 
     def _names(self, keys: Sequence[Any]) -> list[str]:
@@ -318,17 +318,28 @@ class _Builder:
 
     def _notes(self) -> list[str]:
         notes = ["A state of the Markov chain is named after what has failed in it."]
-        if any(isinstance(node, Component) and node.repairable for node in self.nodes):
-            if self.crews is None:
-                notes.append("Each repairable part has a repair crew of its own.")
-            else:
-                notes.append(
-                    f"There {'is 1 repair crew' if self.crews == 1 else f'are {self.crews} repair crews'}."
-                )
-                notes.append(_ORDERS[self.order])
-        for node in self.nodes:
-            if isinstance(node, Standby):
-                notes.append("Spares are used in the order given, and a failed switch-over fails the node.")
-                if any(map(recovers, bottom_up(node))):
-                    notes.append("A repaired unit becomes a spare, and restarts a standby node that is down.")
-        return list(dict.fromkeys(notes))
+        repaired = {self.rank[x.name] for x in self.nodes if isinstance(x, Component) and x.repairable}
+        if repaired and self.crews is None:
+            notes.append("Each repairable part has a repair crew of its own.")
+        elif repaired:
+            notes.append(
+                f"There {'is 1 repair crew' if self.crews == 1 else f'are {self.crews} repair crews'}."
+            )
+            notes += [_ORDERS[self.order]] * (len(repaired) > 1)
+        return list(dict.fromkeys([*notes, *(note for node in self.nodes for note in _rules(node))]))
+
+
+def _rules(node: Node) -> Iterator[str]:
+    """What a derivation assumes about this node."""
+    if isinstance(node, Standby):
+        whose = f' of "{node.name}"' if node.name else ""
+        waiting = "cannot" if node.dormant == 0 else "may"
+        yield f"The spares{whose} are used in the order given, and {waiting} fail while they wait."
+        if node.switch != 1:
+            yield "A failed switch-over fails the standby node."
+        if any(map(recovers, bottom_up(node))):
+            yield "A repaired unit becomes a spare, and restarts a standby node that is down."
+    elif isinstance(node, LoadSharing):
+        yield "Where units share a load, a factor for the number failed multiplies the survivors' rates."
+    elif isinstance(node, Folded) and isinstance(node.law, MarkovChain):
+        yield from node.law.notes

@@ -129,6 +129,12 @@ def weighted(start: Mapping[int, Any], values: Mapping[int, Any]) -> Any:
     return total(chance * values[state] for state, chance in start.items() if state in values)
 
 
+def flow_into(down: Collection[int], rows: Rows, chances: Vector) -> Any:
+    """The rate at which probability passes from the other states into `down`."""
+    crossing = {x: [rate for to, rate in rows[x].items() if to in down] for x in chances if x not in down}
+    return total(chances[state] * total(rates) for state, rates in crossing.items() if rates)
+
+
 def passage_moment(
     rows: Rows, start: Vector, down: Collection[int], order: int, one: Any, budget: float = math.inf
 ) -> Any | None:

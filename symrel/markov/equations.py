@@ -40,13 +40,17 @@ def exit_rates(chain: MarkovChain) -> list[Expr]:
     rates: list[list[Expr]] = [[] for _ in chain.states]
     for source, _, rate in chain.arrows:
         rates[source].append(rate)
-    return [min(x, tidy(x), key=written_size) for x in (sp.Add(*each) for each in rates)]
+    return [_short(sp.Add(*each)) for each in rates]
+
+
+def _short(rate: Expr) -> Expr:
+    return min(tidy(rate), rate, key=written_size) if rate.is_Add else rate
 
 
 def generator_matrix(chain: MarkovChain, factor: Expr = sp.S.One) -> sp.Matrix:
     matrix = sp.zeros(len(chain.states))
     for source, target, rate in chain.arrows:
-        matrix[source, target] = rate * factor
+        matrix[source, target] = _short(rate) * factor
     for state, rate in enumerate(exit_rates(chain)):
         matrix[state, state] = -rate * factor
     return matrix
@@ -56,7 +60,7 @@ def flows(chain: MarkovChain, amounts: Sequence[Expr]) -> list[tuple[Expr, Expr]
     """For each state, what flows in and what flows out, when the states hold these amounts."""
     inflows: list[list[Expr]] = [[] for _ in amounts]
     for source, target, rate in chain.arrows:
-        inflows[target].append(rate * amounts[source])
+        inflows[target].append(_short(rate) * amounts[source])
     return [
         (sp.Add(*x), rate * own) for x, rate, own in zip(inflows, exit_rates(chain), amounts, strict=True)
     ]

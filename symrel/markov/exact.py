@@ -1,6 +1,7 @@
 """A chain solved with its rates left as symbols."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from math import perm
 from typing import Any
 
@@ -20,6 +21,7 @@ from symrel.markov.elimination import (
     Elimination,
     Vector,
     accumulate,
+    flow_into,
     limit,
     passage_moment,
     total,
@@ -50,12 +52,6 @@ class Exact:
         self.start: Vector = {state: self.field.of(chance) for state, chance in chain.start}
         self.live = reached(self.rows, self.start)
 
-    def written(self, value: Any) -> Expr:
-        return value.to_expr() if value else sp.S.Zero
-
-    def sums(self, values: Vector, groups: Groups) -> list[Any]:
-        return [total(values[state] for state in group if state in values) for group in groups]
-
     def transforms(self, groups: Groups, s: sp.Symbol) -> list[Quotient]:
         shift = self.field.of(s)
         if len(groups) == 1:
@@ -63,7 +59,15 @@ class Exact:
             reward = {state: self.field.one for state in groups[0] if state in self.live}
             return [weighted(self.start, solver.right(reward, self.start)) or self.field.zero]
         solved = Elimination(self.rows, self.live, shift=shift).left(self.start)
-        return [value or self.field.zero for value in self.sums(solved, groups)]
+        return [value or self.field.zero for value in _sums(solved, groups)]
+
+
+def _written(value: Any) -> Expr:
+    return value.to_expr() if value else sp.S.Zero
+
+
+def _sums(values: Vector, groups: Groups) -> list[Any]:
+    return [total(values[state] for state in group if state in values) for group in groups]
 
 
 def _common_factor(rates: Iterable[Expr]) -> Expr:
@@ -87,7 +91,7 @@ def moment(chain: MarkovChain, order: int) -> Expr:
         return nested / unit**order if nested is not sp.oo else nested
     solver = Exact(chain, unit=unit)
     value = passage_moment(solver.rows, solver.start, chain.down, order, solver.field.one)
-    return sp.oo if value is None else solver.written(value) / unit**order
+    return sp.oo if value is None else _written(value) / unit**order
 
 
 def _nested_moment(chain: MarkovChain, order: int, unit: Expr) -> Expr | None:
@@ -128,96 +132,118 @@ def mean_times(chain: MarkovChain, groups: Groups) -> list[Expr]:
     """The mean time in each state before failure, which must be certain."""
     solver = Exact(chain, effort=0.1)
     times = Elimination(solver.rows, solver.live - chain.down).left(solver.start)
-    return [solver.written(x) for x in solver.sums(times, groups)]
+    return list(map(_written, _sums(times, groups)))
 
 
-def long_run(chain: MarkovChain, groups: Groups) -> list[Expr]:
-    solver = Exact(chain, unit=_common_factor(chain.arrows.rates))
-    return [
-        solver.written(x)
-        for x in solver.sums(limit(solver.rows, solver.start, solver.field.one, exact=True), groups)
-    ]
+class LongRun:
+    """Where a chain settles, from its initial state."""
 
+    def __init__(self, chain: MarkovChain) -> None:
+        self._down, self._unit = chain.down, _common_factor(chain.arrows.rates)
+        self._solver = solver = Exact(chain, unit=self._unit)
+        self._chances = limit(solver.rows, solver.start, solver.field.one, exact=True)
 
-def long_run_frequency(chain: MarkovChain) -> Expr:
-    """How often the chain goes from a working state to a failed one, in the long run."""
-    solver = Exact(chain)
-    chances = limit(solver.rows, solver.start, solver.field.one, exact=True)
-    rates = {
-        state: total(rate for target, rate in row.items() if target in chain.down)
-        for state, row in solver.rows.items()
-        if state not in chain.down
-    }
-    return solver.written(weighted(chances, rates))
+    def of(self, groups: Groups) -> list[Expr]:
+        return list(map(_written, _sums(self._chances, groups)))
 
-
-def transforms(chain: MarkovChain, groups: Groups, s: Expr) -> list[Expr]:
-    """The Laplace transforms of the probabilities."""
-    solver = Exact(chain, _FREQUENCY)
-    inverter = Inverter(solver.field, _FREQUENCY, sp.S.Zero)
-    written = (inverter.written(x) if x else sp.S.Zero for x in solver.transforms(groups, _FREQUENCY))
-    return [transform.xreplace({_FREQUENCY: s}) for transform in written]
+    def frequency(self) -> Expr:
+        """How often the chain goes from a working state to a failed one."""
+        return _written(flow_into(self._down, self._solver.rows, self._chances)) * self._unit
 
 
 class Transient:
-    """The probabilities at `time`. `order` 1 gives their slopes, and -1 their integrals from 0."""
+    """The probabilities at `time`, and their Laplace transforms."""
 
-    def __init__(self, chain: MarkovChain, groups: Groups, time: Expr, order: int = 0) -> None:
-        self.roots: list[Expr] = []
-        self.polynomials: list[Expr] = []
-        if order >= 0 and is_acyclic(rows_of(len(chain.states), chain.arrows)):
+    def __init__(self, chain: MarkovChain, time: Expr) -> None:
+        self._chain, self._time = chain, time
+        self._transforms: dict[str, list[Quotient]] = {}
+
+    def of(self, groups: Groups, order: int = 0) -> list[Expr]:
+        """`order` 1 gives the slopes, and -1 the integrals from 0."""
+        if order >= 0 and self._is_acyclic:
             try:
-                self.values = _convolved(Exact(chain, effort=0.5), groups, time, slopes=order == 1)
-                return
+                return self._convolved.of(groups, self._time, slopes=order == 1)
             except TooLarge:
                 # A row of distinct rates is shorter by its transform.
-                if len(chain.states) > _LONGEST_ROW:
+                if len(self._chain.states) > _LONGEST_ROW:
                     raise
-        solver = Exact(chain, _FREQUENCY)
-        inverter, s = Inverter(solver.field, _FREQUENCY, time), solver.field.of(_FREQUENCY)
-        found = solver.transforms(groups, _FREQUENCY)
+                self._is_acyclic = False
+        found, s = self._transformed(groups), self._solver.field.of(_FREQUENCY)
         if order == 1:
-            found = [x * s - first for x, first in zip(found, solver.sums(solver.start, groups), strict=True)]
-        self.values = [inverter(x / s if order == -1 else x) for x in found]
-        self.roots, self.polynomials = inverter.roots, inverter.polynomials
+            found = [x * s - first for x, first in zip(found, _sums(self._solver.start, groups), strict=True)]
+        return [self.inverter(x / s if order == -1 else x) for x in found]
+
+    def transforms(self, groups: Groups, s: Expr) -> list[Expr]:
+        written = (self.inverter.written(x) if x else sp.S.Zero for x in self._transformed(groups))
+        return [transform.xreplace({_FREQUENCY: s}) for transform in written]
+
+    @cached_property
+    def inverter(self) -> Inverter:
+        return Inverter(self._solver.field, _FREQUENCY, self._time)
+
+    @cached_property
+    def _is_acyclic(self) -> bool:
+        return is_acyclic(rows_of(len(self._chain.states), self._chain.arrows))
+
+    @cached_property
+    def _convolved(self) -> "_Convolved":
+        return _Convolved(Exact(self._chain, effort=0.5))
+
+    @cached_property
+    def _solver(self) -> Exact:
+        return Exact(self._chain, _FREQUENCY)
+
+    def _transformed(self, groups: Groups) -> list[Quotient]:
+        if str(groups) not in self._transforms:
+            self._transforms[str(groups)] = self._solver.transforms(groups, _FREQUENCY)
+        return self._transforms[str(groups)]
 
 
-def _convolved(solver: Exact, groups: Groups, time: Expr, *, slopes: bool) -> list[Expr]:
-    """With no cycle, each probability is its inflow convolved with one exponential.
+# A function of time: the coefficient of t**k * exp(-rate * t), by the key of the rate and by k.
+_Terms = dict[tuple[str, int], Quotient]
 
-    A function is a dict from (rate, k) to the coefficient of t**k * exp(-rate * t).
-    """
-    rows: Rows = {state: solver.rows[state] for state in sorted(solver.live)}
-    rates: dict[str, Quotient] = {}
-    inflows: dict[int, dict[tuple[str, int], Quotient]] = {state: {} for state in rows}
-    solved: dict[int, dict[tuple[str, int], Quotient]] = {}
-    for (state,) in components(rows):
-        leaving = total(rows[state].values()) or solver.field.zero
+
+class _Convolved:
+    """With no cycle, each probability is its inflow convolved with one exponential."""
+
+    def __init__(self, solver: Exact) -> None:
+        rows: Rows = {state: solver.rows[state] for state in sorted(solver.live)}
+        inflows: dict[int, _Terms] = {state: {} for state in rows}
+        self.field = solver.field
+        self.rates: dict[str, Quotient] = {}
+        self.solved: dict[int, _Terms] = {}
+        for (state,) in components(rows):
+            leaving = total(rows[state].values()) or solver.field.zero
+            self.solved[state] = self._leaking(leaving, inflows.pop(state), solver.start.get(state))
+            for target, rate in rows[state].items():
+                for key, weight in self.solved[state].items():
+                    accumulate(inflows[target], key, weight * rate)
+
+    def _leaking(self, leaving: Quotient, inflow: _Terms, start: Quotient | None) -> _Terms:
         own = leaving.key()
-        rates[own] = leaving
-        terms = {(own, 0): solver.start[state]} if state in solver.start else {}
-        for (rate, k), weight in inflows.pop(state).items():
+        self.rates[own] = leaving
+        terms = {(own, 0): start} if start else {}
+        for (rate, k), weight in inflow.items():
             if rate == own:
                 accumulate(terms, (own, k + 1), weight / (k + 1))
                 continue
-            gap = leaving - rates[rate]
+            gap = leaving - self.rates[rate]
             for j in range(k + 1):
                 weight = weight / gap
                 accumulate(terms, (rate, k - j), weight * ((-1) ** j * perm(k, j)))
             accumulate(terms, (own, 0), weight * (-((-1) ** k) * perm(k)))
-        solved[state] = {key: weight for key, weight in terms.items() if weight}
-        for target, rate in rows[state].items():
-            for key, weight in solved[state].items():
-                accumulate(inflows[target], key, weight * rate)
-    decays = {key: decay(rate.to_expr() if rate else sp.S.Zero, time) for key, rate in rates.items()}
-    values = []
-    for group in groups:
-        summed: dict[tuple[str, int], Quotient] = {}
-        for state in group:
-            for (rate, k), weight in solved.get(state, {}).items():
-                accumulate(summed, (rate, k), -weight * rates[rate] if slopes else weight)
-                if slopes and k:
-                    accumulate(summed, (rate, k - 1), weight * k)
-        solver.field.spend(0, sum(map(len, summed.values())))
-        values.append(sp.Add(*(sp.Mul(c.to_expr(), time**k, decays[a]) for (a, k), c in summed.items())))
-    return values
+        return {key: weight for key, weight in terms.items() if weight}
+
+    def of(self, groups: Groups, time: Expr, *, slopes: bool) -> list[Expr]:
+        decays = {key: decay(_written(rate), time) for key, rate in self.rates.items()}
+        values = []
+        for group in groups:
+            summed: _Terms = {}
+            for state in group:
+                for (rate, k), weight in self.solved.get(state, {}).items():
+                    accumulate(summed, (rate, k), -weight * self.rates[rate] if slopes else weight)
+                    if slopes and k:
+                        accumulate(summed, (rate, k - 1), weight * k)
+            self.field.spend(0, sum(map(len, summed.values())))
+            values.append(sp.Add(*(sp.Mul(c.to_expr(), time**k, decays[a]) for (a, k), c in summed.items())))
+        return values

@@ -9,13 +9,14 @@ from itertools import count
 from operator import or_
 from typing import Self
 
+from symrel.errors import Unsupported
 from symrel.markov.build import named_chains
 from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby, recovers
 from symrel.model.inventory import change_expressions, inventory
 from symrel.model.node import Change, Node, bottom_up
 from symrel.model.parts import Component, HouseEvent
 from symrel.model.requirements import Requirement
-from symrel.model.structure import And, Copies, Or, Parallel, Series, Vote, leaf_names
+from symrel.model.structure import And, Copies, Negating, Or, Parallel, Series, Vote, leaf_names
 
 _NAMES: dict[type, str] = {Standby: "standby", LoadSharing: "load sharing", PriorityAnd: "priority and"}
 
@@ -49,6 +50,16 @@ def isolate(system: Node, *, first_failure: bool) -> Node:
     With `first_failure` it is equivalent only up to the first failure, and has no repair outside its leaves.
     """
     return _Isolator(named_chains(system), first_failure).model()
+
+
+def _require_constant_q(nodes: Iterable[Node]) -> None:
+    for node in nodes:
+        if isinstance(node, Component) and node.varies:
+            raise Unsupported(
+                f"repairs count up to the first failure, but the q of {node.label} depends on time and does "
+                "not say when that is; ask for point_unavailability, or use without_repair",
+                element=node.name,
+            )
 
 
 def _is_series(node: Node) -> bool:
@@ -93,21 +104,27 @@ class _Isolator:
         self.leaves: dict[Node, int] = {}
         # For each node, the leaves that each enclosing Copies keeps single.
         self.single: dict[Node, list[int]] = defaultdict(list)
-        self.repairable = 0
         for node in self.nodes:
             self.leaves[node] = self.bit.get(node.name or "", 0) if node.is_part else self._union(node.inputs)
-            if first_failure and recovers(node):
-                self.repairable |= self.leaves[node]
             if isinstance(node, Copies) and node.shared:
                 shared = sum(self.bit.get(name, 0) for name in node.shared)
                 for inner in bottom_up(node.block):
                     self.single[inner].append(shared)
+        self.timed = self._union(x for x in self.nodes if x.is_part and getattr(x, "q", None) is None)
+        # The leaves through which a failure can clear, so that the first one needs their history.
+        self.clearing = self._union(filter(recovers, self.nodes)) if first_failure else 0
+        if self.clearing:
+            _require_constant_q(self.nodes)
+            self.clearing |= self._negated(self.nodes)
         # The nodes that must be solved with whatever shares their leaves.
         self.open: set[Node] = set()
         self.made: list[tuple[int, str]] = []
 
     def _union(self, nodes: Iterable[Node]) -> int:
         return reduce(or_, map(self.leaves.__getitem__, nodes), 0)
+
+    def _negated(self, nodes: Iterable[Node]) -> int:
+        return self.timed & self._union(node for node in nodes if isinstance(node, Negating))
 
     def _owns(self, node: Node, inputs: Sequence[Node]) -> bool:
         """Whether nothing outside `node`, and no other copy of it, uses a part of these inputs."""
@@ -147,7 +164,7 @@ class _Isolator:
 
     def _groups(self, node: Node) -> list[list[Node]] | None:
         """The sets of inputs that become one leaf each, or None if the node must be solved as a whole."""
-        if isinstance(node, Dynamic) or (self.leaves[node] & self.repairable and not _is_series(node)):
+        if isinstance(node, Dynamic) or (self.leaves[node] & self.clearing and not _is_series(node)):
             return None
         groups, free = [], list(dict.fromkeys(node.inputs))
         while seed := next((child for child in free if child in self.open), None):
@@ -162,6 +179,12 @@ class _Isolator:
         return groups if splits and all(self._owns(node, group) for group in groups) else None
 
     def _leaf(self, block: Node) -> Subsystem:
+        if self.first_failure and not self.clearing and self._negated(bottom_up(block)):
+            raise Unsupported(
+                f"{block.label} ties Not or Xor to a dynamic node, so its failure can clear again; "
+                "point_unavailability gives its probability at a time",
+                element=block.name,
+            )
         if block is self.system:
             return Subsystem(block, block.name)
         stem = block.name or _NAMES.get(type(block), "subsystem")

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
 
 import sympy as sp
 
@@ -41,8 +40,8 @@ def lump(chain: MarkovChain) -> MarkovChain:
     return _merged(chain, chain.arrows, groups, [chain.states[group[0]] for group in groups], [note])
 
 
-@lru_cache(maxsize=8)
-def _reduced(chain: MarkovChain, absorbing: bool, notes: tuple[str, ...]) -> MarkovChain:
+def reduced(chain: MarkovChain, *, absorbing: bool) -> MarkovChain:
+    """The least that tells working from failed. With `absorbing`, the failed states become one dead end."""
     arrows = [arrow for arrow in chain.arrows if not (absorbing and arrow[0] in chain.down)]
     live = sorted(reached(rows_of(len(chain.states), arrows), (state for state, _ in chain.start)))
     failed = [state for state in live if absorbing and state in chain.down]
@@ -56,11 +55,6 @@ def _reduced(chain: MarkovChain, absorbing: bool, notes: tuple[str, ...]) -> Mar
             names.append("failed" if free else chain.states[failed[0]])
         chain = _merged(chain, arrows, groups, names)
     return lump(chain) if len(chain.arrows) <= _LUMPED_ARROWS else chain
-
-
-def reduced(chain: MarkovChain, *, absorbing: bool = False) -> MarkovChain:
-    """The least that tells working from failed. With `absorbing`, the failed states become one dead end."""
-    return _reduced(chain, absorbing, chain.notes)
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -91,13 +91,17 @@ class Bank(Slot):
         return [self.part.name if self.size == 1 else f"{state} {self.part.name}"] if state else []
 
 
+class Folded(Component):
+    """Stands for a block by its chain, whose states are named after the block's own parts."""
+
+
 class Phases(Slot):
     """A leaf that follows a chain. The state is a position in that chain."""
 
     scalable = False
 
-    def __init__(self, name: str | None, chain: MarkovChain) -> None:
-        self.name, self.chain = name, chain
+    def __init__(self, leaf: Node, chain: MarkovChain) -> None:
+        self.leaf, self.chain = leaf, chain
         self.pausable = not chain.recovers
         self.rows = rows_of(len(chain.states), chain.arrows)
 
@@ -111,8 +115,11 @@ class Phases(Slot):
         return int(state in self.chain.down)
 
     def words(self, state: int) -> list[str]:
-        is_new = state == self.chain.start[0][0]
-        return [] if is_new else [f"{self.name}: {state_name(self.chain.states[state])}"]
+        if state == self.chain.start[0][0]:
+            return []
+        name = state_name(self.chain.states[state])
+        speaks_for_itself = isinstance(self.leaf, Folded) and state not in self.chain.down
+        return [name if speaks_for_itself else f"{self.leaf.name}: {name}"]
 
 
 def own_chain(leaf: Node) -> MarkovChain | None:

@@ -217,13 +217,23 @@ def _member(name: str, facts: Inventory) -> Component:
     return part
 
 
+def _share_one_pace(node: Standby | LoadSharing, split: dict[str, Node]) -> bool:
+    """Whether the members have no rate, never wait, or lie in one unit. Only then is a shared rate clear."""
+    holders = [unit for unit in node.inputs if leaf_names(unit) & split.keys()]
+    in_one = (
+        len(holders) == 1 and not isinstance(holders[0], Copies) and leaf_names(holders[0]) >= split.keys()
+    )
+    by_probability = all(isinstance(gate, Or) for gate in split.values())
+    return in_one or by_probability or (isinstance(node, Standby) and node.dormant == 1)
+
+
 def _with_members_split(system: Node, split: dict[str, Node], events: set[str]) -> Node:
     def combine(node: Node, inputs: list[Node]) -> Node:
         if node.is_part:
             return split.get(node.name or "", node)
         if all(new is old for new, old in zip(inputs, node.inputs, strict=True)):
             return node
-        if isinstance(node, Standby | LoadSharing):
+        if isinstance(node, Standby | LoadSharing) and not _share_one_pace(node, split):
             raise Unsupported(
                 f"a common-cause group cannot reach into {node.label}, whose rates depend on its state; put "
                 "the common cause in series with it as a part of its own, or write a MarkovChain",

@@ -129,15 +129,13 @@ class ChainKernel(Kernel):
         ]
 
     def read(self, rows: Rows, chances: Vector) -> list[Any]:
-        down = self.layout.down
+        down = self.layout.failed
         if self.each_state:
             return [chances.get(state, 0) for state in range(self.layout.size)]
-        working = [state for state in chances if not down[state]]
-        failing = {x: [rate for target, rate in rows[x].items() if down[target]] for x in working}
         return [
-            total(chances[state] for state in working),
-            total(chance for state, chance in chances.items() if down[state]),
-            total(chances[state] * total(rates) for state, rates in failing.items() if rates),
+            total(chance for state, chance in chances.items() if state not in down),
+            total(chance for state, chance in chances.items() if state in down),
+            elimination.flow_into(down, rows, chances),
         ]
 
     def read_array(self, rates: Any, chances: Any) -> Any:
@@ -164,8 +162,7 @@ class Moment(ChainKernel):
         self.order, self.outputs = order, 1
 
     def solved(self, rows: Rows, start: Vector, last: Any, one: Any, budget: float) -> list[Any]:
-        down = set(np.flatnonzero(self.layout.down).tolist())
-        value = elimination.passage_moment(rows, start, down, self.order, one, budget)
+        value = elimination.passage_moment(rows, start, self.layout.failed, self.order, one, budget)
         return [math.inf if value is None else value]
 
     def solved_sparsely(self, rates: Any, start: Any, last: Any) -> Any:

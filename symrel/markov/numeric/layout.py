@@ -31,7 +31,8 @@ class Layout:
         self.pieces = len(pieces)
         self.inputs = [*pieces, *(chance for _, chance in chain.start)]
         self.starts = [state for state, _ in chain.start]
-        self.down = np.zeros(self.size, bool)
+        # The failed states as a set, and as a mask.
+        self.failed, self.down = chain.down, np.zeros(self.size, bool)
         self.down[sorted(chain.down)] = True
 
     def rates(self, inputs: Sequence[Any]) -> list[Any]:

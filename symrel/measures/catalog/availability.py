@@ -11,6 +11,7 @@ from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, Unsupported
 from symrel.measures.base import Measure
 from symrel.measures.dynamic.up_and_down import UpAndDown, ratio
+from symrel.measures.formulas import RESTATED
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.node import Node
@@ -157,7 +158,7 @@ class _MeanSpell(Measure):
         name, spell = record.name(self.letter), "up" if self.side == "works" else "down"
         reason = f"Each failure goes with one {spell} time, so divide the share of time by the frequency."
         record.step(reason, name, share_name / frequency_name)
-        record.step("Substituting gives the result in the model's parameters.", name, result)
+        record.step(RESTATED, name, result)
         return result
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:

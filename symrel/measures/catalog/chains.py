@@ -15,10 +15,10 @@ from symrel.algebra.exact import exact, s, t
 from symrel.errors import ModelError
 from symrel.markov import equations
 from symrel.markov.build import to_markov
-from symrel.markov.exact import transforms
+from symrel.markov.exact import Transient
 from symrel.measures.base import Measure
 from symrel.measures.dynamic.by_chain import ChainSolution
-from symrel.measures.dynamic.chain_steps import ChainSteps
+from symrel.measures.dynamic.chain_steps import INVERT, SOLVE, ChainSteps
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.chain import MarkovChain, state_name
@@ -152,7 +152,7 @@ class _StateProbabilities(_ByState):
             return _SteadyState().stated(
                 solution.chain, values, "Solve this linear system, from the initial state.", record, None
             )
-        return self.stated(solution.chain, values, "Partial fractions invert the transforms.", record, at)
+        return self.stated(solution.chain, values, INVERT, record, at)
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Mapping[Hashable, Term]:
         solution, at = self.solution(system), resolve_time(options.get("at", sp.oo), checked_system(system))
@@ -172,11 +172,11 @@ class _Laplace(_ByState):
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> dict[Hashable, Expr]:
         solution, frequency = self._read(system, options["s"])
-        values = transforms(solution.chain, solution.groups, frequency)
+        values = Transient(solution.chain, t).transforms(solution.groups, frequency)
         if any(value.has(sp.zoo, sp.nan) for value in values):
             raise ModelError(f"the Laplace transforms have a pole at s = {frequency}")
-        ChainSteps(solution.chain, record).transformed(solve=False)
-        return self.stated(solution.chain, values, "Solve this linear system.", record, frequency)
+        ChainSteps(solution.chain, record).transformed(None)
+        return self.stated(solution.chain, values, SOLVE, record, frequency)
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Mapping[Hashable, Term]:
         solution, frequency = self._read(system, options["s"])

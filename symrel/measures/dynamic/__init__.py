@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from sympy import Expr
 
+from symrel.errors import TooLarge
 from symrel.measures.lifetimes import is_dynamic
 from symrel.measures.recorder import Recorder
 from symrel.model.dynamic import Dynamic, recovers
@@ -45,16 +46,22 @@ def dynamic_lifetime(leaf: Node) -> DynamicLifetime:
 
 def joint_moment(model: Node, order: Expr, record: Recorder) -> Expr | None:
     """A moment of a first-failure model from one linear solve, where that is better than integrating."""
-    if not any(x.is_part and x.kind != "house event" and is_dynamic(x) for x in inventory(model).nodes):
+    lifetime = None if model.is_part else _whole_lifetime(model)
+    try:
+        return lifetime and lifetime.moment(order, record)
+    except TooLarge:
         return None
-    from symrel.measures.dynamic.choice import whole_moment
-
-    return whole_moment(model, order, record)
 
 
 def joint_moment_term(model: Node, graph: Graph, order: Expr) -> Term | None:
-    if not any(x.is_part and x.kind != "house event" and is_dynamic(x) for x in inventory(model).nodes):
-        return None
-    from symrel.measures.dynamic.choice import whole_moment_term
+    lifetime = _whole_lifetime(model)
+    return lifetime and lifetime.moment_term(graph, order)
 
-    return whole_moment_term(model, graph, order)
+
+def _whole_lifetime(model: Node) -> DynamicLifetime | None:
+    leaves = [x for x in inventory(model).nodes if x.is_part and x.kind != "house event" and is_dynamic(x)]
+    if not leaves:
+        return None
+    from symrel.measures.dynamic.choice import joint_lifetime
+
+    return dynamic_lifetime(model) if model.is_part else joint_lifetime(model, leaves)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -11,11 +11,10 @@ from sympy import Expr
 
 from symrel.algebra.exppoly import ExpPoly
 from symrel.errors import Unsupported
-from symrel.logic.walk import Chance
 from symrel.markov import exact
 from symrel.markov.equations import pace
 from symrel.markov.slots import own_chain
-from symrel.measures.dynamic.chain_steps import ChainSteps, record_conditions
+from symrel.measures.dynamic.chain_steps import NEVER, ChainSteps, record_conditions
 from symrel.measures.dynamic.lifetime import DynamicLifetime, moment_name
 from symrel.measures.lifetimes import survival_at
 from symrel.measures.recorder import Recorder, silent
@@ -26,6 +25,7 @@ from symrel.model.parts import Component
 
 if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
+    from symrel.markov.numeric.layout import Layout
 
 _SAMPLED_RATES = 40
 
@@ -39,6 +39,7 @@ class ChainSolution:
         states = range(len(chain.states))
         split = [[x for x in states if x not in chain.down], sorted(chain.down)]
         self.groups = [[state] for state in states] if each_state else split
+        self._kernels: dict[tuple[str, int], Any] = {}
 
     def age(self, at: Expr, record: Recorder) -> Expr:
         """The time in which the rates are constant."""
@@ -53,23 +54,20 @@ class ChainSolution:
     def probabilities(self, record: Recorder, at: Expr, *, working_only: bool = False) -> list[Expr]:
         chain, age = self.chain, self.age(at, record)
         groups = self.groups[:1] if working_only else self.groups
-        steps = ChainSteps(chain, record, at, working_only=working_only and age is not sp.oo)
-        if age == 0:
-            steps.equations()
-            return [sp.Add(*(chance for state, chance in chain.start if state in group)) for group in groups]
         if age is sp.oo:
-            values = exact.long_run(chain, groups)
-            steps.balanced(solve=not self.each_state)
-        else:
-            solution = exact.Transient(chain, groups, age)
-            values = solution.values
-            steps.transformed()
-            steps.inverted(solution, age, each_state=at.is_Symbol and not self.each_state)
+            return Settled(self, record).probabilities(groups)
+        if age == 0:
+            ChainSteps(chain, record).equations()
+            return [sp.Add(*(chance for state, chance in chain.start if state in group)) for group in groups]
+        transient = exact.Transient(chain, age)
+        values = transient.of(groups)
+        steps = ChainSteps(chain, record, at, working_only=working_only)
+        steps.transformed(transient)
+        steps.inverted(transient, age, each_state=not self.each_state)
+        if not self.each_state:
+            steps.summed(steps.chances_then(), values)
         record_conditions(record, values)
         return values
-
-    def chance(self, record: Recorder, at: Expr) -> Chance[Expr]:
-        return Chance(*self.probabilities(record, at))
 
     def require_constant_rates(self, what: str) -> None:
         if self.chain.clock is not None:
@@ -78,13 +76,18 @@ class ChainSolution:
                 "results are in terms of the clock's cumulative hazard"
             )
 
-    def frequency(self) -> Expr:
-        self.require_constant_rates("the frequency of failure")
-        return exact.long_run_frequency(self.chain)
-
     def call(self, graph: Graph, kind: str, *last: Term, order: int = 0) -> tuple[Term, ...]:
-        kernel = _kernel(self.chain, kind, order or self.each_state)
-        return graph.call(kernel, [*map(graph.of, kernel.layout.inputs), *last])
+        from symrel.markov.numeric import kernels
+
+        if (kind, order) not in self._kernels:
+            self._kernels[kind, order] = getattr(kernels, kind)(self._layout, order or self.each_state)
+        return graph.call(self._kernels[kind, order], [*map(graph.of, self._layout.inputs), *last])
+
+    @cached_property
+    def _layout(self) -> Layout:
+        from symrel.markov.numeric.layout import Layout
+
+        return Layout(self.chain)
 
     def terms(self, graph: Graph, time: Term | None) -> tuple[Term, ...]:
         """The probabilities, and unless they are for each state also the flow into the failed states."""
@@ -120,12 +123,26 @@ def _clock_terms(clock: Law, graph: Graph, time: Term) -> tuple[Term, Callable[[
     return graph.nonnegative(cumulative), hazard or (lambda: density() / works)
 
 
-@lru_cache(maxsize=8)
-def _kernel(chain: MarkovChain, kind: str, setting: int) -> Any:
-    from symrel.markov.numeric import kernels
-    from symrel.markov.numeric.layout import Layout
+class Settled:
+    """A chain in the long run. Its probabilities and its frequency of failure come from one solve."""
 
-    return getattr(kernels, kind)(Layout(chain), setting)
+    def __init__(self, solution: ChainSolution, record: Recorder) -> None:
+        self.solution, self.record = solution, record
+        self.long_run = exact.LongRun(solution.chain)
+        self.steps = ChainSteps(solution.chain, record)
+
+    def probabilities(self, groups: exact.Groups) -> list[Expr]:
+        values = self.long_run.of(groups)
+        self.steps.balanced(None if self.solution.each_state else self.long_run)
+        if not self.solution.each_state:
+            self.steps.summed(self.steps.limits, values)
+        record_conditions(self.record, values)
+        return values
+
+    def frequency(self) -> Expr:
+        frequency = self.long_run.frequency()
+        self.steps.crossing(frequency)
+        return frequency
 
 
 class ChainLifetime(DynamicLifetime):
@@ -142,10 +159,8 @@ class ChainLifetime(DynamicLifetime):
         return self.solution.probabilities(record, time, working_only=True)[0]
 
     def density(self, time: Expr) -> Expr:
-        age = self.solution.age(time, silent())
-        return (
-            pace(self.chain, time) * exact.Transient(self.chain, self.solution.groups[1:], age, 1).values[0]
-        )
+        transient = exact.Transient(self.chain, self.solution.age(time, silent()))
+        return pace(self.chain, time) * transient.of(self.solution.groups[1:], order=1)[0]
 
     def moment(self, order: Expr, record: Recorder) -> Expr | None:
         if self.chain.clock is not None or not order.is_Integer:
@@ -161,7 +176,7 @@ class ChainLifetime(DynamicLifetime):
         clock, age = self.chain.clock or Weibull(1, 1), sp.Dummy("tau", positive=True)
         if not isinstance(clock, Weibull):
             return None
-        terms = ExpPoly.from_expr(exact.Transient(self.chain, self.solution.groups[:1], age).values[0], age)
+        terms = ExpPoly.from_expr(exact.Transient(self.chain, age).of(self.solution.groups[:1])[0], age)
         if terms is None:
             return None
         power, name = order / clock.shape, moment_name(record, order)
@@ -170,7 +185,7 @@ class ChainLifetime(DynamicLifetime):
             survival = self.survival(record, time)
             record.step("This gives the reliability.", record.name("R", None, time), survival)
         if any(rate == 0 for rate, _, _ in terms.items()):
-            record.step("The chain can reach states from which it never fails.", name, sp.oo)
+            record.step(NEVER, name, sp.oo)
             return sp.oo
         weights = sp.Add(*(c * sp.rf(power, k) / a**k / a**power for a, k, c in terms.items()))
         result = clock.scale**order * sp.gamma(1 + power) * weights

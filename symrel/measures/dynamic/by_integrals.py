@@ -16,7 +16,7 @@ from symrel.errors import TooLarge, Unsupported
 from symrel.measures.dynamic.chain_steps import record_conditions
 from symrel.measures.dynamic.lifetime import DynamicLifetime, moment_name
 from symrel.measures.first_failure import FirstFailure, Rates
-from symrel.measures.lifetimes import law_of, probability_of
+from symrel.measures.lifetimes import law_of
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import PriorityAnd, Standby, innermost, recovers
 from symrel.model.laws import Erlang, Exponential, Gamma
@@ -47,7 +47,10 @@ def integral_lifetime(block: Node) -> DynamicLifetime | None:
     if isinstance(block, PriorityAnd):
         return _InOrder(block)
     # A spare that is failed from the start is passed over without a switch-over, which a sum of lives misses.
-    return None if block.switch != 1 and any(probability_of(x) is not None for x in nodes) else _InTurn(block)
+    spares = block.inputs[multiplicity(block.inputs[0]) == 1 :]
+    if block.switch != 1 and any(_Life(innermost(x)).survival(sp.S.Zero) != 1 for x in spares):
+        return None
+    return _InTurn(block)
 
 
 def _around(block: Node) -> list[Node]:

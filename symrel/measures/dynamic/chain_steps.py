@@ -1,23 +1,29 @@
 """The steps that solve a chain, in a textbook's order: graph, equations, transform, solution."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import s
 from symrel.algebra.exppoly import decay
-from symrel.algebra.inverse_laplace import ROOT
 from symrel.algebra.trees import subexpressions, written_size
 from symrel.errors import TooLarge
 from symrel.markov import exact
 from symrel.markov.digraph import closed_classes, rows_of
+from symrel.markov.elimination import flow_into
 from symrel.markov.equations import flows, forward_equations, generator_matrix
-from symrel.measures.recorder import Recorder
+from symrel.measures.recorder import SUBSTITUTE, Recorder
 from symrel.model.chain import MarkovChain, state_name
 from symrel.model.inventory import inventory
 
 Solve = Callable[[exact.Groups], Sequence[Expr]]
+
+SOLVE = "Solve this linear system."
+NEVER = "The chain can reach states from which it never fails."
+INVERT = "Partial fractions invert the transforms."
+FLOW = "The frequency of failure is the steady flow from working states to failed ones."
 
 _MATRIX_STATES = 7
 _SHOWN_STATES = 20
@@ -55,13 +61,14 @@ class ChainSteps:
     def __init__(
         self, chain: MarkovChain, record: Recorder, time: Expr | None = None, *, working_only: bool = False
     ) -> None:
-        self.chain, self.record = chain, record
+        self.chain, self.record, self.at = chain, record, time
         self.time = time if time is not None and time.is_Symbol else inventory(chain).time
         self.shown = record.active and len(chain.states) <= _SHOWN_STATES
         self.states = range(len(chain.states) if self.shown else 0)
         self.wanted = [state for state in self.states if not (working_only and state in chain.down)]
         self.chances = self._names("P", self.time)
         self.frequency = sp.Dummy("z") if self.shown and "s" in inventory(chain).symbols else s
+        self._remark = ""
         for note in chain.notes:
             record.assume(note)
 
@@ -71,20 +78,21 @@ class ChainSteps:
     def _text(self, state: int) -> str:
         return state_name(self.chain.states[state])
 
-    def _listed(self, states: Sequence[int]) -> str:
+    def _listed(self, states: Sequence[int], conjunction: str = "and") -> str:
         names = [f'"{self._text(state)}"' for state in states]
-        return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+        return f" {conjunction} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
     def graph(self) -> None:
         chain, record = self.chain, self.record
         if not self.shown:
             return
-        whose = f' of "{chain.name}"' if chain.name else ""
+        label = None if chain.name == "system" else chain.name
+        whose = f' of "{label}"' if label else ""
         down = f", and is down in {self._listed(sorted(chain.down))}" if chain.down else ""
         states = f"The state graph{whose} has the states {self._listed(self.states)}{down}."
         if len(chain.states) <= _MATRIX_STATES:
             matrix = sp.ImmutableMatrix(generator_matrix(chain))
-            name = sp.MatrixSymbol(record.name("G", chain.name).name, *matrix.shape)
+            name = sp.MatrixSymbol(record.name("G", label).name, *matrix.shape)
             record.step(f"{states} Each row of its generator holds the rates out of one state.", name, matrix)
             return
         for source, target, rate in chain.arrows:
@@ -103,8 +111,8 @@ class ChainSteps:
         reason = "Kolmogorov's equations balance the flow of probability into and out of each state."
         for equation in forward_equations(chain, self.chances, self.time):
             record.step(reason, equation.lhs, equation.rhs, detail=detail)
+        reason = f"The chain starts in state {self._listed([state for state, _ in chain.start], 'or')}."
         for state, chance in chain.start if initial else ():
-            reason = "The chain starts here, and every other state has probability 0."
             record.step(reason, self.chances[state].func(0), chance, detail=detail)
 
     def _solved(self, reason: str, names: Sequence[Expr], solve: Solve) -> None:
@@ -119,14 +127,37 @@ class ChainSteps:
             for state, value in zip(self.wanted, values, strict=True):
                 self.record.step(reason, names[state], value)
 
-    def _added(self, letter: str, names: Sequence[Expr], argument: Expr | None = None) -> None:
-        working = [names[state] for state in self.states if state not in self.chain.down]
-        if len(working) > 1:
-            name = self.record.name(letter, "up", argument)
-            self.record.step("The probabilities of the working states add up.", name, sp.Add(*working))
+    def summed(self, names: Sequence[Expr], values: Sequence[Expr]) -> None:
+        """Have the chances of being up and down, once they are given a name, start from their states."""
+        if not self.shown:
+            return
+        up = sp.Add(*(names[state] for state in self.states if state not in self.chain.down))
+        self.record.introduce(values[0], up, f"The probabilities of the working states add up.{self._remark}")
+        if len(values) == 1:
+            self.record.introduce(
+                1 - values[0], 1 - up, f"Every state but the working ones is a failure.{self._remark}"
+            )
+        else:
+            down = sp.Add(*(names[state] for state in self.chain.down))
+            self.record.introduce(
+                values[1], down, f"The probabilities of the failed states add up.{self._remark}"
+            )
 
-    def transformed(self, *, solve: bool = True) -> None:
-        """The equations and their Laplace transforms."""
+    def crossing(self, frequency: Expr) -> None:
+        if self.shown:
+            rows = rows_of(len(self.chain.states), self.chain.arrows)
+            flow = flow_into(self.chain.down, rows, dict(enumerate(self.limits)))
+            self.record.introduce(frequency, flow, FLOW)
+
+    def chances_then(self) -> list[Expr]:
+        return [chance.func(self.at) for chance in self.chances]
+
+    @cached_property
+    def limits(self) -> list[Expr]:
+        return self._names("pi")
+
+    def transformed(self, solution: exact.Transient | None) -> None:
+        """The equations, their Laplace transforms, and the solution if it is given."""
         self.equations()
         if not self.shown:
             return
@@ -140,8 +171,8 @@ class ChainSteps:
             if state in self.wanted:
                 left = (frequency + outflow / names[state]) * names[state]
                 record.step(reason, left, start.get(state, 0) + inflow, detail=True)
-        if solve:
-            self._solved("Solve this linear system.", names, lambda x: exact.transforms(chain, x, frequency))
+        if solution:
+            self._solved(SOLVE, names, lambda groups: solution.transforms(groups, frequency))
 
     def inverted(self, solution: exact.Transient, age: Expr, *, each_state: bool) -> None:
         """The roots of the denominators, and with `each_state` the probabilities in terms of them."""
@@ -149,62 +180,62 @@ class ChainSteps:
             return
         record = self.record
         short: dict[Expr, Expr] = {}
-        for root in solution.roots:
-            name = record.name(self.frequency.name, str(len(short) + 1))
-            record.step("A quadratic factor of the denominator has these roots.", name, root)
-            short[decay(-root, age)] = sp.exp(name * age)
-        for polynomial in solution.polynomials:
-            reason = (
-                "This factor of the denominator is beyond a quadratic, so the inverse sums over its roots."
-            )
-            name = record.name("p", None, self.frequency)
-            record.step(reason, name, polynomial.xreplace({ROOT: self.frequency}))
+        for position, (roots, gap) in enumerate(solution.inverter.roots.items()):
+            names = [record.name(self.frequency.name, str(2 * position + i)) for i in (1, 2)]
+            for name, root in zip(names, roots, strict=True):
+                record.step("A quadratic factor of the denominator has these roots.", name, root)
+                short[decay(-root, age)] = sp.exp(name * age)
+            for radical in (
+                x for x in sp.Mul.make_args(gap) if x.is_Pow and x.base.is_Add and x.exp == sp.S.Half
+            ):
+                short[1 / radical] = gap / radical / (names[0] - names[1])
+        if solution.inverter.sums_over_roots:
             record.assume("The roots in a sum over roots are distinct. Where two meet, the limit holds.")
-        if each_state and not solution.polynomials:
-            self._solved(
-                "Partial fractions invert the transforms.",
-                self.chances,
-                lambda groups: [x.xreplace(short) for x in exact.Transient(self.chain, groups, age).values],
-            )
-        if each_state:
-            self._added("P", self.chances, self.time)
+            self._remark = " The inverse transform is a sum of residues over the roots of the denominator."
+        elif each_state:
+            self._solved(INVERT, self.chances_then(), lambda x: [y.xreplace(short) for y in solution.of(x)])
 
-    def balanced(self, *, solve: bool = True) -> None:
-        """The equations of the steady state."""
+    def balanced(self, solution: exact.LongRun | None) -> None:
+        """The equations of the steady state, and the solution if it is given."""
         chain = self.chain
         several_ends = self.shown and len(closed_classes(rows_of(len(chain.states), chain.arrows))) > 1
         self.equations(detail=True, initial=several_ends)
         if not self.shown:
             return
-        names = self._names("pi")
+        names = self.limits
         reason = (
             "In the steady state, each state's outflow equals its inflow, and the probabilities add up to 1."
         )
         for inflow, outflow in flows(chain, names):
             self.record.step(reason, outflow, inflow)
         self.record.step(reason, sp.Add(*names), sp.S.One)
-        if solve:
-            self._solved("Solve this linear system.", names, lambda groups: exact.long_run(chain, groups))
-            self._added("pi", names)
+        if solution:
+            self._solved(SOLVE, names, solution.of)
 
     def moment(self, name: Expr, order: int, result: Expr) -> None:
         chain, record = self.chain, self.record
-        self.equations(detail=order == 1)
-        if result is sp.oo:
-            record.step("The chain can reach states from which it never fails.", name, result)
-        elif order > 1:
-            reason = f"The moment follows from derivative {order - 1} of the transformed equations at s = 0."
+        if order > 1 and result is not sp.oo:
+            self.transformed(exact.Transient(chain, self.time))
+            times = "" if order == 2 else f" taken {order - 1} times,"
+            reason = (
+                f"The moment is {(-1) ** (order - 1) * order} times the derivative,{times} at "
+                f"{self.frequency.name} = 0, of the sum of the working states' transforms."
+            )
             record.step(reason, name, result)
+            return
+        self.equations(detail=True)
+        if result is sp.oo:
+            record.step(NEVER, name, result)
         elif not self.shown:
             record.step(
                 "The mean times in the working states solve a linear system, and add up.", name, result
             )
         else:
             names, start = self._names("T"), dict(chain.start)
-            reason = "At zero, the Laplace transform of P is the mean time T spent in a working state."
+            reason = "Integrated over all time, the equations give the mean time T in each working state."
             for state, (inflow, outflow) in enumerate(flows(chain, names)):
                 if state in self.wanted:
                     record.step(reason, outflow, start.get(state, 0) + inflow)
-            self._solved("Solve this linear system.", names, lambda groups: exact.mean_times(chain, groups))
+            self._solved(SOLVE, names, lambda groups: exact.mean_times(chain, groups))
             record.step("The mean times add up.", name, sp.Add(*(names[state] for state in self.wanted)))
-            record.step("Substitute the solution.", name, result)
+            record.step(SUBSTITUTE, name, result)

@@ -1,96 +1,84 @@
 """Chooses how a dynamic leaf is solved: by a textbook formula, by its chain, or by integrals."""
 
-from __future__ import annotations
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
-from functools import lru_cache
-from typing import TYPE_CHECKING
-
-from sympy import Expr
-
-from symrel.bounds import Limits, current_limits, limits
+from symrel.bounds import current_limits, limits
 from symrel.errors import TooLarge, Unsupported
 from symrel.markov.build import chain_of
 from symrel.markov.isolate import Subsystem
-from symrel.markov.lumping import reduced
+from symrel.markov.slots import Folded
 from symrel.measures.dynamic.by_chain import ChainLifetime, ChainSolution
 from symrel.measures.dynamic.by_formula import textbook_lifetime
 from symrel.measures.dynamic.by_integrals import integral_lifetime
 from symrel.measures.dynamic.lifetime import DynamicLifetime
-from symrel.measures.lifetimes import is_dynamic
-from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import recovers
-from symrel.model.inventory import inventory
 from symrel.model.node import Node, bottom_up, transform
 from symrel.model.parts import Component
+from symrel.model.structure import Negating
 
-if TYPE_CHECKING:
-    from symrel.algebra.numeric.graph import Graph, Term
+Result = TypeVar("Result")
 
 # A product of chains may have this many states beyond twice its largest factor. Past that, integrating wins.
 _JOINT_STATES = 300
 
+# A block's chain is built once, and kept just as long as the block is.
+_known: WeakKeyDictionary[Node, dict[Hashable, Any]] = WeakKeyDictionary()
 
-def _block(leaf: Node) -> Node:
-    return leaf.block if isinstance(leaf, Subsystem) else leaf
+
+def _once(build: Callable[[Node], Result], leaf: Node) -> Result:
+    block = leaf.block if isinstance(leaf, Subsystem) else leaf
+    known, key = _known.setdefault(block, {}), (build, current_limits(), getattr(block, "notes", ()))
+    if key not in known:
+        # From a twin, since a result that held the block itself would keep it for ever.
+        known[key] = build(block.renamed(block.name))
+    return known[key]
 
 
 def chosen_lifetime(leaf: Node) -> DynamicLifetime:
-    return _chosen(_block(leaf), current_limits())
+    return _once(_lifetime, leaf)
 
 
-@lru_cache(maxsize=32)
-def _chosen(block: Node, active: Limits) -> DynamicLifetime:
+def _lifetime(block: Node) -> DynamicLifetime:
     return textbook_lifetime(block, lambda: _general(block)) or _general(block)
 
 
 def _general(block: Node) -> DynamicLifetime:
     try:
-        return ChainLifetime(reduced(chain_of(block, absorbing=True), absorbing=True))
+        return ChainLifetime(chain_of(block, absorbing=True))
     except (TooLarge, Unsupported):
         if (lifetime := integral_lifetime(block)) is None:
             raise
         return lifetime
 
 
-def repaired_chain(leaf: Node) -> ChainSolution | None:
-    """The chain of a leaf that can work again after it has failed. None for any other."""
-    block = _block(leaf)
-    if not any(map(recovers, bottom_up(block))):
+def recovering_chain(leaf: Node) -> ChainSolution | None:
+    return _once(_recovering, leaf)
+
+
+def _recovering(block: Node) -> ChainSolution | None:
+    if not any(recovers(node) or isinstance(node, Negating) for node in bottom_up(block)):
         return None
-    return ChainSolution(reduced(chain_of(block, absorbing=False)))
+    return ChainSolution(chain_of(block, absorbing=False))
 
 
-def whole_moment(model: Node, order: Expr, record: Recorder) -> Expr | None:
-    if model.is_part:
-        return None
-    lifetime = _joint(model)
-    try:
-        # A failed attempt must leave no steps behind.
-        found = lifetime and lifetime.moment(order, silent())
-    except TooLarge:
-        return None
-    return lifetime.moment(order, record) if lifetime and found is not None and record.active else found
-
-
-def whole_moment_term(model: Node, graph: Graph, order: Expr) -> Term | None:
-    lifetime = chosen_lifetime(model) if model.is_part else _joint(model)
-    return None if lifetime is None else lifetime.moment_term(graph, order)
-
-
-def _joint(model: Node) -> ChainLifetime | None:
-    """All of a first-failure model as one chain, if that is small."""
-    leaves = [x for x in inventory(model).parts.values() if x.kind != "house event" and is_dynamic(x)]
+def joint_lifetime(model: Node, leaves: list[Node]) -> ChainLifetime | None:
+    """All of a first-failure model with these dynamic leaves as one chain, if that is small."""
     parts: dict[Node, Node] = {}
     largest = 0
     for leaf in leaves:
         lifetime = chosen_lifetime(leaf).by_chain()
         if not isinstance(lifetime, ChainLifetime):
             return None
-        parts[leaf] = Component(leaf.name or "", law=lifetime.chain)
+        parts[leaf] = (Folded if isinstance(leaf, Subsystem) else Component)(
+            leaf.name or "", law=lifetime.chain
+        )
         largest = max(largest, len(lifetime.chain.states))
     try:
         with limits(states=min(current_limits().states, 2 * largest + _JOINT_STATES)):
-            chain = chain_of(transform(model, lambda node: parts.get(node, node)), absorbing=True)
+            return ChainLifetime(
+                chain_of(transform(model, lambda node: parts.get(node, node)), absorbing=True)
+            )
     except (TooLarge, Unsupported):
         return None
-    return ChainLifetime(reduced(chain, absorbing=True))

@@ -14,13 +14,23 @@ from symrel.errors import ModelError
 from symrel.logic.walk import Chance
 from symrel.measures.dynamic import dynamic_lifetime
 from symrel.measures.lifetimes import is_dynamic, resolve_time, survival_at
-from symrel.measures.recorder import Recorder
+from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import inventory, missing_values
 from symrel.model.node import Node
 from symrel.model.parts import Component
 
 if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
+    from symrel.measures.dynamic.by_chain import ChainSolution
+
+
+def chain_with_repair(leaf: Node) -> ChainSolution | None:
+    """The chain of a dynamic leaf that can work again after it has failed. None for any other leaf."""
+    if not is_dynamic(leaf):
+        return None
+    from symrel.measures.dynamic.choice import recovering_chain
+
+    return recovering_chain(leaf)
 
 
 def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
@@ -35,14 +45,9 @@ def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
         rate, repair = rate * scale, repair * scale
         up, down = repair / (rate + repair), rate / (rate + repair)
         return Chance(up + down * memory, down * (1 - memory))
-    if is_dynamic(leaf):
-        from symrel.measures.dynamic.choice import repaired_chain
-
-        if (solution := repaired_chain(leaf)) is not None:
-            return solution.chance(record, at)
-        works = dynamic_lifetime(leaf).survival(record, at)
-    else:
-        works = survival_at(leaf, record, inventory(leaf).time, at)
+    if solution := chain_with_repair(leaf):
+        return Chance(*solution.probabilities(record, at))
+    works = survival_at(leaf, record, inventory(leaf).time, at)
     return Chance(works, 1 - works)
 
 
@@ -59,11 +64,8 @@ def point_chance_terms(leaf: Node, graph: Graph, time_term: Term | None) -> Chan
             exponent = -both * graph.nonnegative(time_term)
             up, down = up + down * graph.apply("exp", exponent), down * -graph.apply("expm1", exponent)
         return Chance(graph.nonnegative(up), graph.nonnegative(down))
-    if is_dynamic(leaf):
-        from symrel.measures.dynamic.choice import repaired_chain
-
-        if (solution := repaired_chain(leaf)) is not None:
-            return Chance(*solution.terms(graph, time_term)[:2])
+    if solution := chain_with_repair(leaf):
+        return Chance(*solution.terms(graph, time_term)[:2])
     if time_term is not None:
         return unit_chance(leaf, graph, time_term)
     if is_dynamic(leaf):
@@ -77,7 +79,7 @@ def _in_the_end(part: Node, graph: Graph) -> Chance[Term]:
     if rate is not None:
         lasts = graph.apply("eq", graph.parameter(rate), 0)
         return Chance(lasts, graph.apply("where", lasts, 0, 1))
-    works, fails = point_chance(part, Recorder(active=False), sp.oo)
+    works, fails = point_chance(part, silent(), sp.oo)
     return Chance(graph.nonnegative(graph.of(works)), graph.nonnegative(graph.of(fails)))
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
 from math import factorial
 from typing import TYPE_CHECKING, Any
 
@@ -22,8 +21,9 @@ from symrel.logic.plan import Plan, Unit
 from symrel.logic.walk import Arithmetic, Chance, N, walk
 from symrel.markov.exact import Transient
 from symrel.measures.dynamic import state_model
-from symrel.measures.dynamic.choice import repaired_chain
-from symrel.measures.dynamic.leaf_states import point_chance, point_chance_terms
+from symrel.measures.dynamic.by_chain import Settled
+from symrel.measures.dynamic.chain_steps import FLOW
+from symrel.measures.dynamic.leaf_states import chain_with_repair, point_chance, point_chance_terms
 from symrel.measures.formulas import Formula, derive_structure, restate
 from symrel.measures.lifetimes import is_dynamic
 from symrel.measures.recorder import Recorder
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 _TIDIED_SIZE = 500
 _FRACTION_TERMS = 80
 _AVERAGED_TERMS = 200
+_SHOWN_TERMS = 8
 # A tree that is not coherent is analysed once more for each repairable part.
 _MOST_REANALYSES = 300
 
@@ -60,29 +61,27 @@ def ratio(top: Expr, bottom: Expr) -> Expr:
     return short(quotient)
 
 
-def _cycles(leaf: Node) -> bool:
-    if is_dynamic(leaf):
-        return repaired_chain(leaf) is not None
-    return isinstance(leaf, Component) and leaf.repairable
-
-
 class UpAndDown:
     def __init__(self, system: Node, record: Recorder) -> None:
         self.facts, self.record = checked_system(system), record
         self.model = state_model(system)
         self.decomposition = decompose(self.model)
         self.leaves = list(dict.fromkeys(unit.part for unit in self.decomposition.units))
+        self.chains = {leaf: chain for leaf in self.leaves if (chain := chain_with_repair(leaf))}
+        # The leaves that keep failing and being repaired.
+        self.cycling = [x for x in self.leaves if x in self.chains or getattr(x, "repairable", False)]
         self._chances: dict[tuple[Node, Expr], Chance[Expr]] = {}
-
-    @cached_property
-    def cycling(self) -> list[Node]:
-        """The leaves that keep failing and being repaired."""
-        return list(filter(_cycles, self.leaves))
+        self._settled: dict[Node, Settled] = {}
 
     def _chance(self, leaf: Node, at: Expr) -> Chance[Expr]:
-        if (leaf, at) not in self._chances:
-            self._chances[leaf, at] = point_chance(leaf, self.record, at)
-        return self._chances[leaf, at]
+        if (leaf, at) in self._chances:
+            return self._chances[leaf, at]
+        if at is sp.oo and (chain := self.chains.get(leaf)) and chain.chain.clock is None:
+            self._settled[leaf] = Settled(chain, self.record)
+            chance = Chance(*self._settled[leaf].probabilities(chain.groups))
+        else:
+            chance = point_chance(leaf, self.record, at)
+        return self._chances.setdefault((leaf, at), chance)
 
     def _assume(self, at: Expr) -> None:
         parts = [leaf for leaf in self.leaves if isinstance(leaf, Component) and not is_dynamic(leaf)]
@@ -117,12 +116,16 @@ class UpAndDown:
         name = record.name("PFD", "avg")
         record.assume("The system is as new at the start of the interval, as after a perfect proof test.")
         record.positive(interval)
+        terms = None if formula.in_pieces else _few_terms(formula.result, variable)
         if formula.steps is not None:
+            if terms and 1 < len(terms) <= _SHOWN_TERMS and not isinstance(self.decomposition.root, Unit):
+                reason = "Multiplied out, the unavailability is a sum of exponentials."
+                record.step(reason, formula.steps.name, terms.to_expr(variable), detail=True)
             reason = (
                 "The average is the integral of the unavailability over the interval, divided by its length."
             )
             record.step(reason, name, Integral(formula.steps.name, (variable, 0, interval)) / interval)
-        result = None if formula.in_pieces else self._mean(formula.result, variable, interval)
+        result = self._mean(terms, interval)
         if result is not None:
             record.step("Each term integrates in closed form.", name, result)
             return result
@@ -130,19 +133,14 @@ class UpAndDown:
         restate(record, name, sp.S.Zero, result)
         return result
 
-    def _mean(self, unavailability: Expr, time: sp.Symbol, interval: Expr) -> Expr | None:
-        try:
-            # Multiplied out, a binomial sum has huge terms that cancel.
-            terms = None if unavailability.has(sp.Sum) else ExpPoly.from_expr(unavailability, time)
-        except TooLarge:
-            return None
-        if terms is not None and len(terms) <= _AVERAGED_TERMS:
+    def _mean(self, terms: ExpPoly | None, interval: Expr) -> Expr | None:
+        if terms is not None:
             return sp.Add(*(c * _mean_of_term(a, k, interval) for a, k, c in terms.items()))
         root = self.decomposition.root
-        solution = repaired_chain(root.part) if isinstance(root, Unit) and is_dynamic(root.part) else None
+        solution = self.chains.get(root.part) if isinstance(root, Unit) else None
         if solution is None or solution.chain.clock is not None:
             return None
-        return Transient(solution.chain, solution.groups[1:], interval, order=-1).values[0] / interval
+        return Transient(solution.chain, interval).of(solution.groups[1:], order=-1)[0] / interval
 
     def frequency(self) -> tuple[Expr, Expr]:
         """The name of the frequency of failure in the steps, and its value."""
@@ -154,7 +152,7 @@ class UpAndDown:
         own = {leaf: self._own_frequency(leaf, chances[leaf]) for leaf in critical}
         name, result = record.name("w"), short(sp.Add(*(own[leaf] * critical[leaf] for leaf in own)))
         if not record.active or not own or isinstance(self.decomposition.root, Unit):
-            record.step("The frequency is the steady flow from working states to failed ones.", name, result)
+            record.step(FLOW, name, result)
             return name, result
         names = {leaf: (record.name("w", leaf.name), record.name("I", leaf.name)) for leaf in own}
         for leaf, (frequency, _) in names.items():
@@ -168,6 +166,8 @@ class UpAndDown:
         return name, result
 
     def _require_rates(self) -> None:
+        for chain in self.chains.values():
+            chain.require_constant_rates("the frequency of failure")
         for leaf in self.leaves:
             if isinstance(leaf, Component) and leaf.varies:
                 raise Unsupported(
@@ -181,8 +181,8 @@ class UpAndDown:
                 )
 
     def _own_frequency(self, leaf: Node, chance: Chance[Expr]) -> Expr:
-        solution = repaired_chain(leaf) if is_dynamic(leaf) else None
-        return chance.works * getattr(leaf, "rate", 0) if solution is None else solution.frequency()
+        settled = self._settled.get(leaf)
+        return settled.frequency() if settled else chance.works * getattr(leaf, "rate", 0)
 
     def _criticalities(self, chances: Mapping[Node, Chance[N]], arithmetic: Arithmetic[N]) -> dict[Node, N]:
         """For each cycling leaf, the chance that the system's state turns on it, summed over its copies."""
@@ -243,12 +243,10 @@ class UpAndDown:
         chances, arithmetic = self._walked(graph, None)
         terms = []
         for leaf, critical in self._criticalities(chances, arithmetic).items():
-            solution = repaired_chain(leaf) if is_dynamic(leaf) else None
-            if solution is None:
-                terms.append(critical * chances[leaf].works * graph.parameter(getattr(leaf, "rate", 0)))
+            if leaf in self.chains:
+                terms.append(critical * self.chains[leaf].terms(graph, None)[2])
             else:
-                solution.require_constant_rates("the frequency of failure")
-                terms.append(critical * solution.terms(graph, None)[2])
+                terms.append(critical * chances[leaf].works * graph.parameter(getattr(leaf, "rate", 0)))
         return graph.sum(terms)
 
     def time_scales(self, graph: Graph) -> list[Term]:
@@ -256,8 +254,9 @@ class UpAndDown:
 
         scales = []
         for leaf in self.leaves:
-            solution = repaired_chain(leaf) if is_dynamic(leaf) else None
-            scales += unit_scales(leaf, graph) if solution is None else solution.time_scales(graph)
+            scales += (
+                self.chains[leaf].time_scales(graph) if leaf in self.chains else unit_scales(leaf, graph)
+            )
             if isinstance(leaf, Component) and leaf.repairable:
                 scales.append(1 / graph.parameter(leaf.repair))
         return scales
@@ -266,6 +265,15 @@ class UpAndDown:
 def _fixed(model: Node, part: Node, failed: bool) -> Node:
     event = HouseEvent(f"{part.name} {'down' if failed else 'up'}", failed)
     return transform(model, lambda node: event if node == part else node)
+
+
+def _few_terms(unavailability: Expr, time: sp.Symbol) -> ExpPoly | None:
+    try:
+        # Multiplied out, a binomial sum has huge terms that cancel.
+        terms = None if unavailability.has(sp.Sum) else ExpPoly.from_expr(unavailability, time)
+    except TooLarge:
+        return None
+    return terms if terms is not None and len(terms) <= _AVERAGED_TERMS else None
 
 
 def _mean_of_term(rate: Expr, power: int, interval: Expr) -> Expr:
