@@ -10,6 +10,10 @@ from symrel.algebra.unevaluated import Integral
 _MOST_TERMS = 200
 _HIGHEST_POWER = 20
 _MOST_SPANS = 4
+_MOST_KINKS = 2
+_KINKS = (sp.Piecewise, sp.Heaviside, sp.Abs, sp.Max, sp.Min)
+# One fixed variable, so that equal hazards give equal integrals.
+_VARIABLE = sp.Dummy("u", positive=True, dummy_index=1)
 
 
 def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Expr:
@@ -23,11 +27,7 @@ def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Exp
     total, remainder = sp.Add(*found).subs(x, upper), sp.Add(*rest)
     if remainder == 0 or upper == 0:
         return total
-    # One fixed variable, so that equal hazards give equal integrals.
     return total + Integral(remainder.xreplace({x: _VARIABLE}), (_VARIABLE, 0, upper))
-
-
-_VARIABLE = sp.Dummy("u", positive=True, dummy_index=1)
 
 
 def poles(integrand: Expr, x: sp.Symbol) -> Iterator[tuple[Expr, Expr]]:
@@ -49,11 +49,13 @@ def poles(integrand: Expr, x: sp.Symbol) -> Iterator[tuple[Expr, Expr]]:
 def _closed_form(term: Expr, x: sp.Symbol) -> Expr | None:
     if not term.has(x):
         return term * x
+    if (renewed := _periodic(term, x)) is not None:
+        return renewed
     coefficient, shape = term.as_independent(x, as_Add=False)
     for rule in (_power, _power_times_exponential, _wave, _steps, _multiplied_out):
         result = rule(shape, x)
         if result is not None:
-            return coefficient * result
+            return sp.powsimp(coefficient * result, combine="exp", deep=False)
     return None
 
 
@@ -110,24 +112,54 @@ def _wave(shape: Expr, x: sp.Symbol) -> Expr | None:
     return (sp.sin(shape.args[0]) - sp.sin(offset)) / slope
 
 
+def _periodic(shape: Expr, x: sp.Symbol) -> Expr | None:
+    """A function of the age since the last renewal, which comes at fixed intervals."""
+    ages = [node for node in shape.atoms(sp.Mod) if node.has(x)]
+    if len(ages) != 1:
+        return None
+    clock, period = ages[0].args
+    age = sp.Dummy("age", positive=True)
+    within = shape.xreplace({ages[0]: age})
+    line = _linear(clock, x)
+    if within.has(x) or period.has(x) or line is None or not line[0].is_positive:
+        return None
+    slope, offset = line
+    primitive = _sum_of_closed_forms(within, age)
+    if primitive is None or primitive.has(sp.oo):
+        return None
+
+    def up_to(end: Expr) -> Expr:
+        renewals = sp.floor(end / period)
+        return renewals * primitive.subs(age, period) + primitive.subs(age, end - renewals * period)
+
+    return (up_to(clock) if offset == 0 else up_to(clock) - up_to(offset)) / slope
+
+
 def _steps(shape: Expr, x: sp.Symbol) -> Expr | None:
     """Pieces that hold between given times, as in a phased mission."""
-    if isinstance(shape, sp.Heaviside | sp.Abs | sp.Max | sp.Min):
-        shape = shape.rewrite(sp.Piecewise)
-    if not isinstance(shape, sp.Piecewise):
+    kinks = [node for node in shape.atoms(*_KINKS) if node.has(x)]
+    if not 0 < len(kinks) <= _MOST_KINKS:
+        return None
+    shape = sp.piecewise_fold(shape.xreplace({node: node.rewrite(sp.Piecewise) for node in kinks}))
+    if not isinstance(shape, sp.Piecewise) or any(piece.expr.has(*kinks) for piece in shape.args):
         return None
     total, open_spans = sp.S.Zero, [(sp.S.Zero, sp.oo)]
     for value, condition in shape.args:
         if isinstance(condition, sp.Eq) and condition.has(x):
             continue  # A single moment adds nothing.
-        primitive, span = _sum_of_closed_forms(value, x), _span(condition, x)
-        if primitive is None or primitive.has(sp.oo) or span is None or len(open_spans) > _MOST_SPANS:
+        span = _span(condition, x)
+        if span is None or len(open_spans) > _MOST_SPANS:
             return None
         left = []
         for start, end in open_spans:
             first = sp.Min(end, sp.Max(start, span[0])) if span[0] != 0 else start
             last = sp.Min(end, sp.Max(first, span[1]))
-            total += primitive.subs(x, sp.Min(x, last)) - primitive.subs(x, sp.Min(x, first))
+            if first != last:
+                # Counted from its own start, a piece is never worked out where it does not hold.
+                primitive = _sum_of_closed_forms(value.subs(x, x + first), x)
+                if primitive is None or primitive.has(sp.oo, sp.zoo, sp.nan):
+                    return None
+                total += primitive.subs(x, sp.Max(0, sp.Min(x, last) - first))
             left += [(a, b) for a, b in ((start, first), (last, end)) if a != b]
         open_spans = left
     return None if open_spans else total

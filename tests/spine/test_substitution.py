@@ -66,6 +66,10 @@ def test_floats_in_the_formula_give_the_number_of_the_model(case):
         (a * sp.Heaviside(t - b), lambda u: 0.3 * (u > 0.7)),
         (a + sp.Max(0, t - b), lambda u: 0.3 + max(0, u - 0.7)),
         (sp.Abs(t - a), lambda u: abs(u - 0.3)),
+        (sp.Max(0, t - a) ** b, lambda u: max(0, u - 0.3) ** 0.7),
+        (sp.Piecewise((0, t < a), ((t - a) ** b, True)), lambda u: max(0, u - 0.3) ** 0.7),
+        (sp.Mod(t, 0.5) ** b, lambda u: (u % 0.5) ** 0.7),
+        (a * sp.Mod(t + b, 1), lambda u: 0.3 * ((u + 0.7) % 1)),
     ],
 )
 def test_a_hazard_in_phases_has_a_closed_form(hazard, plain):
