@@ -32,6 +32,10 @@ _TRADE_NAMES = {
     "failurerate": 'use "hazard"',
     "probability": 'for a top event, use "unreliability"',
 }
+_NO_OPTIONS = {
+    "t": '; give the time among the values, as in {"t": 1000}',
+    "crews": "; limit the crews in the model, with to_markov(system, crews=...)",
+}
 
 
 class Measure:
@@ -83,7 +87,8 @@ class Measure:
         for name in given:
             if name not in known:
                 listed = f"; its options are {', '.join(known)}" if known else "; it has none"
-                raise ModelError(f'{self.name} has no option "{name}"{suggestion(name, known) or listed}')
+                advice = _NO_OPTIONS.get(name) or suggestion(name, known) or listed
+                raise ModelError(f'{self.name} has no option "{name}"{advice}')
         options = {**known, **given}
         for name, value in options.items():
             if value is inspect.Parameter.empty:

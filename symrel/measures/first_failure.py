@@ -7,6 +7,7 @@ from sympy import Expr
 
 from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.forms import merged_product
+from symrel.algebra.rational import tidy
 from symrel.algebra.trees import written_size
 from symrel.bounds import limits
 from symrel.errors import TooLarge, Unsupported
@@ -84,7 +85,11 @@ class FirstFailure:
         key = (unit.part, self.time if at is None else at)
         if key not in self._survivals:
             self._survivals[key] = survival_at(unit.part, self.record, self.time, key[1])
-        return Chance(self._survivals[key], 1 - self._survivals[key])
+        works = self._survivals[key]
+        if not works.is_Add or isinstance(unit.part, Component):
+            return Chance(works, 1 - works)
+        lasting, fading = works.as_independent(self.time, as_Add=True)
+        return Chance(works, tidy(1 - lasting) - fading)
 
     def formula(self, side: str = "works", at: Expr | None = None, subject: str | None = None) -> Formula:
         self.state_assumptions()

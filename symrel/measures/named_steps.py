@@ -1,7 +1,7 @@
 """The formula of a decomposed system as a list of short definitions that follow the model's own names."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 import sympy as sp
 from sympy import Expr
@@ -107,23 +107,24 @@ class NamedSteps:
     def _units(
         self, units: Mapping[Unit, Chance[Expr]], parents: Mapping[Plan, list[Plan]], root: Plan
     ) -> dict[Plan, Chance[Expr]]:
-        alike: dict[Chance[Expr], list[Unit]] = defaultdict(list)
+        alike: dict[Hashable, list[Unit]] = defaultdict(list)
+        all_alike = len(set(units.values())) == 1
         for unit, chance in units.items():
             if unit is not root and not self._reads_inline(chance, parents[unit]):
-                alike[chance].append(unit)
+                # Parts that share a parameter are of one type. Equal numbers are mostly a coincidence.
+                of_a_type = self.letter in ("R", "Q") and (all_alike or _has_parameter(chance))
+                alike[chance if of_a_type else (chance, unit.part.name)].append(unit)
+        groups = [(part_reason(group[0].part, []), _names(group), group) for group in alike.values()]
+        groups.sort(key=lambda row: (row[0], len(row[1]) > 1, natural_key(row[1][0])))
+        singles = Counter(kind for kind, names, _ in groups if len(names) == 1)
         shown: dict[Plan, Chance[Expr]] = dict(units.items())
-        groups = []
-        for chance, group in alike.items():
-            names = sorted({unit.part.name or unit.part.label for unit in group}, key=natural_key)
-            groups.append((part_reason(group[0].part, []), names, chance))
-        kinds = Counter(kind for kind, _, _ in groups)
-        for kind, names, chance in sorted(groups, key=lambda row: (row[0], natural_key(row[1][0]))):
-            group = alike[chance]
-            reason = kind if len(names) == 1 and kinds[kind] > 1 else part_reason(group[0].part, names)
-            if len(group) == len(units) and len(names) > 1 and self.letter in "RQ":
-                named = self._define(reason, None, chance, "p" if self.side == "works" else "q")
+        for kind, names, group in groups:
+            reason = kind if len(names) == 1 and singles[kind] > 1 else part_reason(group[0].part, names)
+            if len(names) == 1:
+                named = self._define(reason, names[0], units[group[0]])
             else:
-                named = self._define(reason, names[0], chance)
+                label = None if all_alike else self._next_number("type")
+                named = self._define(reason, label, units[group[0]], "p" if self.side == "works" else "q")
             shown.update(dict.fromkeys(group, named))
         return shown
 
@@ -140,7 +141,7 @@ class NamedSteps:
     def _reads_inline(self, chance: Chance[Expr], parents: list[Plan]) -> bool:
         if any(map(_is_name, chance)) or chance.works.is_Integer:
             return True
-        if all(symbol.name == "t" for symbol in chance.works.free_symbols):
+        if not _has_parameter(chance):
             return False  # Numbers would merge into one, and leave nothing for a reader to follow.
         short = isinstance(chance.works, sp.exp) and self._size(chance.works) <= _INLINE_SIZE
         return short and len(parents) == 1 and _is_plain(parents[0])
@@ -247,6 +248,14 @@ def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
     for name, value in definitions.items():
         full[name] = value.xreplace(full)
     return expression.xreplace(full)
+
+
+def _names(units: list[Unit]) -> list[str]:
+    return sorted({unit.part.name or unit.part.label for unit in units}, key=natural_key)
+
+
+def _has_parameter(chance: Chance[Expr]) -> bool:
+    return any(symbol.name != "t" for symbol in chance.works.free_symbols)
 
 
 def _is_name(expression: Expr) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from symrel.logic.plan import Fixed, Group, Opposite, Pivot, Plan, Unit
-from symrel.model.laws import Exponential
 from symrel.model.node import Node
 from symrel.model.parts import Component
 from symrel.render.names import natural_key
@@ -22,6 +21,11 @@ def name_of(plan: Plan) -> str | None:
     return plan.part.name if isinstance(plan, Unit) else plan.name
 
 
+def law_name(law: object) -> str:
+    name = type(law).__name__
+    return name.lower() if name in ("Exponential", "Gamma", "Lognormal") else name
+
+
 def part_reason(part: Node, names: Sequence[str]) -> str:
     """With no names, parts of one kind get the same sentence, and are then set under it together."""
     if not isinstance(part, Component) or isinstance(part.law, Node):
@@ -35,9 +39,7 @@ def part_reason(part: Node, names: Sequence[str]) -> str:
         return f"{who} is failed with a given probability."
     if part.repairable:
         return f"{who} fails and is repaired at constant rates."
-    if isinstance(part.lifetime, Exponential):
-        return f"{who} follows the exponential law."
-    law = type(part.law).__name__
+    law = law_name(part.lifetime)
     return f"{who} has a given hazard." if law == "Hazard" else f"{who} follows the {law} law."
 
 
@@ -46,8 +48,8 @@ def laws_assumed(parts: Sequence[Component]) -> list[str]:
     by_law: dict[str, list[str]] = {}
     for part in parts:
         if part.q is None and not isinstance(part.law, Node):
-            by_law.setdefault(type(part.lifetime).__name__, []).append(part.name)
-    constant = by_law.pop("Exponential", [])
+            by_law.setdefault(law_name(part.lifetime), []).append(part.name)
+    constant = by_law.pop("exponential", [])
     sentences = []
     for law, names in by_law.items():
         who = listed([f'"{name}"' for name in sorted(names, key=natural_key)])

@@ -146,6 +146,10 @@ class Stages(WrittenOut):
         groups = [(self._group(sp.S.One, count, chance), chance, count) for chance, count in counts.items()]
         return super().parallel([(group, sp.S.One) if group else (chance, n) for group, chance, n in groups])
 
+    def thresholds(self) -> list[Expr]:
+        """A group that needs no copy has no last stage, so the moments hold only where these are positive."""
+        return [group.needed for group in self.kept.values() if isinstance(group, VotingGroup)]
+
     def stage_sum(self, show: Show) -> Expr | None:
         """The MTTF as a sum over stages, if the system is one group with a constant rate."""
         group = self.kept.get(self.survival)

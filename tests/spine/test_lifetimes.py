@@ -306,3 +306,10 @@ def test_the_chain_rule_is_shown_through_named_rates():
     derivation = sr.derive(system, "sensitivity", of="mttf", wrt=a)
     assert any("chain rule" in step.reason for step in derivation.steps)
     assert sp.cancel(derivation.result - sp.diff(1 / (b + 6 * a / 5), a)) == 0
+
+
+def test_a_step_names_the_parts_that_its_sentence_names():
+    first, second, third = (sr.Component(name, q=q) for name, q in (("K1", 0.1), ("K2", 0.1), ("T", 0.2)))
+    steps = sr.derive(sr.Or(first, sr.And(second, third, name="G")), "unreliability").steps
+    [gate] = [step for step in steps if step.reason.startswith('Gate "G"')]
+    assert {x.name for x in gate.equation.rhs.free_symbols} == {"Q_K2", "Q_T"}

@@ -23,9 +23,9 @@ from symrel.measures.formulas import Formula, restate, written_out
 from symrel.measures.integrals import depends_on_counts, moment_by_terms
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, survival_at
 from symrel.measures.recorder import Recorder, silent
+from symrel.measures.sentences import law_name
 from symrel.measures.stages import Stages
 from symrel.measures.textbook import WrittenOut
-from symrel.model.laws import Exponential
 from symrel.model.node import Node
 from symrel.model.requirements import constant
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term
 
 _SHOWN_TERMS = 32
+_TERMS_APART = 8
 _EXPANDED_SIZE = 80
 _HIGHEST_ORDER = 1_000
 
@@ -126,8 +127,7 @@ class _Integration:
         closed = None if law is None else law.moment(self.order)
         if closed is not None:
             self._state_integral()
-            name = "exponential" if isinstance(law, Exponential) else type(law).__name__
-            self.record.step(f"For the {name} law, this integral is known.", self.name, closed)
+            self.record.step(f"For the {law_name(law)} law, this integral is known.", self.name, closed)
         else:
             closed = _unless_refused(self._if_it_may_last)
         if closed is None and not self.formula.in_pieces:
@@ -182,6 +182,8 @@ class _Integration:
         result, steps = stages.moment(self.order), self.formula.steps
         if result is None or steps is None:
             return result
+        for needed in stages.thresholds():
+            self.record.positive(needed)
         self._state_integral()
         reason = "The life of a group is a run of stages between its failures, each with a known integral."
         if self.order == 1 and (total := stages.stage_sum(steps.with_rate_names)) is not None:
@@ -218,7 +220,11 @@ class _Integration:
             reason = "Multiplied out, reliability is a sum of exponentials."
             self.record.step(reason, steps.name, expanded, detail=True)
         self._state_integral()
-        self.record.step(_term_reason(terms, self.order, shown), self.name, shown)
+        reason = _term_reason(terms, self.order, shown)
+        if self.order == 1 and (apart := _reciprocals_apart(terms, shown)) is not None:
+            self.record.step(reason, self.name, apart)
+            reason = "Adding up gives this."
+        self.record.step(reason, self.name, shown)
         restate(self.record, self.name, shown, result)
         return result
 
@@ -233,6 +239,18 @@ def _multiplied_out(survival: Expr, terms: ExpPoly | None, time: sp.Symbol) -> E
     return (
         expanded if expanded is not None and expanded.is_Add and len(expanded.args) <= _SHOWN_TERMS else None
     )
+
+
+def _reciprocals_apart(terms: ExpPoly | None, total: Expr) -> Expr | None:
+    """The integrals of a few exponentials, where their sum has merged them into one fraction."""
+    items = (
+        [] if terms is None or total.is_Add else sorted(terms.items(), key=lambda x: x[0].as_coeff_Mul()[0])
+    )
+    plain = all(k == 0 and c.is_Integer and not rate.has(sp.Pow) for rate, k, c in items)
+    if not (plain and 1 < len(items) <= _TERMS_APART):
+        return None
+    fractions = (sp.Mul(c, sp.Pow(rate, -1, evaluate=False), evaluate=False) for rate, _, c in items)
+    return sp.Add(*fractions, evaluate=False)
 
 
 def _term_reason(terms: ExpPoly | None, order: Expr, result: Expr) -> str:
