@@ -70,7 +70,7 @@ def by_name(values: Mapping[Any, Any] | None) -> dict[str, Any]:
         )
     named: dict[str, Any] = {}
     for key, value in values.items():
-        if not isinstance(key, str | sp.Symbol):
+        if not isinstance(key, str | sp.Symbol | sp.Indexed):
             raise ModelError(f"a key of values must be a symbol or its name, not {key!r}")
         named[key if isinstance(key, str) else key.name] = value
     return named

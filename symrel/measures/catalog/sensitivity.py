@@ -107,7 +107,7 @@ def _read(system: Node, options: Mapping[str, Any]) -> tuple[Measure, dict[str, 
     known = {x.name: x for option in _option_expressions(inner) for x in option.free_symbols}
     known |= {"t": known.get("t", facts.time) if facts.time.is_nonnegative else facts.time, **facts.symbols}
     wrt = options["wrt"]
-    if not isinstance(wrt, str | sp.Symbol):
+    if not isinstance(wrt, str | sp.Symbol | sp.Indexed):
         raise ModelError(f"wrt must be a parameter or its name, not {wrt!r}")
     name = wrt if isinstance(wrt, str) else wrt.name
     if name not in known:
