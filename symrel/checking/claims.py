@@ -21,7 +21,8 @@ from symrel.checking.region import Region
 from symrel.checking.rounding import judge
 from symrel.checking.verdict import RANKING, Verdict, combined, point_text
 from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion
-from symrel.formats.formula.functions import Refused, substituted
+from symrel.formats.formula.functions import substituted
+from symrel.formats.formula.guards import Refused
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.vocabulary import Vocabulary, pointed, whole_text
 from symrel.formats.units import HOUR, Unit, time_unit_named

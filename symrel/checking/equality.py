@@ -29,8 +29,8 @@ from symrel.checking.slips import leading_order_words, leading_terms, may_be_ser
 from symrel.checking.terms import with_differing_terms
 from symrel.checking.verdict import RANKING, Verdict, percent_text
 from symrel.errors import ModelError, SymrelError, TooLarge
+from symrel.formats.formula.dialects import is_latex
 from symrel.formats.formula.layout import Span
-from symrel.formats.formula.reader import is_latex
 from symrel.formats.formula.vocabulary import Vocabulary, whole_text
 
 _SERIES_SIZE = 300

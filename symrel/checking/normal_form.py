@@ -18,7 +18,8 @@ from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.rational import PolynomialRing
 from symrel.algebra.trees import derivative, subexpressions, written_size
 from symrel.errors import TooLarge
-from symrel.formats.formula.functions import Refused, rebuilt, substituted
+from symrel.formats.formula.functions import substituted
+from symrel.formats.formula.guards import Refused, rebuilt
 
 _WRITTEN_OUT_TERMS = 3_000
 _LARGEST_DERIVATIVE = 100_000

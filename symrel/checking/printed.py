@@ -11,7 +11,7 @@ import mpmath
 import sympy as sp
 
 from symrel.errors import ParseError
-from symrel.formats.formula.functions import MAX_DIGITS
+from symrel.formats.formula.guards import MAX_DIGITS
 from symrel.formats.formula.names import FONT_COMMANDS, SUPERSCRIPTS
 from symrel.formats.units import Unit, find_unit, point_notation
 

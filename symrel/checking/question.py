@@ -18,7 +18,8 @@ from symrel.checking.comparison import Truth
 from symrel.checking.enclosure import FLOAT_DIGITS, Ball, Point, around, working_digits
 from symrel.checking.region import Region
 from symrel.errors import ModelError, TooLarge, Unsupported
-from symrel.formats.formula.functions import Refused, substituted
+from symrel.formats.formula.functions import substituted
+from symrel.formats.formula.guards import Refused
 from symrel.measures.base import Measure, find_measure
 from symrel.measures.recorder import silent
 from symrel.model.inventory import Inventory, inventory

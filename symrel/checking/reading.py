@@ -50,7 +50,7 @@ def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:
 
 def learn_letters(vocabulary: Vocabulary, items: list[Any]) -> None:
     """The unit of a lone number is no symbol."""
-    vocabulary.learn(x for x in items if isinstance(x, Span) and not printed_readings(x.text))
+    vocabulary.learn([x for x in items if isinstance(x, Span) and not printed_readings(x.text)])
 
 
 def symbols_of(expressions: Iterable[Any]) -> dict[str, sp.Symbol]:

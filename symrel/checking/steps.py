@@ -12,7 +12,8 @@ from symrel.checking.equality import expression_of, open_vocabulary, verdict_bet
 from symrel.checking.reading import learn_letters, noted
 from symrel.checking.verdict import Verdict
 from symrel.errors import ModelError, ParseError
-from symrel.formats.formula.functions import Refused, substituted
+from symrel.formats.formula.functions import substituted
+from symrel.formats.formula.guards import Refused
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import canonical_name
 from symrel.formats.formula.vocabulary import Vocabulary, whole_text

@@ -1,3 +1,4 @@
+import random
 import warnings
 
 import pytest
@@ -6,6 +7,7 @@ from sympy import binomial, exp, log, sqrt
 
 import symrel as sr
 from symrel.algebra.unevaluated import Sum
+from symrel.formats.formula import guards
 from symrel.formats.formula.names import canonical_name
 from tests.support.formula_fuzz import texts
 
@@ -81,6 +83,63 @@ def test_reads(text, expected):
     assert sr.parse(text) == expected
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("R = 3*exp(-lambda.*t).^2 - 2.*exp(-lambda*t).^3; % the voter", TMR),
+        ("3*np.exp(-2*lambda*t) - 2*math.exp(-3*lambda*t)  # by hand", TMR),
+        (r"3 Exp[-2 \[Lambda] t] - 2 E^(-3 \[Lambda] t)", TMR),
+        ("=3*EXP(-2*lambda*t)-2*POWER(EXP(-lambda*t);3)", TMR),
+        (r"3e^{-2\lambda t} - 2e^{-3\lambda t} % from Eq. 3, where $x = 1$", TMR),
+        ("3e^-2λ t −\n− 2е^(-3λt)\t(2.13)", TMR),
+        (r"\frac{x}{2} + a^2% a note", x / 2 + a**2),
+        (r"\frac{a}{b} \qquad (3)", a / b),
+        ("=$B$1*1,5E-06", sp.Rational(3, 2_000_000) * sr.symbols("B1")),
+        ("Log[2, x] + Subscript[λ, 1] 1.5*^-6", log(x, 2) + 3 * lam1 / 2_000_000),
+        ("2×10-6 + 2 x 10^-6 + 5 %", sp.Rational(50_004, 10**6)),
+        ("∑_(i=k)^n▒〖(n¦i) p^i 〗", Sum(binomial(n, i) * p**i, (i, k, n))),
+        ("∫_0^T▒〖1-x dx〗", sp.Integral(1 - x, (x, 0, T))),
+        (r"{}^nC_k + 2\,{}_{n}C_{k} + C^n_k", 4 * binomial(n, k)),
+        ("n!/k!(n-k)!", sp.factorial(n) / sp.factorial(k) / sp.factorial(n - k)),
+        ("λμ/(λ+μ)(2λ+μ)", lam * mu / (lam + mu) / (2 * lam + mu)),
+        ("Γ(1+2/β) − Γ²(1+1/β)", sp.gamma(1 + 2 / beta) - sp.gamma(1 + 1 / beta) ** 2),
+        (r"\sum_{i=n+1}^{i=n+4} i", Sum(i, (i, n + 1, n + 4))),
+        ("=IF(t<T;0,5;a)", sp.Piecewise((half, t < T), (a, True), evaluate=False)),
+        (
+            "Piecewise((a, Eq(t, 1)), (b, (t > 2) & (t < 3)))",
+            sp.Piecewise((a, sp.Eq(t, 1)), (b, (t > 2) & (t < 3))),
+        ),
+        (r"\left[-e^{-\lambda x}\right]_0^t", 1 - exp(-lam * t)),
+        (r"\left. x + a x^2 \right|_{x=1}^{2} + b", 1 + 3 * a + b),
+        (r"b - 3x^2\Big|_0^a", b - 3 * a**2),
+        (r"\sqrt[3]{-8} + ∛27", 1),
+    ],
+)
+def test_reads_what_papers_and_programs_write(text, expected):
+    assert sr.parse(text) == expected
+
+
+def test_an_evaluation_bracket_may_end_in_a_limit():
+    steps = sr.check_steps(r"""
+        \int_0^\infty t \lambda e^{-\lambda t} dt
+        &= \left[-t e^{-\lambda t}\right]_0^\infty + \int_0^\infty e^{-\lambda t} dt \\
+        &= -\frac{e^{-\lambda t}}{\lambda}\Big|_0^\infty \\
+        &= \left[\frac{e^{-\lambda t}}{\lambda}\right]_0^\infty
+    """)
+    assert [(x.status, x.method) for x in steps] == [("equal", "proof")] * 2 + [("different", "proof")]
+
+
+def test_what_is_built_without_sympy_is_what_sympy_builds():
+    atoms = [a, b, a + b, 1 - a, exp(-t), 2**x, sqrt(2), sqrt(a), log(a), *map(sp.S, (2, -1, 0, half))]
+    generator = random.Random(0)
+    for _ in range(300):
+        values = [generator.choice(atoms) * generator.choice(atoms) for _ in range(generator.randint(2, 4))]
+        assert guards.added(values) == sp.Add(*values)
+        assert guards.multiplied(values) == sp.Mul(*values)
+        assert guards.power(sp.E, values[0]) == exp(values[0])
+        assert guards.power(values[0], sp.S(-1)) == 1 / values[0]
+
+
 def test_one_symbol_in_every_spelling():
     spellings = ["λ_1", "λ₁", "lambda_1", r"\lambda_{1}", r"\lambda_1", "λ1", "𝜆₁"]
     assert {sr.parse(text) for text in spellings} == {lam1}
@@ -143,6 +202,17 @@ def test_a_choice_between_readings_is_never_silent():
         ("a + * b", None, 4, "out of place"),
         ("a +", None, 3, "ends too early"),
         (r"a + \foo", None, 4, "cannot be read"),
+        (r"1 + x + \dots + x^n", None, 8, "cannot be guessed"),
+        ("1 + 2 + ... + n", None, 8, "cannot be guessed"),
+        ("1 - e−t/θ", None, 4, "exponent of e"),
+        ("=EXP(-(t/a)^b)", None, 6, "spreadsheet"),
+        ("=LOG(x)", None, 4, "LOG10 or LN"),
+        ("=GAMMALN(1+x)", None, 1, "unknown function"),
+        ("Γ(1,5)", None, 2, "ambiguous"),
+        ("2.10^{-6}", None, 0, "ambiguous"),
+        ("2% of x", None, 1, "ambiguous"),
+        ("[a b]_0^1", None, 6, "which variable"),
+        ("λ_t", "lambda t", 0, "unknown name"),
         ("2 3", None, 2, "two numbers"),
         ("1/(2 - 2)", None, 7, "no value"),
         ("", None, 0, "no formula"),

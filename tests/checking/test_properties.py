@@ -6,7 +6,7 @@ from functools import cache
 import mpmath
 import pytest
 import sympy as sp
-from hypothesis import assume, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
@@ -162,8 +162,14 @@ def _branches(inner):
 @settings(max_examples=60)
 @given(st.recursive(LEAVES, _branches, max_leaves=5), st.sampled_from([None, "55mm"]))
 def test_the_latex_of_any_formula_reads_back(expression, width):
-    # Where a parameter is named Gamma, the manual says that Γ(...) is a product.
-    assume(
-        not (expression.has(sp.gamma, sp.uppergamma) and "Gamma" in {x.name for x in expression.free_symbols})
-    )
     assert sr.check_equal(sr.latex(expression, width=width), expression).status == "equal"
+
+
+def test_a_parameter_named_gamma_reads_back_beside_the_function():
+    symbol = sp.Symbol("Gamma", positive=True)
+    for expression in (
+        symbol * (1 + mu) * sp.gamma(symbol),
+        symbol * (1 + 1 / mu) ** 2,
+        sp.gamma(mu) / symbol,
+    ):
+        assert sr.parse(sr.latex(expression), [symbol, mu]) == expression

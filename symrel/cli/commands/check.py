@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symrel.cli import NOT_RIGHT, PAST_A_LIMIT
-from symrel.cli.options import assignments, takes_measures, takes_model
+from symrel.cli.options import Command, assignments, takes_measures, takes_model
 from symrel.cli.output import echo, echo_json
 from symrel.errors import ParseError, SymrelError
 
@@ -26,7 +26,7 @@ _FILE = re.compile(r".+\.(?:tex|txt|md|eq)", re.IGNORECASE)
 _ENTRY = re.compile(r"""\s*["']?([^:;\n]+?)["']?\s*:(?!=)([^;\n]+)(?:[;\n]|$)""")
 
 
-class _Check(click.Command):
+class _Check(Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         # A formula may start with a minus sign, and must not be taken for an option.
         is_formula = re.compile(r"-(?!-|h$|m(?:[a-z_]{3,}(?:\(.*\))?)?$)").match
@@ -46,7 +46,7 @@ class _Check(click.Command):
         return super().invoke(ctx)
 
 
-@click.command("check", cls=_Check, options_metavar="[OPTIONS] [FORMULA | FILE]")
+@click.command("check", cls=_Check)
 @takes_model(required=False)
 @takes_measures
 @click.option("--file", metavar="FILE", help="Read the claim from this file, or from standard input for -.")
@@ -130,7 +130,7 @@ def _source(claim: str, encoding: str | None) -> tuple[str | None, list[Passage]
 
 def _file(path: str, encoding: str | None) -> tuple[str, list[Passage]]:
     from symrel.formats.formula.file import passages
-    from symrel.formats.formula.functions import MAX_CHARACTERS
+    from symrel.formats.formula.guards import MAX_CHARACTERS
     from symrel.formats.text import decode, read_text
 
     if path.strip() == "-":

@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 
 from symrel.errors import ParseError
+from symrel.formats.formula.dialects import without_comments
 
 _MARK = re.compile(r"^[ \t]*(?:%+|#+|<!--)[ \t]*symrel:[ \t]*(.*?)[ \t]*(?:-->)?[ \t]*$", re.MULTILINE)
 _ENVIRONMENTS = r"(?:equation|align|alignat|flalign|gather|multline|eqnarray|displaymath|IEEEeqnarray)\*?"
 _OPENING = re.compile(rf"\\begin\{{({_ENVIRONMENTS})\}}|\$\$?|(?<!\\)\\[\[(]|```(?:math|latex)?")
 _CLOSINGS = {"\\[": "\\]", "\\(": "\\)"}
-_COMMENT = re.compile(r"^[ \t]*(?:#|//).*|(?:^|(?<=[^\d\s\\])|(?<=[^\d\s])[ \t]+)%.*", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,8 @@ class Passage:
 
 def passages(text: str) -> list[Passage]:
     """The formula after each mark or, in a file with no marks, the whole text."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
     marks = list(_MARK.finditer(text))
-    bare = _COMMENT.sub(lambda comment: " " * len(comment[0]), _MARK.sub(lambda x: " " * len(x[0]), text))
+    bare = without_comments(_MARK.sub(lambda mark: " " * len(mark[0]), text))
     if not marks:
         if "\\begin{document}" in text:
             advice = 'put a comment such as "% symrel: mttf" before each formula to check'

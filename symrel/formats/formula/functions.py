@@ -1,188 +1,33 @@
-"""The functions that a formula may call, and the limits that keep SymPy from working without end.
+"""The functions that a formula may call."""
 
-SymPy evaluates as it builds, so 9^9^9 has to be refused before it is built.
-"""
-
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import Application, AppliedUndef
 
 from symrel.algebra.root_sum import RootSum
-from symrel.algebra.trees import subexpressions
 from symrel.algebra.unevaluated import Sum
-
-MAX_CHARACTERS = 1_000_000
-MAX_DEFINITIONS = 300
-MAX_NESTING = 100
-MAX_DIGITS = 4_000
-MAX_SCRIPTS = 12
-MAX_TOWER = 5
-MAX_EXPONENT = 10**12
-MAX_FACTORIAL = 1_000
-MAX_SUM_TERMS = 100_000
-MAX_WRITTEN_TERMS = 5_000
-MAX_DERIVATIVE_ORDER = 10
-_MAX_ROOT_DIGITS = 100
-_MAX_WRITTEN_STAGES = 30
-
-
-class Refused(Exception):
-    """A formula is past a limit or has no value. The reader adds the position."""
-
-
-class Withheld:
-    """Stand-ins for the values that SymPy must not look into while a formula is being built.
-
-    To learn a sign it evaluates a constant or multiplies out a power, with no bound on the work.
-    """
-
-    def __init__(self) -> None:
-        self.values: dict[sp.Basic, sp.Expr] = {}
-
-    def screened(self, value: sp.Expr) -> sp.Expr:
-        if not self._is_costly(value):
-            return value
-        stand_in = sp.Dummy()
-        self.values[stand_in] = self.released(value)
-        return stand_in
-
-    def _is_costly(self, value: sp.Expr) -> bool:
-        if value.is_Pow:
-            held = isinstance(value.base, sp.UnevaluatedExpr)
-            return held or bool(value.exp.is_Rational and abs(value.exp) > MAX_FACTORIAL)
-        if (
-            value.is_Add
-            or value.is_Mul
-            or not value.args
-            or isinstance(value, sp.exp | sp.log | AppliedUndef)
-        ):
-            return False
-        if not isinstance(value, Application):
-            return True
-        powers = (abs(node.exp) for node in value.atoms(sp.Pow) if node.exp.is_Rational)
-        constants = [x for x in value.args if x.is_number and not x.is_Rational]
-        return bool(constants) or bool(
-            max([*powers, *map(_digits_or_size, value.args)]) > _MAX_WRITTEN_STAGES
-        )
-
-    def released(self, expression: sp.Expr) -> sp.Expr:
-        done: dict[sp.Basic, sp.Expr] = {}
-        for node in subexpressions([expression]) if self.values else ():
-            if node in self.values:
-                done[node] = self.values[node]
-            elif any(argument in done for argument in node.args):
-                done[node] = rebuilt(node, [done.get(argument, argument) for argument in node.args])
-        return done.get(expression, expression)
-
-
-def rebuilt(node: sp.Basic, arguments: list[sp.Basic]) -> sp.Expr:
-    """The node on other arguments, with only sums, products and reciprocals tidied."""
-    lazy = isinstance(node, Application) or (node.is_Pow and arguments[1] != -1)
-    return node.func(*arguments, evaluate=False) if lazy else node.func(*arguments)
-
-
-def _digits_or_size(argument: sp.Expr) -> sp.Expr:
-    return max(abs(argument), sp.Float(_digits(argument))) if argument.is_Rational else sp.S.Zero
-
-
-def _digits(number: sp.Rational) -> float:
-    return math.log10(max(abs(number.p), number.q))
-
-
-def _too_many_digits() -> Refused:
-    return Refused(f"this number would have more than {MAX_DIGITS:,} digits, which is the limit")
-
-
-def require_short(numbers: list[sp.Expr]) -> None:
-    """Refuse to combine terms or factors whose coefficients would together be too long."""
-    if sum(_digits(c) for x in numbers if (c := x.as_coeff_Mul()[0]).is_Rational) > MAX_DIGITS:
-        raise _too_many_digits()
-
-
-def _tower(expression: sp.Basic) -> int:
-    if expression.is_Pow or isinstance(expression, sp.exp):
-        base, exponent = expression.as_base_exp() if expression.is_Pow else (sp.E, expression.args[0])
-        return max(_tower(base), 0 if exponent.is_Rational else 1 + _tower(exponent))
-    return max(map(_tower, expression.args), default=0)
-
-
-def _size(constant: sp.Expr) -> sp.Expr:
-    size = abs(constant if constant.is_Rational else constant.evalf(5))
-    return size if size.is_Number and size.is_finite else sp.S.Zero
-
-
-def _largest_number(expression: sp.Expr) -> sp.Expr:
-    if expression.is_number:
-        return _size(expression)
-    return max((abs(number) for number in expression.atoms(sp.Rational)), default=sp.S.One)
-
-
-def _reciprocal_of_monomial(base: sp.Expr) -> sp.Expr | None:
-    """As in 1/(2λ²), where SymPy would first ask much about signs. None for any other base."""
-    if not base.is_Mul:
-        return None
-    pairs = [factor.args if factor.is_Pow else (factor, sp.S.One) for factor in base.args]
-    if not all((x.is_Symbol or x.is_Rational) and count.is_Integer for x, count in pairs):
-        return None
-    return sp.Mul(*(sp.Pow(x, -count) for x, count in pairs))
-
-
-def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    if exponent is sp.S.NegativeOne and (reciprocal := _reciprocal_of_monomial(base)) is not None:
-        return reciprocal
-    if not exponent.is_Rational and _tower(exponent) >= MAX_TOWER:
-        raise Refused(f"this tower of powers is more than {MAX_TOWER} high, which is the limit")
-    if exponent.is_number and _size(exponent) > MAX_EXPONENT:
-        raise Refused(f"this exponent is above {MAX_EXPONENT:.0e}, which is the limit")
-    if base is sp.E:
-        # SymPy turns exp(n log b) into b^n.
-        for term in sp.Add.make_args(exponent):
-            count, rest = term.as_coeff_Mul()
-            if count.is_Rational and rest.has(sp.log) and not rest.free_symbols - _inside_logs(rest):
-                longest = max(map(_digits, rest.atoms(sp.Rational)), default=0)
-                if abs(count) * longest > MAX_DIGITS:
-                    raise _too_many_digits()
-        return sp.exp(exponent)
-    constants = [factor for factor in sp.Mul.make_args(base) if factor.as_base_exp()[0].is_number]
-    if not constants:
-        return sp.Pow(base, exponent)
-    digits = sum(_digits(n) for factor in constants for n in factor.as_base_exp()[0].atoms(sp.Rational))
-    inner = max(_largest_number(factor.as_base_exp()[1]) for factor in constants)
-    multiplied_out = exponent.is_number or any(factor.free_symbols for factor in constants)
-    if multiplied_out and digits * inner * _largest_number(exponent) > MAX_DIGITS:
-        return _held_power(base, exponent)
-    if exponent.is_Rational and max(digits, 1) * min(exponent.q - 1, MAX_DIGITS) > _MAX_ROOT_DIGITS:
-        # SymPy would factor the base, and raise its primes to the numerator.
-        return _held_power(base, exponent) if digits > 6 or exponent.q > 1000 else sp.Pow(base, exponent)
-    return sp.Pow(base, exponent)
-
-
-def _inside_logs(expression: sp.Expr) -> set[sp.Symbol]:
-    return {x for logarithm in expression.atoms(sp.log) for x in logarithm.free_symbols}
-
-
-def _held_power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """A power such as 0.999^8760, whose value is modest although its exact fraction is not."""
-    number, rest = base.as_coeff_Mul()
-    if not (number.is_Rational and number > 0 and exponent.is_number) or rest.has(sp.Pow) and rest.is_number:
-        raise _too_many_digits()
-    if abs(math.log10(number.p) - math.log10(number.q)) * _size(exponent) > MAX_DIGITS or number == 1:
-        raise _too_many_digits()
-    return sp.Pow(sp.UnevaluatedExpr(number), exponent) * power(rest, exponent)
+from symrel.formats.formula.guards import (
+    MAX_DIGITS,
+    MAX_FACTORIAL,
+    MAX_SUM_TERMS,
+    MAX_WRITTEN_STAGES,
+    Refused,
+    magnitude,
+    power,
+    too_many_digits,
+)
 
 
 def _counting(function: Callable[..., sp.Expr], largest: int = MAX_FACTORIAL) -> Callable[..., sp.Expr]:
     """A function that SymPy works out in full at whole numbers; above `largest` it stays as written."""
 
     def build(*arguments: sp.Expr) -> sp.Expr:
-        size = max((_size(x) for x in arguments if x.is_number), default=0)
+        size = max((magnitude(x) for x in arguments if x.is_number), default=0)
         if size > MAX_SUM_TERMS * 10:
             raise Refused(f"this argument is above {MAX_SUM_TERMS * 10:,}, which is the limit")
         simple = all(x.is_Integer and x >= 0 or not x.is_number for x in arguments)
-        return function(*arguments, evaluate=bool(size <= (largest if simple else _MAX_WRITTEN_STAGES)))
+        return function(*arguments, evaluate=bool(size <= (largest if simple else MAX_WRITTEN_STAGES)))
 
     return build
 
@@ -194,16 +39,19 @@ def _harmonic(count: sp.Expr, order: sp.Expr = sp.S.One) -> sp.Expr:
 
 
 def _binomial(total: sp.Expr, chosen: sp.Expr) -> sp.Expr:
-    whole = all(x.is_Integer or not x.is_number for x in (total, chosen))
-    return _counting(sp.binomial, 10 * MAX_FACTORIAL)(total, chosen) if whole else _held(total, chosen)
-
-
-def _held(total: sp.Expr, chosen: sp.Expr) -> sp.Expr:
+    if all(x.is_Integer or not x.is_number for x in (total, chosen)):
+        return _counting(sp.binomial, 10 * MAX_FACTORIAL)(total, chosen)
     return sp.binomial(total, chosen, evaluate=False)
 
 
+def _spreadsheet_log(x: sp.Expr, base: sp.Expr | None = None) -> sp.Expr:
+    if base is None:
+        raise Refused("LOG has the base 10 in a spreadsheet and e elsewhere; write LOG10 or LN")
+    return sp.log(x, base)
+
+
 def _incomplete(function: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
-    return lambda shape, x: function(shape, x, evaluate=not shape.is_number or _size(shape) <= 12)
+    return lambda shape, x: function(shape, x, evaluate=not shape.is_number or magnitude(shape) <= 12)
 
 
 def _gamma(shape: sp.Expr, x: sp.Expr | None = None) -> sp.Expr:
@@ -229,6 +77,8 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
     **dict.fromkeys(("abs", "Abs"), (_unevaluated(sp.Abs), 1, 1)),
     **dict.fromkeys(("min", "Min"), (_unevaluated(sp.Min), 1, 50)),
     **dict.fromkeys(("max", "Max"), (_unevaluated(sp.Max), 1, 50)),
+    "sign": (_unevaluated(sp.sign), 1, 1),
+    **dict.fromkeys(("heaviside", "Heaviside"), (_unevaluated(sp.Heaviside), 1, 2)),
     "Mod": (_unevaluated(sp.Mod), 2, 2),
     "floor": (_unevaluated(sp.floor), 1, 1),
     **dict.fromkeys(("ceil", "ceiling"), (_unevaluated(sp.ceiling), 1, 1)),
@@ -247,13 +97,28 @@ FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int, int]] = {
         for prefix in ("a", "arc")
     },
 }
+# As Mathematica, spreadsheets and SymPy spell them.
+_CAPITALISED = "exp ln log10 sqrt abs min max erf erfc sin cos tan sinh cosh tanh gamma factorial binomial"
+_FOREIGN = {
+    **{spell(name): FUNCTIONS[name] for name in _CAPITALISED.split() for spell in (str.title, str.upper)},
+    **dict.fromkeys(("power", "Power", "POWER"), FUNCTIONS["pow"]),
+    "COMBIN": FUNCTIONS["binomial"],
+    "FACT": FUNCTIONS["factorial"],
+    "HarmonicNumber": FUNCTIONS["harmonic"],
+    "Log": (lambda *xs: sp.log(*reversed(xs)), 1, 2),
+    "LOG": (_spreadsheet_log, 1, 2),
+    "Rational": (lambda top, bottom: top * power(bottom, sp.S.NegativeOne), 2, 2),
+}
 # These are functions only before a bracket, and only where no symbol has the name.
-LETTER_FUNCTIONS = frozenset({"gamma", "Gamma", "C", "H", "Phi"})
+BRACKETED_FUNCTIONS = frozenset(
+    {"gamma", "Gamma", "C", "H", "Phi", "sign", *_FOREIGN.keys() - FUNCTIONS.keys()}
+)
+FUNCTIONS |= _FOREIGN
 # These bind a variable, so the reader builds them itself.
 BINDERS = {
-    **dict.fromkeys(("Sum", "sum"), Sum),
-    **dict.fromkeys(("Product", "product", "prod"), sp.Product),
-    **dict.fromkeys(("Integral", "integral", "integrate", "int"), sp.Integral),
+    **dict.fromkeys(("Sum", "sum", "symsum"), Sum),
+    **dict.fromkeys(("Product", "product", "prod", "symprod"), sp.Product),
+    **dict.fromkeys(("Integral", "integral", "Integrate", "integrate", "int"), sp.Integral),
     **dict.fromkeys(("Derivative", "diff"), sp.Derivative),
     "RootSum": sp.RootSum,
 }
@@ -264,8 +129,8 @@ def call(name: str, arguments: list[sp.Expr]) -> sp.Expr:
     if not least <= len(arguments) <= most:
         expected = str(least) if least == most else f"{least} to {most}"
         raise Refused(f"{name} takes {expected} argument{'s' * (most > 1)}, not {len(arguments)}")
-    if name not in ("exp", "pow") and any(x.is_number and _size(x) > 10**MAX_DIGITS for x in arguments):
-        raise _too_many_digits()
+    if name not in ("exp", "pow") and any(x.is_number and magnitude(x) > 10**MAX_DIGITS for x in arguments):
+        raise too_many_digits()
     return build(*arguments)
 
 
@@ -292,6 +157,6 @@ def root_sum(polynomial: sp.Expr, root: sp.Symbol, body: sp.Expr) -> sp.Expr:
     nested = any(p.base.is_Add and p.base.has(sp.Add, root) and p.exp != 2 for p in polynomial.atoms(sp.Pow))
     if not polynomial.has(root) or not polynomial.is_polynomial(root):
         raise Refused("a sum over roots needs a polynomial in its variable")
-    if max(degrees, default=1) > _MAX_WRITTEN_STAGES or (nested and sum(degrees) > _MAX_WRITTEN_STAGES):
-        raise Refused(f"a sum over roots takes a polynomial of degree {_MAX_WRITTEN_STAGES} at most")
+    if max(degrees, default=1) > MAX_WRITTEN_STAGES or (nested and sum(degrees) > MAX_WRITTEN_STAGES):
+        raise Refused(f"a sum over roots takes a polynomial of degree {MAX_WRITTEN_STAGES} at most")
     return RootSum(polynomial, sp.Lambda(root, body))

@@ -8,21 +8,42 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from symrel.formats.formula.names import FONT_COMMANDS, SUBSCRIPTS
-from symrel.formats.formula.tokens import LAYOUT
 
-RELATION = r"(?::=|==|=|≈|≃|≅|≡|≔|~=|\\(?:approx|simeq|cong|equiv|coloneqq|triangleq|doteq)(?![A-Za-z]))"
+# Spacing, environments, labels and remarks, none of which has a value.
+LAYOUT = re.compile(
+    r"""(?: (?: &&\s*\\text\s*\{ | \\(?:short)?intertext\s*\{
+          | \\text\s*\{\s*(?= [(\[][^{}]{0,200}?[A-Za-z]{3}[^{}]{0,200}[)\]][\s.]*\}
+                            | (?:by|since|using|from|because)\  ) )
+        (?:[^{}]|\{[^{}]*\})*\}
+    | [\s~&$] | \\\\\*?(?:\[-?[\d.]+[a-z]{2}\])? | \\[,;:!>\ \n()\[\]] | \{\s*\}
+    | \\(?:left|right|[bB]igg?[lr]?)\s*\.
+    | \\(?:label|tag|[hv]space|[hv]?phantom|color)\*?\s*\{(?:[^{}]|\{[^{}]*\})*\}
+    | \\begin\s*\{(?:array|alignat\*?|alignedat|IEEEeqnarray\*?)\}\s*\{[^{}]*\}
+    | \\(?:begin|end)\s*\{(?!d?cases|[pbv]?matrix)[A-Za-z]+\*?\}
+    | \\(?:left|right|middle|[bB]igg?[lrm]?|q?quad|(?:display|text|script)style|(?:no)?limits|nonumber|notag
+        |allowbreak|thinspace|enspace|boxed|ensuremath|mathop|MoveEqLeft|rm|it)(?![A-Za-z])
+    )+""",
+    re.VERBOSE,
+)
+RELATION = (
+    r"(?::=|==|=|≈|≃|≅|≡|≔|~=|∼|\\(?:approx|sim|simeq|cong|equiv|coloneqq|triangleq|doteq)(?![A-Za-z]))"
+)
 _WORD = r"(?:where|with|and|где)"
 _WHERE = rf"\\(?:text\w*|mbox|intertext)\s*\{{[\s,]*{_WORD}[\s:~\\]*\}}|(?<![\w\\]){_WORD}(?=[\s:])\:?"
 _BRACKETS = r"\\(?:begin|end)\{d?cases\}|\\[A-Za-z]+|\\[^{}]|[(\[{]|[)\]}]|\\[{}]"
+_QUOTED = r'"[^"\n]*"|`[^`\n]*`'
 _GAP = r"(?:\s|\\q?quad|\\[,; ]){0,9}"
 _FOR = r"(?:\\text\s*\{\s*for(?: all)?\s*\}|\bfor(?: all)?\b|\\forall|∀)"
 # A closing ", t ≥ 0" says only what is assumed anyway.
 _DOMAIN = rf"(?:,|\\q?quad|{_FOR}){_GAP}(?:{_FOR}{_GAP})?\(?t\s*(?:\\geq?(?:slant)?|[≥⩾>])\s*0\)?"
-_PUNCTUATION = re.compile(rf"{_DOMAIN}|[.,;]|\\text\s*\{{\s*[.,;]\s*\}}|(?<=[\s$])\s\(\d+[a-z]?\)|\\qed\b")
+_EQUATION_NUMBER = r"(?:(?<=[\s$,;.])(?<!\\[,; ])\s|\t|(?<=quad)\s*)\((?:[A-Z]\.)?[1-9]\d*(?:\.\d+)*[a-z]?\)"
+_PUNCTUATION = re.compile(rf"{_DOMAIN}|[.,;]|\\text\s*\{{\s*[.,;]\s*\}}|{_EQUATION_NUMBER}|\\qed\b")
 _OF_TIME = r"[A-Z](?:_\w|_\{[^()]{1,20}\})?\s*(?:\\left)?\(t(?:\\right)?\)"
 _RESTATEMENT = re.compile(
     rf"""(?:\\Pr|Pr|Prob|P|\\math\w+\{{Pr?\}})\s*(?:\\left)?(?:[(\[]|\\?\{{)
         [^()+*]*(?:[<>≤≥]|\\[lg]e|\\text)[^()+*]*(?:[)\]]|\}})
+    | (?:E|M|\\(?:math\w+|operatorname)\{{E\}})\s*(?:\\left)?(?:[(\[]|\\\{{)
+        \s*T(?:_\w|_\{{\w+\}})?\s*(?:\\right)?(?:[)\]]|\\\}})
     | \\lim(?:\\limits)?_\{{t\s*\\(?:to|rightarrow)\s*\+?\\infty\s*\}}{_GAP}{_OF_TIME}
     | \\int(?:\\limits)?_\{{?0\}}?\^\{{?\+?\\infty\s*\}}?{_GAP}(?=R){_OF_TIME}{_GAP}(?:d|\\mathrm\{{d\}})t""",
     re.VERBOSE,
@@ -74,10 +95,7 @@ class Span:
     def separators(self, pattern: str) -> Iterator[re.Match[str]]:
         """The matches of `pattern` that are outside all brackets."""
         depth = 0
-        skipped = (
-            r'"[^"\n]*"|`[^`\n]*`|(?<![\d\\])%(?=.*\n).*' if "\\" in self.source else r'"[^"\n]*"|`[^`\n]*`'
-        )
-        scanner = re.compile(f"(?P<found>{pattern})|{skipped}|{_BRACKETS}")
+        scanner = re.compile(f"(?P<found>{pattern})|{_QUOTED}|{_BRACKETS}")
         for match in scanner.finditer(self.source, self.start, self.end):
             if match["found"] is not None:
                 if depth <= 0:

@@ -25,18 +25,18 @@ FONT_COMMANDS = (
 SUBSCRIPTS = dict(zip("₀₁₂₃₄₅₆₇₈₉₊₋ₐₑₒₓₕₖₗₘₙₚₛₜᵢⱼᵣᵤᵥ", "0123456789+-aeoxhklmnpstijruv", strict=True))
 SUPERSCRIPTS = dict(
     zip(
-        "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿⁱᵃᵇᶜᵈᵉᵏᵐᵖʳˢᵗˣᵀᴺᵝᵞᵟᶿ",
-        "0123456789+-()niabcdekmprstxTNβγδθ",
+        "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻⁽⁾ⁿⁱᵃᵇᶜᵈᵉᵏᵐᵖʳˢᵗˣᵀᴺᵝᵞᵟᶿᐟ",
+        "0123456789+-()niabcdekmprstxTNβγδθ/",
         strict=True,
     )
 )
 _LOOKALIKES = {
     **dict.fromkeys("−–—‐‑‒", "-"),
-    **dict.fromkeys("·⋅∙•×∗✕", "*"),
+    **dict.fromkeys("·⋅∙•×∗✕⨯", "*"),
     **dict.fromkeys("÷⁄∕", "/"),
     **dict.fromkeys("’′‘ʹ´", "'"),
     **dict.fromkeys("“”„«»", '"'),
-    **dict.fromkeys("\u200b\u2061\u2062\ufeff\u00ad", " "),
+    **dict.fromkeys("\u200b\u2061\u2062\ufeff\u00ad▒", " "),
     **dict(zip("〖〗∆ⅇⅆˆ", "()Δed^", strict=True)),
 }
 _TEXT_COMMANDS = {

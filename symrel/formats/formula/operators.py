@@ -12,16 +12,19 @@ import sympy as sp
 
 from symrel.algebra.exact import t
 from symrel.algebra.unevaluated import Sum
-from symrel.formats.formula import functions as guarded
-from symrel.formats.formula.functions import BINDERS, Refused
+from symrel.formats.formula import guards
+from symrel.formats.formula.functions import BINDERS, root_sum, substituted
 from symrel.formats.formula.grammar import Factor, Script, Term, bracketed
+from symrel.formats.formula.guards import Refused
 from symrel.formats.formula.names import canonical_name
-from symrel.formats.formula.shapes import closing_differential, end_of_body, lone_atom
+from symrel.formats.formula.shapes import closing_differential, end_of_body, lone_atom, words_in
 
 if TYPE_CHECKING:
     from symrel.formats.formula.reader import Reader
 
 _RANGE = re.compile(r"\s*([^=:]+?)\s*(?:\\[,;]\s*)?([=:])(.*)", re.DOTALL)
+# What is taken to vary in [F]_a^b.
+USUAL_VARIABLES = ("t", "x", "u", "tau", "y", "z")
 
 
 class NeedsWritingOut(Exception):
@@ -63,7 +66,7 @@ class Operators:
             raise Refused("write RootSum(polynomial, Lambda(s, formula))")
         with self._binding(variable.text, sp.Dummy(variable.text.lstrip("_"))) as root:
             whole = self.reader.withheld.released(self.reader.sum(polynomial))
-            return guarded.root_sum(whole, root, self.reader.sum(inside[1]))
+            return root_sum(whole, root, self.reader.sum(inside[1]))
 
     def _limits(self, head: Factor) -> tuple[Script, sp.Expr | None]:
         lower = next((script for script in head.scripts if script.kind == "_"), None)
@@ -86,7 +89,7 @@ class Operators:
         if last is None:
             with self._binding(name, sp.Dummy(name)) as root:
                 polynomial = self.reader.part(re.sub(r"=\s*0\s*$", "", parts[3]), offset)
-                return guarded.root_sum(
+                return root_sum(
                     self.reader.withheld.released(polynomial), root, self.reader.product(body)
                 ), end
         operator = Sum if head.atom.kind == "SUM" else sp.Product
@@ -108,6 +111,44 @@ class Operators:
             body, end = [replace(factors[end], joint=""), *factors[end + 1 :]], len(factors)
         return self._ranging(sp.Integral, name, ends, lambda: self.reader.product(body)), end
 
+    def evaluation(self, bracket: Factor) -> sp.Expr:
+        """[F]_a^b is F(b) - F(a), and [F]_{x=a} is F(a)."""
+        reader = self.reader
+        lower, upper = self._limits(bracket)
+        named = _RANGE.fullmatch(lower.text)
+        if named is None and upper is None:
+            raise Refused("only a name can have a subscript")
+        body = [replace(bracket, scripts=[], joint="", negative=False)]
+        ends = [
+            reader.part(named[3], lower.at + named.start(3)) if named else reader.part(lower.text, lower.at)
+        ]
+        ends += [] if upper is None else [upper]
+        name = canonical_name(named[1]) if named else self._varied(words_in(body), ends)
+        with self._binding(name, self._continuous(name)) as variable:
+            formula = reader.withheld.released(reader.product(body))
+        if not any(end.has(sp.oo, -sp.oo) for end in ends):
+            values = [substituted(formula, {variable: end}) for end in ends]
+            if not any(value.has(sp.nan, sp.zoo) for value in values):
+                return reader.defined(values[0] if upper is None else values[1] - values[0])
+        if upper is None:
+            raise Refused("this has no value at that point")
+        # An end that is only a limit, as for t exp(-t) at infinity, is reached by the integral of the slope.
+        return reader.defined(sp.Integral(sp.Derivative(formula, variable), (variable, *ends)))
+
+    @staticmethod
+    def _varied(names: set[str], ends: list[sp.Expr]) -> str:
+        usual = names.intersection(USUAL_VARIABLES)
+        candidates = usual - {x.name for end in ends for x in end.free_symbols} or usual
+        if len(candidates) != 1:
+            raise Refused("say which variable the limits are for, as in [F]_{x=0}^{1}")
+        return candidates.pop()
+
+    def _continuous(self, name: str) -> sp.Symbol:
+        known = self.reader.names.values.get(name)
+        if known is not None and known.is_Symbol:
+            return known
+        return t if name == "t" else sp.Symbol(name, positive=True)
+
     @contextmanager
     def _binding(self, name: str, value: sp.Expr) -> Iterator[sp.Expr]:
         outer, self.reader.bound = self.reader.bound, {**self.reader.bound, name: value}
@@ -123,12 +164,11 @@ class Operators:
         at, known = self.reader.at, self.reader.names.values.get(name)
         count = ends[1] - ends[0] + 1
         if operator is sp.Integral:
-            free = t if name == "t" else sp.Symbol(name, positive=True)
-            variable = known if known is not None and known.is_Symbol else free
-        elif count.is_number and count is not sp.oo and not (count.is_Integer and ends[0].is_Integer):
+            variable = self._continuous(name)
+        elif count.is_number and count is not sp.oo and not (count.is_Integer and _may_be_whole(ends[0])):
             raise Refused("the limits of a sum or product must be whole numbers")
-        elif count.is_Integer and abs(count) > guarded.MAX_SUM_TERMS:
-            raise Refused(f"this has more than {guarded.MAX_SUM_TERMS:,} terms, which is the limit")
+        elif count.is_Integer and abs(count) > guards.MAX_SUM_TERMS:
+            raise Refused(f"this has more than {guards.MAX_SUM_TERMS:,} terms, which is the limit")
         elif count.is_Integer and count <= 0:
             return sp.S.Zero if operator is Sum else sp.S.One
         else:
@@ -152,21 +192,20 @@ class Operators:
         if not all(end.is_Integer for end in ends):
             raise Refused("a name with the index as its subscript needs limits that are numbers")
         self.written_terms += int(ends[1] - ends[0] + 1)
-        if self.written_terms > guarded.MAX_WRITTEN_TERMS:
-            raise Refused(f"more than {guarded.MAX_WRITTEN_TERMS:,} terms have names of their own, the limit")
+        if self.written_terms > guards.MAX_WRITTEN_TERMS:
+            raise Refused(f"more than {guards.MAX_WRITTEN_TERMS:,} terms have names of their own, the limit")
         terms = []
         for number in range(ends[0], ends[1] + 1):
             with self._binding(name, sp.Integer(number)):
                 terms.append(body())
-        guarded.require_short(terms)
-        return sp.Add(*terms) if operator is Sum else sp.Mul(*terms)
+        return guards.added(terms) if operator is Sum else guards.multiplied(terms)
 
     def derivative(self, operand: list[Factor], variable: Factor, order: Script | sp.Expr | None) -> sp.Expr:
         count = (
             self.reader.exponent(order) if isinstance(order, Script) else sp.S.One if order is None else order
         )
-        if not (count.is_Integer and 0 < count <= guarded.MAX_DERIVATIVE_ORDER):
-            raise Refused(f"the order of a derivative must be 1 to {guarded.MAX_DERIVATIVE_ORDER}")
+        if not (count.is_Integer and 0 < count <= guards.MAX_DERIVATIVE_ORDER):
+            raise Refused(f"the order of a derivative must be 1 to {guards.MAX_DERIVATIVE_ORDER}")
         by = self.reader.product([replace(variable, scripts=[s for s in variable.scripts if s.kind == "_"])])
         if not operand or not by.is_Symbol:
             raise Refused("a derivative needs a formula, and a parameter to vary")
@@ -174,3 +213,7 @@ class Operators:
         if value.is_Symbol and value != by and self.reader.names.open_ended:
             value = sp.Function(value.name)(by)
         return self.reader.withheld.screened(sp.Derivative(value, (by, count)))
+
+
+def _may_be_whole(end: sp.Expr) -> bool:
+    return bool(end.is_Integer or end.free_symbols)

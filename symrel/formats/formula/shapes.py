@@ -3,23 +3,30 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from symrel.formats.formula.grammar import Atom, Factor, Script, Term, bracketed
 
 # The kinds of atom that act on what follows them.
 PREFIXES = ("SUM", "PRODUCT", "INTEGRAL", "FUNCTION", "CALL", "DIFFERENTIAL")
+_INDICES = ("i", "j", "k", "r")
 
 
-def take_subscript(scripts: list[Script]) -> Script | None:
-    """Remove and return a name's own subscript, which may follow a prime or a simple exponent."""
+def take_subscript(scripts: list[Script], after_any: bool = False) -> Script | None:
+    """Remove and return a name's own subscript, which may follow a prime or a simple exponent.
+
+    In p^n_1 it is n's, and not p's. In C^k_n it is C's, which `after_any` allows.
+    """
     for position, script in enumerate(scripts):
         if script.kind == "_":
             return scripts.pop(position)
-        if script.kind != "'" and not (script.atom and script.atom.kind != "NAME" and script.text == "^"):
-            # In C^k_n the subscript is C's, but in p^n_1 it is n's.
-            is_binomial = script.atom and script.atom.text in ("k", "i", "j", "r") and script.text == "^"
-            if not is_binomial:
-                return None
+        simple = (
+            script.atom
+            and script.text == "^"
+            and (after_any or script.atom.kind != "NAME" or script.atom.text in _INDICES)
+        )
+        if script.kind != "'" and not simple:
+            return None
     return None
 
 
@@ -72,11 +79,23 @@ def closing_differential(factors: list[Factor], start: int) -> int | None:
     return None
 
 
+def _with_differential_outside(term: Term) -> Term:
+    """Word and MathType put one bracket around the integrand and its differential."""
+    for index, (sign, bracket) in enumerate(pairwise(term.factors), 1):
+        if sign.atom.kind == "INTEGRAL" and len(bracket.atom.items) == 1 and not bracket.scripts:
+            *earlier, last = bracket.atom.items[0]
+            if len(last.factors) > 2 and last.factors[-2].atom.kind == "DIFFERENTIAL":
+                integrand = bracketed([*earlier, Term(last.negative, last.factors[:-2])], bracket.atom.at)
+                factors = [Factor(integrand, []), *last.factors[-2:]]
+                return Term(term.negative, [*term.factors[:index], *factors, *term.factors[index + 1 :]])
+    return term
+
+
 def whole_integrals(terms: list[Term]) -> Iterator[Term]:
     """The terms, with those between an integral sign and its differential put in one bracket."""
     index = 0
     while index < len(terms):
-        term, index = terms[index], index + 1
+        term, index = _with_differential_outside(terms[index]), index + 1
         kinds = [factor.atom.kind for factor in term.factors]
         if kinds.count("INTEGRAL") == 1 and "DIFFERENTIAL" not in kinds:
             start = kinds.index("INTEGRAL") + 1
@@ -98,21 +117,23 @@ def end_of_body(factors: list[Factor], start: int, name: str) -> int:
     for index in range(start + 1, len(factors)):
         if factors[index].atom.kind in ("SUM", "PRODUCT") and factors[index - 1].atom.kind not in PREFIXES:
             rebinds = any(re.match(rf"\s*{re.escape(name)}\s*=", s.text) for s in factors[index].scripts)
-            if rebinds or not _mentions(factors[index:], name):
+            if rebinds or name not in words_in(factors[index:], subscripts=True):
                 return index
     return len(factors)
 
 
-def _mentions(factors: list[Factor], name: str) -> bool:
-    pending: list[Atom | Factor] = list(factors)
+def words_in(factors: list[Factor], *, subscripts: bool = False) -> set[str]:
+    """The names at any depth that have no subscript. With `subscripts`, also the others and their letters."""
+    found: set[str] = set()
+    pending = list(factors)
     while pending:
-        item = pending.pop()
-        if isinstance(item, Factor):
-            if any(name in re.findall(r"[^\W\d_]", s.text) for s in item.scripts if s.kind == "_"):
-                return True
-            pending += [item.atom, *(script.atom for script in item.scripts if script.atom)]
-        elif item.text == name:
-            return True
-        else:
-            pending += [*item.arguments, *(f for terms in item.items for x in terms for f in x.factors)]
-    return False
+        factor = pending.pop()
+        atom, lowered = factor.atom, [script.text for script in factor.scripts if script.kind == "_"]
+        if atom.kind == "NAME" and (subscripts or not lowered):
+            found.add(atom.text)
+        found.update(re.findall(r"[^\W\d_]", " ".join(lowered * subscripts)))
+        inner = [*atom.arguments, *(script.atom for script in factor.scripts if script.atom)]
+        pending += [Factor(x, []) for x in inner] + [
+            f for terms in atom.items for x in terms for f in x.factors
+        ]
+    return found

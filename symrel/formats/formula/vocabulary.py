@@ -1,6 +1,7 @@
 """The names that formulas may use, and the definitions that add to them."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -9,12 +10,14 @@ import sympy as sp
 
 from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, ParseError
-from symrel.formats.formula.functions import MAX_CHARACTERS, MAX_DEFINITIONS
+from symrel.formats.formula.dialects import common_spelling, is_latex
+from symrel.formats.formula.guards import MAX_CHARACTERS, MAX_DEFINITIONS
 from symrel.formats.formula.layout import Span
-from symrel.formats.formula.names import GREEK, Names, canonical_name, plain_characters
-from symrel.formats.formula.reader import Reader, is_latex
+from symrel.formats.formula.names import GREEK, Names, canonical_name
+from symrel.formats.formula.reader import Reader
 
 _EXCERPT = 30
+_CALL = re.compile(r"(?<![\w\\^])([A-Zfgh](?:_\w|_\{\w+\})?)(?:\\left)?\(([a-z])(?:\\right)?\)")
 
 
 def whole_text(text: str) -> Span:
@@ -23,7 +26,7 @@ def whole_text(text: str) -> Span:
     if len(text) > MAX_CHARACTERS:
         message = f"the formula has more than {MAX_CHARACTERS:,} characters, which is the limit"
         raise ParseError(message, position=MAX_CHARACTERS)
-    return Span(plain_characters(text), 0, len(text))
+    return Span(common_spelling(text), 0, len(text))
 
 
 def pointed(error: ParseError, span: Span, position: int) -> ParseError:
@@ -55,9 +58,7 @@ class Vocabulary:
         self.names = Names(self.values, open_ended=self.open_ended)
 
     def read(self, span: Span, *, loose_slash: bool = False) -> sp.Expr:
-        reader = Reader(
-            self.names, latex=is_latex(span.source), whole_words=self.whole_words, loose_slash=loose_slash
-        )
+        reader = Reader(self.names, span.source, whole_words=self.whole_words, loose_slash=loose_slash)
         try:
             value = reader.read(span.text)
         except ParseError as error:
@@ -65,16 +66,27 @@ class Vocabulary:
         self.notes += [note for note in dict.fromkeys(reader.notes) if note not in self.notes]
         return value
 
-    def learn(self, spans: Iterable[Span]) -> None:
-        """Take in the letters that stand alone in these formulas, so that 2pq can be read next to p and q."""
+    def learn(self, spans: list[Span]) -> None:
+        """Take in the letters that stand alone in these formulas, so that 2pq can be read next to p and q.
+
+        Also the functions, so that R(t + s) is no product next to R(t).
+        """
         if not self.open_ended or self.whole_words:
             return
+        calls = [(canonical_name(name), x) for span in spans for name, x in _CALL.findall(span.text)]
+        self.add(
+            {
+                name: sp.Lambda(variable := _variable(x, self.values), sp.Function(name)(variable))
+                for name, x in reversed(calls)
+                if (x == "t" or name[0] in "FPQR") and not self.names.resembling(name)
+            }
+        )
         letters: dict[str, sp.Symbol] = {}
         for span in spans:
             if not is_latex(span.source) and "*" not in span.text:
                 try:
                     # Not free_symbols: SymPy evaluates the limits of an integral to find those.
-                    symbols = Reader(self.names, latex=False).read(span.text).atoms(sp.Symbol)
+                    symbols = Reader(self.names, span.source).read(span.text).atoms(sp.Symbol)
                 except ParseError:
                     continue  # It is reported when the formula itself is read.
                 found = (x for x in symbols if not (x.is_integer or x.is_Dummy))
@@ -132,9 +144,7 @@ class Vocabulary:
         name, argument = left.as_name() or (left.text, None)
         variable = None
         if argument is not None and _is_one_letter(letter := canonical_name(argument)):
-            variable = self.values.get(letter)
-            if variable is None or not variable.is_Symbol:
-                variable = t if letter == "t" else sp.Symbol(letter, positive=True)
+            variable = _variable(letter, self.values)
         elif argument is not None:
             raise pointed(ParseError(f'"{left.text}" is not a name that can be defined'), left, left.start)
         if isinstance(meaning, Span):
@@ -143,6 +153,13 @@ class Vocabulary:
             meaning = inner.read(meaning)
         self.add({canonical_name(name): meaning if variable is None else sp.Lambda(variable, meaning)})
         return meaning
+
+
+def _variable(letter: str, values: Mapping[str, Any]) -> sp.Symbol:
+    known = values.get(letter)
+    if known is not None and known.is_Symbol:
+        return known
+    return t if letter == "t" else sp.Symbol(letter, positive=True)
 
 
 def _is_one_letter(name: str) -> bool:

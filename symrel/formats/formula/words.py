@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from symrel.errors import ParseError
-from symrel.formats.formula.functions import BINDERS, FUNCTIONS, LETTER_FUNCTIONS
+from symrel.formats.formula.functions import BINDERS, BRACKETED_FUNCTIONS, FUNCTIONS
 from symrel.formats.formula.names import (
     FONT_COMMANDS,
     GREEK,
@@ -17,11 +17,11 @@ from symrel.formats.formula.names import (
     canonical_name,
 )
 
-_ACRONYMS = "MTTFF|MTTF|MTBF|MTTR|MTTDL|MDT|MUT|PFD|PFH|RAW|RRW"
+ACRONYMS = "MTTFF|MTTF|MTBF|MTTR|MTTDL|MDT|MUT|PFD|PFH|RAW|RRW"
 _WHOLE_WORD = re.compile(
     "|".join(
         [
-            _ACRONYMS,
+            ACRONYMS,
             *sorted((w for w in [*GREEK.values(), *FUNCTIONS] if len(w) > 2 or w == "mu"), key=len)[::-1],
         ]
     )
@@ -112,6 +112,10 @@ def glyph_at(text: str, at: int) -> Glyph | None:
         if font := _FONT.match(text, at):
             start, stop, end = tex_argument(text, font.end())
             base, mark, rest = canonical_name(text[start:stop]).partition("_")
+            if font[1] in _ACCENTS and re.search(r"[-+*/]", base):
+                raise ParseError(
+                    "a bar or a hat can only be over a name; for a complement, write 1 - ...", position=at
+                )
             name = base + _ACCENTS.get(font[1], "") + mark + rest
             return Glyph("symbol", name, at, end) if any(c.isalpha() for c in name) else None
         if (command := _COMMAND.match(text, at)) and command[1] in LETTER_COMMANDS:
@@ -196,11 +200,17 @@ class Cutter:
         name = base if subscript is None else f"{base}_{subscript}"
         if self.names.spelled(name) or name in self.bound:
             return 1
+        if run[end - 1].kind == "mark":
+            return None
         after = self.text[run[end - 1].end : run[end - 1].end + 8].lstrip()[:1]
         if subscript is None and following is None:
             if base == "e" and (after in ("^", "*", "-") or after in SUPERSCRIPTS) and after:
                 return 1
-            if base in FUNCTIONS and (after == "(" or base not in LETTER_FUNCTIONS) or base in BINDERS:
+            if (
+                base in FUNCTIONS
+                and (after in ("(", "[") or base not in BRACKETED_FUNCTIONS)
+                or base in BINDERS
+            ):
                 return 1
         if name == "pi" or (name == "d" and self.calculus):
             return 1
