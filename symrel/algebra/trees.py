@@ -23,8 +23,10 @@ def children_first(roots: Iterable[Item], children: Callable[[Item], Sequence[It
         for child in remaining:
             if child not in seen:
                 seen.add(child)
-                stack.append((child, iter(children(child))))
-                break
+                if below := children(child):
+                    stack.append((child, iter(below)))
+                    break
+                order.append(child)
         else:
             stack.pop()
             if node is not None:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import operator
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from symrel.algebra.numeric.graph import Graph, Term
+from symrel.algebra.numeric.graph import HARMLESS_ROUNDINGS, Graph, Term
 from symrel.logic.criticality import Slopes, birnbaum
 from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Diagram, Group, Plan, Unit
@@ -24,6 +22,7 @@ from symrel.measures.numbers_arithmetic import (
     TermArithmetic,
     mostly_works,
 )
+from symrel.measures.numbers_rounding import magnification, physical_parts
 from symrel.measures.numbers_units import constant_rate, life, unit_chance, unit_density, unit_scales
 from symrel.model.node import Node
 
@@ -40,6 +39,12 @@ __all__ = [
 
 # Plain products may lose one rounding for each physical part.
 _FEW_PARTS = 4000
+# So few parts are cheaply watched as they are. More are put in forms whose error bounds are sharp.
+_HANDFUL = 16
+# Stands for a law's roundings while they depend on a symbol.
+_USUAL_ROUNDINGS = 30
+# How far above the normal floats an underflow on the way can still show, in a chance and in a density.
+_FAINT_CHANCE, _FAINT_DENSITY = 2**60, 2**100
 _ONE_SIDED_NODES = 3000
 
 
@@ -49,7 +54,8 @@ def chance_terms(model: Node, graph: Graph, time_term: Term) -> Chance[Term]:
 
 def density_term(model: Node, graph: Graph, time_term: Term) -> Term:
     snapshot = _Snapshot(model, graph, graph.approached(time_term))
-    return snapshot.rates[0][snapshot.decomposition.root]
+    density = snapshot.rates[0][snapshot.decomposition.root]
+    return snapshot.guarded(density, [density], _FAINT_DENSITY)
 
 
 def hazard_term(model: Node, graph: Graph, time_term: Term) -> Term:
@@ -102,19 +108,37 @@ class _Snapshot:
         self.decomposition = decompose(model)
         self.graph = graph
         self.time = graph.nonnegative(time)
-        self.arithmetic = MergingArithmetic(
-            graph, time, vast=not _physical_parts(self.decomposition) <= _FEW_PARTS
-        )
         self.uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
         self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
+        slope = magnification(self.decomposition) if graph.repeated else 1
+        steep = self._watch(slope) and slope > _HANDFUL
+        vast = steep or physical_parts(self.decomposition) > _FEW_PARTS
+        self.arithmetic = MergingArithmetic(graph, time, vast, 4 * _HANDFUL if steep else _FEW_PARTS)
         self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
-        if graph.repeated and (power := _nested_votes(self.decomposition)) > _FEW_PARTS:
-            graph.raised.update(
-                {side: graph.of(power) for chance in self.arithmetic.voted for side in chance}
-            )
+        if slope > HARMLESS_ROUNDINGS:
+            graph.magnify((side for merged in self.arithmetic.rates for side in merged), graph.of(slope))
         for plan in self.decomposition.order if graph.repeated else ():
             if name := plan.part.name if isinstance(plan, Unit) else plan.name:
                 self._label(self.chances[plan], name)
+
+    def _watch(self, slope: int) -> bool:
+        """Note what the model magnifies, and tell whether that is likely to need watching."""
+        most: Any = slope
+        for each in self.lives.values() if slope > 1 else ():
+            if each.roundings or slope > HARMLESS_ROUNDINGS:
+                roundings = each.roundings(slope) if each.roundings else self.graph.of(slope)
+                self.graph.magnify((*each.chance, *each.sources), roundings)
+                most = max(most, roundings.number or _USUAL_ROUNDINGS * slope)
+        return most > HARMLESS_ROUNDINGS
+
+    def guarded(self, result: Term, sizes: Sequence[Term], faint: int) -> Term:
+        """The result, which is not trusted where one of `sizes` has all but underflowed."""
+        graph = self.graph
+        if graph.repeated and sizes:
+            tiny = graph.node("tiny", ())
+            margins = (size - tiny * (faint * graph.apply("lt", 0, size)) for size in sizes)
+            graph.underflow_margins[result] = graph.apply("min", *margins)
+        return result
 
     def _unit(self, unit: Unit, arithmetic: MergingArithmetic) -> Chance[Term]:
         chance, rate = self.lives[unit].chance, constant_rate(unit.part, self.graph)
@@ -134,12 +158,12 @@ class _Snapshot:
             chance = Chance(self._one_side(0), self._one_side(1))
         # Rounding in a sum of products can pass 1.
         works, fails = (graph.apply("min", side, 1) for side in chance)
-        return Chance(
-            graph.with_partials(
-                works, lambda _: ((term, -slope) for term, slope in self._slopes_of_failing())
-            ),
-            graph.with_partials(fails, lambda _: self._slopes_of_failing()),
-        )
+        works = graph.with_partials(works, lambda _: ((x, -slope) for x, slope in self._slopes_of_failing()))
+        fails = graph.with_partials(fails, lambda _: self._slopes_of_failing())
+        # Exponentials underflow gradually, which shows only in a sum of very many.
+        if self.arithmetic.vast or any(each.roundings and not each.hazard for each in self.lives.values()):
+            return Chance(*(self.guarded(side, [side], _FAINT_CHANCE) for side in (works, fails)))
+        return Chance(works, fails)
 
     def _one_side(self, side: int) -> Term:
         arithmetic = OneSidedArithmetic(self.graph, self.time, side)
@@ -179,7 +203,7 @@ class _Snapshot:
 
         for plan in self.decomposition.order:
             if isinstance(plan, Unit):
-                _, density, hazard = self.lives[plan]
+                _, density, hazard, *_ = self.lives[plan]
                 densities[plan] = density()
                 if hazard:
                     hazards[plan] = hazard()
@@ -200,7 +224,7 @@ class _Snapshot:
     def hazard(self) -> Term:
         """The hazards of blocks in series add up, which holds however small their reliability is."""
         densities, hazards = self.rates
-        graph, terms = self.graph, []
+        graph, terms, divided = self.graph, [], []
         pending = [(self.decomposition.root, graph.one)]
         while pending:
             plan, count = pending.pop()
@@ -210,33 +234,8 @@ class _Snapshot:
                 pending.extend((member, count * graph.parameter(n)) for member, n in plan.members)
             else:
                 terms.append(count * densities[plan] / self.chances[plan].works)
-        return graph.sum(terms)
-
-
-def _physical_parts(decomposition: Decomposition) -> float:
-    """About how many parts the model has, with all copies counted."""
-    parts: dict[Plan, float] = {}
-    for plan in decomposition.order:
-        below = [parts[each] for each in plan.inputs]
-        if isinstance(plan, Group):
-            counts = [n.p if n.is_Integer else math.inf for _, n in plan.members]
-            parts[plan] = sum(map(operator.mul, counts, below))
-        else:
-            # The two branches of a pivot hold the same parts.
-            parts[plan] = sum(below) if isinstance(plan, Diagram) else max(below, default=0) + 1
-    return parts[decomposition.root]
-
-
-def _nested_votes(decomposition: Decomposition) -> int:
-    """How many copies of one part there are in votes within votes, each of which steepens the one below."""
-    copies: dict[Plan, int] = {}
-    nested = 0
-    for plan in decomposition.order:
-        copies[plan] = below = max((copies[each] for each in plan.inputs), default=1)
-        if isinstance(plan, Group) and not (plan.is_series or plan.is_parallel):
-            copies[plan] *= max((int(n) for _, n in plan.members if n.is_Integer), default=1)
-            nested = max(nested, copies[plan] if copies[plan] > below > 1 else 0)
-    return nested
+                divided.append(densities[plan])
+        return self.guarded(graph.sum(terms), divided, _FAINT_DENSITY)
 
 
 def _suits_one_side(decomposition: Decomposition) -> bool:

@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import comb
+from math import comb, inf
 
 import sympy as sp
 
 from symrel.algebra.numeric.graph import Graph, Term
+from symrel.algebra.numeric.library_errors import SHORT_BETA
 from symrel.logic.diagram_kernel import large_diagram_chance, large_diagram_slopes
 from symrel.logic.plan import Diagram
 from symrel.logic.walk import Arithmetic, Chance, Members
 
 # Up to these counts, plain products are accurate enough; a power multiplies the error of its base.
 _SQUARED_COPIES = 16
-_POLYNOMIAL_COPIES = 300
-_SHARP_VOTE = 1000
-# Any value near 1/2 would do. This one is unlikely to be met exactly, which error bounds could not decide.
+POLYNOMIAL_COPIES = 300
+# Any value near 1/2 would do. This one is undoomed to be met exactly, which error bounds could not decide.
 _NEARLY_HALF = 0.4371
+_PAST_THE_MEAN = 1 - _NEARLY_HALF
 
 
 class TermArithmetic(Arithmetic[Term]):
@@ -26,8 +27,6 @@ class TermArithmetic(Arithmetic[Term]):
     def __init__(self, graph: Graph, vast: bool = False) -> None:
         self.graph = graph
         self.vast = vast
-        # The chances that votes among copies have been taken of.
-        self.voted: list[Chance[Term]] = []
 
     def constant(self, value: sp.Expr) -> Term:
         return self.graph.of(value)
@@ -47,7 +46,7 @@ class TermArithmetic(Arithmetic[Term]):
         graph, failed = self.graph, count - working
         if working.is_negative or failed.is_negative:
             return graph.zero
-        if count.is_Integer and working.is_Integer and count <= _POLYNOMIAL_COPIES:
+        if count.is_Integer and working.is_Integer and count <= POLYNOMIAL_COPIES:
             chance, rest = self._base(chance), comb(int(count), int(working))
             return _times_power(
                 _times_power(graph.of(rest), chance.works, int(working)), chance.fails, int(failed)
@@ -60,16 +59,15 @@ class TermArithmetic(Arithmetic[Term]):
         fatal = count - needed + 1
         if needed.is_nonpositive or fatal.is_nonpositive:
             return self.certain(bool(needed.is_nonpositive))
-        if needed.is_Integer and count.is_Integer and count <= _POLYNOMIAL_COPIES:
-            chance = self._base(chance)
-            self.voted.append(chance)
-            return Chance(
-                _first_to(int(needed), int(fatal), chance),
-                _first_to(int(fatal), int(needed), chance.opposite),
-            )
+        if needed.is_Integer and count.is_Integer:
+            if count <= POLYNOMIAL_COPIES:
+                return self._small_vote(int(needed), int(fatal), self._base(chance))
+            if fatal < SHORT_BETA:
+                return self._lopsided_vote(int(needed), int(fatal), chance)
+            if needed < SHORT_BETA:
+                return self._lopsided_vote(int(fatal), int(needed), chance.opposite).opposite
         graph = self.graph
         k, m = graph.of(needed), graph.of(fatal)
-        self.voted.append(chance)
 
         def side(by_fails: str, by_works: str) -> Term:
             return _from_smaller(
@@ -77,11 +75,6 @@ class TermArithmetic(Arithmetic[Term]):
             )
 
         result = Chance(side("beta_q", "beta_p"), side("beta_p", "beta_q"))
-        if count.is_Integer and count > _SHARP_VOTE and graph.repeated:
-            # In the tails of a sharp vote, the rounding of p alone can cost more than a thousand of its own.
-            steepness = 4 * graph.apply("abs", k * chance.fails - m * chance.works)
-            for tail in (term for term in result if term.op == "where"):
-                graph.magnifying[tail] = 1 + steepness * graph.apply("lt", tail, _NEARLY_HALF)
         for threshold, works in ((k, True), (m, False)):
             settled = graph.apply("le", threshold, 0)
             result = Chance(
@@ -91,6 +84,36 @@ class TermArithmetic(Arithmetic[Term]):
                 )
             )
         return result
+
+    def _small_vote(self, wins: int, losses: int, chance: Chance[Term]) -> Chance[Term]:
+        graph = self.graph
+        result = Chance(
+            _times_power(_first_to(wins, losses, chance.fails), chance.works, wins),
+            _times_power(_first_to(losses, wins, chance.works), chance.fails, losses),
+        )
+        if self.vast and graph.repeated and chance.works.op == "where":
+            # Both sides of the base then come from the smaller, so their errors mostly cancel.
+            count = wins + losses - 1
+            slope = _times_power(graph.of(count * comb(count - 1, wins - 1)), chance.works, wins - 1)
+            slope, by_fails = _times_power(slope, chance.fails, losses - 1), mostly_works(chance)
+            slopes = [(chance.fails, slope * by_fails), (chance.works, slope * (1 - by_fails))]
+            for side in result:
+                graph.stable[side], graph.conditioned[side] = chance, (count, slopes)
+        return result
+
+    def _lopsided_vote(self, wins: int, losses: int, chance: Chance[Term]) -> Chance[Term]:
+        """Few `losses` among very many copies, where the incomplete beta function is right only if small."""
+        graph = self.graph
+        half = graph.apply("exp", self._log_power(chance, sp.Rational(wins, 2)))
+        works = _first_to(wins, losses, chance.fails) * half * half
+        doomed, tail = (
+            graph.apply("lt", works, _PAST_THE_MEAN),
+            graph.apply("beta_p", losses, wins, chance.fails),
+        )
+        return Chance(
+            graph.either(doomed, works, graph.apply("complement", tail)),
+            graph.either(doomed, graph.apply("complement", works), tail),
+        )
 
     def diagram(self, plan: Diagram, input_chances: Sequence[Chance[Term]]) -> Chance[Term]:
         return large_diagram_chance(self.graph, plan, input_chances) or super().diagram(plan, input_chances)
@@ -102,17 +125,15 @@ class TermArithmetic(Arithmetic[Term]):
         """The same chance, fit to be raised to a power: a side near 1 is taken afresh from the other."""
         if not self.vast:
             return chance
-        return Chance(
-            *(
-                self.graph.nonnegative(_from_smaller(x, 1 - x.fails, x.works))
-                for x in (chance, chance.opposite)
-            )
-        )
+        graph = self.graph
+        works, fails = (graph.apply("complement", side) for side in chance.opposite)
+        return Chance(_from_smaller(chance, works, chance.works), _from_smaller(chance, chance.fails, fails))
 
     def _log_power(self, chance: Chance[Term], count: sp.Expr) -> Term:
         """The logarithm of the chance that all of `count` copies work."""
         graph, copies = self.graph, self.graph.of(count)
-        logarithm = _from_smaller(
+        logarithm = chance.works.args[0] if chance.works.op == "exp" else None
+        logarithm = logarithm or _from_smaller(
             chance, graph.apply("log1p", -chance.fails), graph.apply("log", chance.works)
         )
         return graph.apply("where", graph.apply("eq", copies, 0), 0, copies * logarithm)
@@ -121,8 +142,10 @@ class TermArithmetic(Arithmetic[Term]):
 class MergingArithmetic(TermArithmetic):
     """Adds up the constant rates of parts in series, so that they share one exponential."""
 
-    def __init__(self, graph: Graph, time: Term, vast: bool = False) -> None:
+    def __init__(self, graph: Graph, time: Term, vast: bool = False, widest: float = inf) -> None:
+        """A series of more than `widest` members is a sum of logarithms, as a product would drift."""
         super().__init__(graph, vast)
+        self.widest = widest
         self.time = time
         self.rates: dict[Chance[Term], Term] = {}
 
@@ -141,6 +164,8 @@ class MergingArithmetic(TermArithmetic):
         ]
         others = [member for member in members if member[0] not in self.rates]
         merged = [(self.exponential(graph.sum(rates)), sp.S.One)] if rates else []
+        if len(others) > self.widest:
+            return surviving(graph.sum(self._log_power(*member) for member in (*merged, *others)))
         return super().series([*merged, *others])
 
 
@@ -191,12 +216,12 @@ def _from_smaller(chance: Chance[Term], by_fails: Term, by_works: Term) -> Term:
     return result
 
 
-def _first_to(wins: int, losses: int, chance: Chance[Term]) -> Term:
-    """The chance of finding `wins` working copies before `losses` failed ones, in any fixed order."""
-    total = chance.works.graph.zero
+def _first_to(wins: int, losses: int, fails: Term) -> Term:
+    """The chance of `wins` working copies before `losses` failed ones, over that of `wins` in a row."""
+    total = fails.graph.zero
     for failed in reversed(range(losses)):
-        total = total * chance.fails + comb(wins - 1 + failed, failed)
-    return _times_power(total, chance.works, wins)
+        total = total * fails + comb(wins - 1 + failed, failed)
+    return total
 
 
 def _times_power(large: Term, base: Term, exponent: int) -> Term:

@@ -11,6 +11,7 @@ import sympy as sp
 from symrel.algebra.exact import time_symbols
 from symrel.algebra.numeric.derivatives import gamma_density
 from symrel.algebra.numeric.graph import Graph, Term
+from symrel.algebra.numeric.library_errors import gamma_roughness
 from symrel.logic.walk import Chance
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, probability_of
 from symrel.measures.numbers_arithmetic import exposure, surviving
@@ -21,16 +22,20 @@ from symrel.model.parts import Component
 
 _AGE = sp.Dummy("age", positive=True)
 _MILD_GAMMA_SHAPE = 100
-# Far in its tails, a lognormal law is as steep as a Weibull law whose shape is this over sigma.
-_LOGNORMAL_POWER = 0.06
 
 
 class Life(NamedTuple):
-    """The rates are made on demand. `hazard` is None where it is no simpler than density over survival."""
+    """The rates are made on demand. `hazard` is None where it is no simpler than density over survival.
+
+    `roundings(slope)` is the most that a result can lose through this leaf, in a model that magnifies errors
+    `slope` times. They start in the chances and in `sources`.
+    """
 
     chance: Chance[Term]
     density: Callable[[], Term]
     hazard: Callable[[], Term] | None = None
+    roundings: Callable[[int], Term] | None = None
+    sources: tuple[Term, ...] = ()
 
 
 def unit_chance(leaf: Node, graph: Graph, time_term: Term) -> Chance[Term]:
@@ -81,7 +86,10 @@ def life(leaf: Node, graph: Graph, time: Term) -> Life:
 
 def law_life(law: Law, graph: Graph, time: Term) -> Life:
     # By exact type, since a user's subclass may have changed any formula.
-    return _BUILT_IN.get(type(law), _by_formulas)(law, graph, time)
+    found = _BUILT_IN.get(type(law), _by_formulas)(law, graph, time)
+    if found.roundings and graph.repeated:
+        graph.magnify((*found.chance, *found.sources), found.roundings(1))
+    return found
 
 
 def _by_hazard(log_survival: Term, hazard: Callable[[], Term]) -> Life:
@@ -114,7 +122,6 @@ def _exponential(law: Exponential, graph: Graph, time: Term) -> Life:
 def _weibull(law: Weibull, graph: Graph, time: Term) -> Life:
     scale, shape = graph.parameter(law.scale), graph.parameter(law.shape)
     age = time / scale
-    graph.raised[age] = graph.apply("max", shape, graph.raised.get(age, shape))
 
     def power(exponent: Term) -> Term:
         result = age**exponent
@@ -122,7 +129,10 @@ def _weibull(law: Weibull, graph: Graph, time: Term) -> Life:
             graph.stable[result] = (age, shape)
         return result
 
-    return _by_hazard(-power(shape), lambda: shape / scale * power(shape - 1))
+    # The error of the age is raised to the shape, and then counts up to 710 times in an exponential.
+    return _by_hazard(-power(shape), lambda: shape / scale * power(shape - 1))._replace(
+        roundings=lambda slope: shape * (1240 + 2 * slope) + slope, sources=(age, power(shape))
+    )
 
 
 def _gamma(law: Gamma | Erlang, graph: Graph, time: Term) -> Life:
@@ -136,7 +146,8 @@ def _gamma(law: Gamma | Erlang, graph: Graph, time: Term) -> Life:
             graph.stable[height] = (x,)
         return rate * height
 
-    return Life(Chance(graph.apply("gamma_q", shape, x), graph.apply("gamma_p", shape, x)), density)
+    chance = Chance(graph.apply("gamma_q", shape, x), graph.apply("gamma_p", shape, x))
+    return Life(chance, density, roundings=lambda slope: gamma_roughness(graph, shape) * slope)
 
 
 def _lognormal(law: Lognormal, graph: Graph, time: Term) -> Life:
@@ -144,8 +155,6 @@ def _lognormal(law: Lognormal, graph: Graph, time: Term) -> Life:
     # One logarithm of a quotient, since ln t - mu would carry the rounding of two large numbers.
     age = time / graph.parameter(graph.apply("exp", law.mu))
     score = graph.apply("log", age) / (sigma * graph.apply("sqrt", 2))
-    steepness = _LOGNORMAL_POWER / sigma
-    graph.raised[age] = graph.apply("max", steepness, graph.raised.get(age, steepness))
     works, fails = (graph.apply("erfc", x) for x in (score, -score))
     bell = graph.apply("exp", -(score * score))
     graph.stable.update(dict.fromkeys((works, fails, bell), (age, sigma)))
@@ -154,7 +163,11 @@ def _lognormal(law: Lognormal, graph: Graph, time: Term) -> Life:
         height = bell / (sigma * graph.of(sp.sqrt(2 * sp.pi)) * time)
         return graph.either(graph.apply("eq", time, 0), graph.zero, height)
 
-    return Life(Chance(works * 0.5, fails * 0.5), density)
+    def roundings(slope: int) -> Term:
+        """The error of the age counts once for each sigma that a part is out in its tail."""
+        return 80 * math.isqrt(slope) / sigma + 10 * slope
+
+    return Life(Chance(works * 0.5, fails * 0.5), density, None, roundings, (age, works, fails))
 
 
 def _by_formulas(law: Law, graph: Graph, time: Term) -> Life:
@@ -164,7 +177,9 @@ def _by_formulas(law: Law, graph: Graph, time: Term) -> Life:
     defines = [cls for cls in type(law).__mro__ if {"survival", "cumulative_hazard"} & vars(cls).keys()]
     if "cumulative_hazard" in vars(defines[0]):
         return _by_hazard(-term(law.cumulative_hazard), lambda: term(law.hazard))
-    return Life(Chance(term(law.survival), term(law.failure)), lambda: term(law.density))
+    return Life(
+        Chance(term(law.survival), term(lambda age: 1 - law.survival(age))), lambda: term(law.density)
+    )
 
 
 def _hazard(law: Hazard, graph: Graph, time: Term) -> Life:

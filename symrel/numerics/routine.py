@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.numeric.doubt import ROUNDING, doubts
-from symrel.algebra.numeric.graph import Graph, Term, in_order
+from symrel.algebra.numeric.graph import HARMLESS_ROUNDINGS, Graph, Term, in_order
 from symrel.algebra.numeric.precise import exact_number, precise_values
 from symrel.algebra.numeric.program import Program, frontier, lower, with_fewer_negations
 from symrel.algebra.numeric.short_rule import by_short_rule
@@ -26,8 +26,6 @@ from symrel.numerics.job import Job, Shape, needed_inputs, unused_names
 SMALL_MODEL = 8
 
 _TOLERANCE = 4e-13
-# A normal float has a logarithm of at most 710, and this many times as many roundings keep twelve digits.
-_MILD_POWER = 5
 # Integrals and difference quotients come with cautious estimates of their error.
 _ESTIMATED_TOLERANCE = 3e-11
 # Below the normal floats, an absolute error of this many roundings is all that can be asked.
@@ -148,8 +146,9 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
     followed = _steep(signature, graph, moving)
 
     def watched(results: list[Term], strict: bool) -> Program:
-        known = _folded(signature, [*results, *domain], args, strict)
-        accuracy = _accuracy_margins(results, known, strict, followed)
+        underflows = [graph.underflow_margins[x] for x in results if x in graph.underflow_margins]
+        known = _folded(signature, [*results, *underflows, *domain], args, results if strict else [])
+        accuracy = [*_accuracy_margins(results, known, strict, followed), *underflows]
         return with_fewer_negations(lower([*results, *accuracy, *domain], args, known))
 
     fast = watched(quick, job.as_written or formula is not None)
@@ -159,15 +158,15 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
 
 
 def _steep(signature: Signature, graph: Graph, moving: Collection[Term]) -> list[Term]:
-    """The terms that are, or may be, raised to so high a power that their rounding counts in the tails."""
-    powers = {
-        term: power
-        for term, power in graph.raised.items()
-        if all(x.data in signature.values for x in in_order([power]) if x.op == "input")
-    }
-    values = signature.values_of(list(powers.values())) if powers else []
-    mild = {term for term, value in zip(powers, values, strict=True) if value <= _MILD_POWER}
-    return [term for term in graph.raised if term in moving and term not in mild]
+    """The terms whose rounding is, or may be, magnified so much that it counts."""
+    fixed = [
+        roundings
+        for roundings in dict.fromkeys(graph.magnified.values())
+        if all(x.data in signature.values for x in in_order([roundings]) if x.op == "input")
+    ]
+    values = signature.values_of(fixed) if fixed else []
+    mild = {roundings for roundings, value in zip(fixed, values, strict=True) if value <= HARMLESS_ROUNDINGS}
+    return [term for term, roundings in graph.magnified.items() if term in moving and roundings not in mild]
 
 
 def domain_bounds(signature: Signature, graph: Graph) -> Iterator[tuple[Term, Domain]]:
@@ -192,18 +191,17 @@ def _domain_margins(signature: Signature, graph: Graph) -> Iterator[Term]:
 
 
 def _folded(
-    signature: Signature, terms: Sequence[Term], args: Sequence[Term], strict: bool
+    signature: Signature, terms: Sequence[Term], args: Sequence[Term], strict: Sequence[Term]
 ) -> dict[Term, float]:
-    """The floats nearest to whatever does not depend on the arguments."""
+    """The floats nearest to whatever does not depend on the arguments. `strict` terms follow a formula."""
     constant = frontier(terms, set(args))
     values = signature.values_of(constant)
-    if strict:
-        constant += [
-            term for term in in_order(terms) if term.number and abs(term.number) < sys.float_info.min
-        ]
-        values += [term.number for term in constant[len(values) :]]
-        values = [math.nan if 0 < abs(value) < sys.float_info.min else value for value in values]
-    return dict(zip(constant, map(float, values), strict=True))
+    known = dict(zip(constant, values, strict=True))
+    # A constant below the normal floats has lost digits that no bound would show.
+    for term in in_order(strict, known):
+        if 0 < abs(known.get(term, term.number or 0)) < sys.float_info.min:
+            known[term] = math.nan
+    return {term: float(value) for term, value in known.items()}
 
 
 def _accuracy_margins(

@@ -7,7 +7,6 @@ means that the precision was too low to tell.
 from __future__ import annotations
 
 import math
-import operator
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,14 +19,13 @@ import numpy as np
 from flint import arb
 
 from symrel.algebra.numeric.arrays import array_function
+from symrel.algebra.numeric.ball_functions import BALL_FUNCTIONS, ONE, UNKNOWN, ZERO
 from symrel.algebra.numeric.kernel import Kernel
 from symrel.algebra.numeric.program import Program
 
 # Told from other NaNs by its identity. No limit needs to be looked for where it turns up.
 NOT_REAL = float("nan")
 
-_UNKNOWN = arb.nan()
-_ZERO, _ONE = arb(0), arb(1)
 # How much a kernel is taken to magnify the relative error of its inputs.
 _CONDITION_BITS = 3
 _SPARE_BITS = 16
@@ -69,67 +67,8 @@ def to_mpf(ball: Any) -> Any:
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
 
 
-def _binomial_tail(a: Any, b: Any, x: Any, y: Any) -> Any:
-    """I_x(a, b) with y = 1 - x, for whole a and b: the chance of a or more successes in a + b - 1 trials."""
-    if x.is_zero() or y.is_zero():
-        return _ZERO if x.is_zero() else _ONE
-    if x.mid() * (a + b) > a:
-        return 1 - _falling_tail(b, a, y, x)
-    return _falling_tail(a, b, x, y)
-
-
-def _falling_tail(a: Any, b: Any, x: Any, y: Any) -> Any:
-    term = total = _binomial(a + b - 1, a) * x**a * y ** (b - 1)
-    odds, small = x / y, arb((1, -flint.ctx.prec))
-    for step in range(1, int(b.unique_fmpz())):
-        ratio = odds * (b - step) / (a + step)
-        term *= ratio
-        total += term
-        if not total.is_finite() or (ratio < 1 and term.abs_upper() < small * total.abs_upper()):
-            return total + term / (1 - ratio) * arb(0, 1)
-    return total
-
-
-def _beta(a: Any, b: Any, x: Any, y: Any) -> Any:
-    if a.is_integer() and b.is_integer() and a > 0 and b > 0:
-        return _binomial_tail(a, b, x, y)
-    return x.beta_lower(a, b, regularized=1)
-
-
-def _binomial(n: Any, k: Any) -> Any:
-    if k.is_integer():
-        return n.bin(k.unique_fmpz()) if k >= 0 else _ZERO
-    return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    if base.is_zero() and exponent > 0:
-        return _ZERO
-    if base.contains(0) and exponent.is_integer() and exponent > 0:
-        return arb(0, base.abs_upper() ** exponent)
-    return base**exponent
-
-
-_SAME = (
-    "exp expm1 log log1p sqrt floor sin cos tan asin acos atan sinh cosh tanh erf erfc gamma lgamma digamma"
-)
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(arb, name) for name in _SAME.split()},
-    **{name: getattr(operator, name) for name in ("add", "sub", "mul", "neg", "abs")},
-    "div": operator.truediv,
-    "pow": _power,
-    "sign": arb.sgn,
-    "min": arb.min,
-    "max": arb.max,
-    "complement": lambda x: 1 - x,
-    "uncertain": lambda x, error: x + arb(0, error.abs_upper()),
-    "binomial": _binomial,
-    "gamma_p": lambda a, x: x.gamma_lower(a, regularized=1) if not x.is_zero() else _ZERO,
-    "gamma_q": lambda a, x: x.gamma_upper(a, regularized=1) if not x.is_zero() else _ONE,
-    "beta_p": lambda a, b, x: _beta(a, b, x, 1 - x),
-    "beta_q": lambda a, b, x: _beta(b, a, 1 - x, x),
-}
-_COMPARISONS = {"lt": operator.lt, "le": operator.le, "eq": operator.eq}
+_COMPARISONS = ("lt", "le", "eq")
+_CONTROLS = {"const", "point", "tiny", "call", "pick", "where", "mod", *_COMPARISONS}
 _MAY_VANISH = {"add", "sub", "complement", "log", "lgamma", "sin", "cos", "tan"}
 
 
@@ -153,54 +92,50 @@ class BallRun:
         values = list(inputs)
         for op, positions, data in self.program.steps[len(values) :]:
             args = [values[position] for position in positions]
-            function = _FUNCTIONS.get(op)
-            if function is None:
+            if op in _CONTROLS:
                 value = points(data) if op == "point" else self._control(op, args, data, len(values))
             elif type(args[0]) is float or type(args[-1]) is float or (args[2:] and type(args[1]) is float):
                 absorbed = data == "absorbing" and any(type(x) is not float and x.is_zero() for x in args)
-                value = _ZERO if absorbed else _beyond_balls(op, args)
+                value = ZERO if absorbed else _beyond_balls(op, args)
             else:
-                value = function(*(map(self._whole_if_near, args) if decisive and op == "floor" else args))
+                if decisive and op == "floor":
+                    args = [self._whole_if_near(args[0])]
+                value = BALL_FUNCTIONS[op](*args)
                 if not value.is_finite():
                     value = _beyond_balls(op, args)
                 elif decisive and op in _MAY_VANISH:
-                    value = _zero_if_lost(value, args[0] if op in ("add", "sub") else _ONE)
+                    value = _zero_if_lost(value, args[0] if op in ("add", "sub") else ONE)
             values.append(value)
         return [values[position] for position in self.program.outputs]
 
     def _whole_if_near(self, x: Any) -> Any:
         nearest = (x.mid() + 0.5).floor()
-        return nearest if _zero_if_lost(x - nearest, _ONE).is_zero() else x
+        return nearest if _zero_if_lost(x - nearest, ONE).is_zero() else x
 
     def _control(self, op: str, args: list[Any], data: Any, position: int) -> Any:
         if op == "const":
             return to_ball(data)
         if op == "tiny":
-            return _ZERO
+            return ZERO
         if op == "call":
             if position not in self.calls:
                 results = self._call(data, args)
                 if results is None:
-                    return [_UNKNOWN] * data.outputs
+                    return [UNKNOWN] * data.outputs
                 self.calls[position] = results
             return self.calls[position]
         if op == "pick":
             return args[0][data]
         if op == "where":
-            condition = args[0]
-            if type(condition) is float or not condition.is_exact() or not condition.is_finite():
-                return math.nan if type(condition) is float else _UNKNOWN
-            return args[2] if condition.is_zero() else args[1]
+            return math.nan if type(args[0]) is float else BALL_FUNCTIONS[op](*args)
         a, b = args
         if type(a) is float or type(b) is float or (op == "mod" and b.is_zero()):
             return _beyond_balls(op, args)
+        if not self.decisive:
+            return BALL_FUNCTIONS[op](a, b)
         if op == "mod":
-            times = (self._whole_if_near(a / b) if self.decisive else a / b).floor()
-            return _zero_if_lost(a - b * times, a) if self.decisive else a - b * times
-        gap = _zero_if_lost(a - b, a) if self.decisive else a - b
-        if not (gap.is_zero() or gap > 0 or gap < 0):
-            return arb(0.5, 0.5)
-        return _ONE if _COMPARISONS[op](gap, 0) else _ZERO
+            return _zero_if_lost(a - b * self._whole_if_near(a / b).floor(), a)
+        return BALL_FUNCTIONS[op](_zero_if_lost(a - b, a), ZERO)
 
     def _call(self, kernel: Kernel, args: list[Any]) -> list[Any] | None:
         """A kernel's outputs, or None if its inputs are not yet known well enough."""
@@ -242,7 +177,7 @@ def _widened(results: Sequence[Any], spread: Any) -> list[Any]:
 
 def _zero_if_lost(value: Any, scale: Any) -> Any:
     lost = value.contains(0) and value.rad() < scale.abs_upper() * arb((1, -flint.ctx.prec // 2))
-    return _ZERO if lost else value
+    return ZERO if lost else value
 
 
 def _beyond_balls(op: str, args: list[Any]) -> Any:
@@ -250,7 +185,7 @@ def _beyond_balls(op: str, args: list[Any]) -> Any:
     if undefined := [x for x in args if type(x) is float and x != x]:
         return undefined[0]
     if op == "uncertain":
-        return args[0] if type(args[0]) is float else _UNKNOWN
+        return args[0] if type(args[0]) is float else UNKNOWN
     numbers = []
     for x in args:
         if type(x) is float or x.is_zero():
@@ -258,7 +193,7 @@ def _beyond_balls(op: str, args: list[Any]) -> Any:
         elif x > 0 or x < 0 or (x.is_finite() and op in ("add", "sub", "min", "max", *_COMPARISONS)):
             numbers.append(math.copysign(min(max(abs(float(x)), 1e-300), 1e300), float(x)))
         else:
-            return _UNKNOWN
+            return UNKNOWN
     result = np.empty(())
     with np.errstate(all="ignore"):
         array_function(op)(*numbers, out=result)
@@ -269,7 +204,7 @@ def _beyond_balls(op: str, args: list[Any]) -> Any:
         at_pole = math.isinf(number) and any(x.is_integer() and x <= 0 for x in args)
         if number != number:
             return NOT_REAL if op in ("sqrt", "pow", "log", "log1p", "asin", "acos") else number
-        return number if at_pole else _UNKNOWN
+        return number if at_pole else UNKNOWN
     if op == "atan":
         return arb.pi() / math.copysign(2, number)
     return to_ball(number) if not math.isfinite(number) or number.is_integer() else math.nan

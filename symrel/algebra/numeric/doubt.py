@@ -10,8 +10,9 @@ from collections.abc import Collection, Sequence
 
 from symrel.algebra.numeric.derivatives import closed_partial
 from symrel.algebra.numeric.graph import Graph, Term, in_order
+from symrel.algebra.numeric.library_errors import ROUNDING, library_error
 
-ROUNDING = 2.0**-53
+__all__ = ["ROUNDING", "doubts"]
 
 _NEVER_NEGATIVE = {"exp", "sqrt", "abs", "erfc", "cosh", "acos", "lt", "le", "eq", "complement", "tiny"}
 _NEVER_NEGATIVE |= {"gamma_p", "gamma_q", "beta_p", "beta_q"}
@@ -19,13 +20,14 @@ _KEEPS_SIGN = {"alias", "expm1", "log1p", "erf", "sinh", "tanh", "atan", "asin",
 _KEEPS_DIGITS = {"mul", "div", "complement", "sqrt", "exp", "expm1", "erf", "erfc", "sinh", "cosh", "tanh"}
 _KEEPS_DIGITS |= {"atan", "gamma", "binomial", "gamma_p", "gamma_q", "beta_p", "beta_q"}
 _UNDERFLOWS = {"exp", "pow", "erfc", "gamma_p", "gamma_q", "beta_p", "beta_q", "pick"}
+_PASSES_ON = {"neg", "abs", "alias", "min", "max", "where"}
 _WHOLE = {"lt", "le", "eq", "sign", "floor"}
 _POWER_LAWS = {"pow", "gamma_p", "beta_p", "beta_q"}
 _HARMLESS_POWER = 1000
 _LINEAR_RANGE = 1e-7
 
 
-def signs(graph: Graph, order: Sequence[Term]) -> dict[Term, int]:
+def _signs(graph: Graph, order: Sequence[Term]) -> dict[Term, int]:
     """1 for terms that are never negative, -1 for those never positive, and 0 where that is not known."""
     found: dict[Term, int] = {}
     for term in order:
@@ -80,7 +82,7 @@ class _Analysis:
     ) -> None:
         self.graph = graph = outputs[0].graph
         self.strict = strict
-        self.signs = signs(graph, in_order(outputs))
+        self.signs = _signs(graph, in_order(outputs))
         self.exact: set[Term] = set()
         self.may_underflow: set[Term] = set()
         # The terms that may have lost all their digits.
@@ -93,15 +95,14 @@ class _Analysis:
                 continue
             if term.op in _UNDERFLOWS or not self.may_underflow.isdisjoint(term.args):
                 self.may_underflow.add(term)
-            if term in followed:
-                is_first = self.bounds.keys().isdisjoint(term.args)
-                self.bounds[term] = self._size(term) + (0 if is_first else self._bound(term))
+            if term in graph.conditioned and not self.bounds.keys().isdisjoint(graph.stable[term]):
+                own, slopes = graph.conditioned[term]
+                self.bounds[term] = term * own + graph.sum(slope * self._error(x) for x, slope in slopes)
+            elif term in followed and term.op not in _UNDERFLOWS and self._keeps_digits(term):
+                self.bounds[term] = self._size(term)
             elif self._is_exact(term):
                 self.exact.add(term)
-            elif term in graph.magnifying:
-                inherited = graph.apply("max", *map(self._relative_error, graph.stable[term]))
-                self.bounds[term] = self._size(term) * graph.magnifying[term] * inherited
-            elif term.args and not self._keeps_digits(term):
+            elif term.args and (term in followed or not self._keeps_digits(term)):
                 self.bounds[term] = self._bound(term)
                 if self._may_cancel(term) or not self.cancelled.isdisjoint(term.args):
                     self.cancelled.add(term)
@@ -109,7 +110,7 @@ class _Analysis:
     def _may_cancel(self, term: Term) -> bool:
         if term.op in ("add", "sub"):
             return self.signs[term.args[0]] * self.signs[term.args[1]] != (1 if term.op == "add" else -1)
-        return term.op not in _KEEPS_DIGITS and term.op not in ("pow", "neg", "abs", "alias")
+        return term.op not in _KEEPS_DIGITS and term.op not in _PASSES_ON and term.op != "pow"
 
     def _is_exact(self, term: Term) -> bool:
         if term.op in ("const", "point"):
@@ -124,7 +125,7 @@ class _Analysis:
             return True
         if op == "uncertain" or not self.bounds.keys().isdisjoint(args):
             return False
-        if op in ("neg", "abs", "alias", "min", "max", "where", "call", "pick"):
+        if op in _PASSES_ON or op in ("call", "pick"):
             return True
         if self.strict:
             return self.exact.issuperset(args) and op not in _UNDERFLOWS and op not in ("mul", "div")
@@ -171,7 +172,7 @@ class _Analysis:
                 "max", *(self._relative_error(x) + self._beyond_first_order(x, 0) for x in args)
             )
         if op == "pick":
-            return self._size(term) * self.bounds[args[0]]
+            return self._size(term) * self.bounds.get(args[0], 1)
         errors = [self._error(arg) for arg in args]
         if op in ("neg", "abs", "alias", "complement"):
             return errors[0]
@@ -186,7 +187,11 @@ class _Analysis:
             size = self._size(term)
             spread = (errors[0] + size * errors[1] + self.floor * (1 + size)) / self._size(args[1])
             return spread + size + self._beyond_first_order(args[1], 0)
-        shares = [self._size(term)] if self.strict or op not in ("add", "sub", "mul") else []
+        if op == "log" and args[0] in self.bounds and not self.strict:
+            # Finite even for a chance that has underflowed, whose powers are then surely zero.
+            return graph.apply("min", self._size(term), 750) + self._relative_error(args[0])
+        rounds = self.strict or op not in ("add", "sub", "mul")
+        shares = [library_error(term) or self._size(term)] if rounds else []
         for position, (arg, error) in enumerate(zip(args, errors, strict=True)):
             if error is not graph.zero:
                 slope = closed_partial(term, position)

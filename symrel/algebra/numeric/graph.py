@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from symrel.algebra.numeric.kernel import Kernel
+from symrel.algebra.trees import children_first
 
 # Comparisons give 1 or 0. `where(c, a, b)` is a if c is not 0, else b; the other branch may be NaN.
 # `gamma_p(a, x)` and `beta_p(a, b, x)` are the regularised incomplete functions, and `_q` their complements.
@@ -21,6 +22,9 @@ _OPERATIONS = {
     3: "where beta_p beta_q",
 }
 ARITY = {name: count for count, names in _OPERATIONS.items() for name in names.split()}
+JUMPS = ("lt", "le", "floor", "mod", "sign")
+# A result that may be off by more roundings than this is not sure of twelve digits, and must be watched.
+HARMLESS_ROUNDINGS = 5000
 
 _EXACT = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv}
 _EXACT |= {"min": min, "max": max, "lt": operator.lt, "le": operator.le, "eq": operator.eq}
@@ -98,10 +102,12 @@ class Graph:
         self.parameters: set[Term] = set()
         # Terms that are known to keep the digits of the terms beside them, whatever their steps suggest.
         self.stable: dict[Term, tuple[Term, ...]] = {}
-        # Terms whose relative error is that of the terms they are stable in, times the factor given.
-        self.magnifying: dict[Term, Term] = {}
-        # Terms whose one rounding later steps magnify, each with about the power to which they raise it.
-        self.raised: dict[Term, Term] = {}
+        # Terms with a sharper bound than their steps give: their own roundings, and the slope by each source.
+        self.conditioned: dict[Term, tuple[int, Sequence[tuple[Term, Term]]]] = {}
+        # Terms whose rounding later steps magnify, each with the most roundings that this may cost a result.
+        self.magnified: dict[Term, Term] = {}
+        # For a result, a term that is negative where an underflow on the way may have cost it digits.
+        self.underflow_margins: dict[Term, Term] = {}
         # Conditions that only choose between two ways to compute one function.
         self.seamless: set[Term] = set()
         # Names for generated source.
@@ -172,6 +178,12 @@ class Graph:
         term = self.nonnegative(self.of(value))
         self.parameters.add(term)
         return term
+
+    def magnify(self, terms: Iterable[Term], roundings: Term) -> None:
+        for term in terms:
+            known = self.magnified.setdefault(term, roundings)
+            if known is not roundings:
+                self.magnified[term] = self.apply("max", known, roundings)
 
     def apply(self, op: str, *terms: Any) -> Term:
         """An operation of `ARITY`. `min` and `max` take any number of terms."""
@@ -362,17 +374,4 @@ class Graph:
 
 def in_order(roots: Iterable[Term], leaves: Container[Term] = ()) -> list[Term]:
     """Each term that the roots need, once, after its arguments. The arguments of `leaves` are left out."""
-    order: list[Term] = []
-    seen: set[Term] = set()
-    stack: list[tuple[Any, Iterator[Term]]] = [(None, iter(roots))]
-    while stack:
-        for arg in stack[-1][1]:
-            if arg not in seen:
-                seen.add(arg)
-                if arg.args and arg not in leaves:
-                    stack.append((arg, iter(arg.args)))
-                    break
-                order.append(arg)
-        else:
-            order.append(stack.pop()[0])
-    return order[:-1]
+    return children_first(roots, lambda term: () if term in leaves else term.args)

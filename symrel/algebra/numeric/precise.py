@@ -23,7 +23,7 @@ MOST_DIGITS = 10_000
 
 # Over ten digits: what a float result is sure to have. Without kernels it has all sixteen.
 _FLOAT_RESULT_BITS = 34
-_BELOW_FLOATS = arb(sys.float_info.min) * arb((1, -60))
+BELOW_FLOATS = arb(sys.float_info.min) * arb((1, -60))
 # Bits beyond those wanted. At the last, what still cancels completely counts as zero.
 _EXTRA_BITS = (96, 512, 4096)
 _EXTRA_BITS_AT_LIMITS = (512, 4096, 16384, 65536)
@@ -70,11 +70,14 @@ def _bits(digits: int | None) -> int:
     return _FLOAT_RESULT_BITS if digits is None else math.ceil(digits * math.log2(10)) + 8
 
 
+def nudge(position: int, closeness: int, bits: int) -> Any:
+    """A step towards a limit. Two tries differ in direction, so that a limit which depends on it shows."""
+    return arb(1 + (position + 2) ** 0.5 * closeness * math.pi % 1) * arb((1, -closeness * bits))
+
+
 def _mover(which: str, closeness: int, digits: int | None, whole: Collection[int]) -> Mover:
     def moved(x: Any, position: int) -> Any:
-        # The direction differs between the two tries, so a limit that depends on it is not mistaken for one.
-        direction = 1 + (position + 2) ** 0.5 * closeness * math.pi % 1
-        step = arb(direction) * arb((1, -closeness * (_NUDGE_BITS[which] + _bits(digits))))
+        step = nudge(position, closeness, _NUDGE_BITS[which] + _bits(digits))
         ball = to_ball(x)
         if position in whole:
             return ball
@@ -126,7 +129,7 @@ def _is_settled(ball: Any, bits: int, digits: int | None) -> bool:
         return True
     if not ball.is_finite():
         return False
-    return ball.rel_accuracy_bits() >= bits or (digits is None and ball.abs_upper() < _BELOW_FLOATS)
+    return ball.rel_accuracy_bits() >= bits or (digits is None and ball.abs_upper() < BELOW_FLOATS)
 
 
 def _last_resort(ball: Any) -> Any:

@@ -81,7 +81,7 @@ def frontier(outputs: Sequence[Term], varying: Collection[Term]) -> list[Term]:
         if not moving.isdisjoint(term.args):
             moving.add(term)
     used = [*(arg for term in order if term in moving and term not in varying for arg in term.args), *outputs]
-    return [term for term in dict.fromkeys(used) if term not in moving and term.op != "const"]
+    return [term for term in dict.fromkeys(used) if term not in moving and term.op not in ("const", "tiny")]
 
 
 def with_fewer_negations(program: Program) -> Program:

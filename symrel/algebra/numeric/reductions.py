@@ -6,13 +6,11 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from symrel.algebra.numeric.graph import Graph, Term, in_order
+from symrel.algebra.numeric.graph import JUMPS, Graph, Term, in_order
 from symrel.algebra.numeric.quadrature import Quadrature
 from symrel.algebra.numeric.sampling import Body
 from symrel.algebra.numeric.summation import Summation
 from symrel.errors import Unsupported
-
-JUMPS = ("lt", "le", "floor", "mod", "sign")
 
 
 def reduce(

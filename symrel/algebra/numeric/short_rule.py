@@ -11,8 +11,7 @@ from collections.abc import Callable, Sequence
 from numpy.polynomial import legendre
 
 from symrel.algebra.numeric.doubt import doubts
-from symrel.algebra.numeric.graph import Graph, Term, in_order
-from symrel.algebra.numeric.reductions import JUMPS
+from symrel.algebra.numeric.graph import JUMPS, Graph, Term, in_order
 from symrel.errors import Unsupported
 
 _NODES = 7

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,37 +10,48 @@ from scipy import special
 
 _TRUSTED_FROM = 1e-250
 _LOWEST_LOGARITHM = -760
-_ERROR_PER_COPY = 1e-15
+# So far in the tail, each level of the continued fraction gains two digits or more.
+_LEVELS = 10
+_STIRLING_FROM = 30
 
 
 def beta_p(a: Any, b: Any, x: Any, out: Any = None) -> Any:
-    return _stored(_mended(special.betainc(a, b, x), a, b, x), out)
+    return _mended(special.betainc(a, b, x), a, b, x, 1 - x, out)
 
 
 def beta_q(a: Any, b: Any, x: Any, out: Any = None) -> Any:
-    return _stored(_mended(special.betaincc(a, b, x), b, a, 1 - x), out)
+    return _mended(special.betaincc(a, b, x), b, a, 1 - x, x, out)
 
 
-def _stored(result: Any, out: Any) -> Any:
+def _mended(tail: Any, a: Any, b: Any, x: Any, y: Any, out: Any) -> Any:
+    """The lower tail up to x = 1 - y, computed afresh where it is tiny."""
+    lost = tail < _TRUSTED_FROM
+    if lost.any():
+        with np.errstate(all="ignore"):
+            lost &= a * np.log(x) + b * np.log(y) - special.betaln(a, b) > _LOWEST_LOGARITHM
+            if lost.any():
+                tail = np.array(tail)
+                tail[lost] = _far_tail(*(np.broadcast_to(each, lost.shape)[lost] for each in (a, b, x, y)))
     if out is not None:
-        np.copyto(out, result)
-    return result
+        np.copyto(out, tail)
+    return tail
 
 
-def _mended(tail: Any, a: Any, b: Any, x: Any) -> Any:
-    """The lower tail up to x, from the logarithm of its leading term where it is tiny."""
-    tiny = tail < _TRUSTED_FROM
-    if not tiny.any():
-        return tail
-    with np.errstate(all="ignore"):
-        leading = a * np.log(x) + b * np.log1p(-x) - np.log(a) - special.betaln(a, b)
-        lost = tiny & (leading > _LOWEST_LOGARITHM)
-        if not lost.any():
-            return tail
-        a, b, x, leading = (np.broadcast_to(each, lost.shape)[lost] for each in (a, b, x, leading))
-        result = np.array(tail)
-        series = np.exp(leading + np.log(special.hyp2f1(a + b, 1, a + 1, x)))
-        # With very many copies, the logarithms are the less accurate, and the series may fail.
-        is_better = abs(series - result[lost]) > series * (a + b) * _ERROR_PER_COPY
-        result[lost] = np.where(is_better, series, result[lost])
-    return result
+def _far_tail(a: Any, b: Any, x: Any, y: Any) -> Any:
+    """By the continued fraction of DiDonato and Morris, with powers taken relative to their peak."""
+    n, gap = a + b, a * y - b * x
+    fraction = 0.0
+    for m in range(_LEVELS, 0, -1):
+        share = m * (b - m) * x / (a + 2 * m - 1)
+        above = (a + m - 1) * (n + m - 1) * x * share / (a + 2 * m - 1)
+        fraction = above / (m + share + (a + m) * (gap + 1 + m * (1 + y)) / (a + 2 * m + 1) + fraction)
+    powers = a * np.where(2 * gap < a, np.log1p(-gap / a), np.log(x * n / a)) + b * np.log1p(gap / b)
+    peak = np.log(a * b / (math.tau * n)) / 2 + _past_stirling(n) - _past_stirling(a) - _past_stirling(b)
+    return np.exp(powers + (peak - np.log(a * (gap + 1) / (a + 1) + fraction)))
+
+
+def _past_stirling(z: Any) -> Any:
+    """What Stirling's formula leaves of ln Gamma(z)."""
+    series = np.polyval([-1 / 1680, 1 / 1260, -1 / 360, 1 / 12], z**-2.0) / z
+    direct = special.gammaln(z) - (z - 0.5) * np.log(z) + z - math.log(math.tau) / 2
+    return np.where(z < _STIRLING_FROM, direct, series)

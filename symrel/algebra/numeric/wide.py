@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,8 @@ _EXPONENT_OF_ZERO = -1e300
 _SMALLEST_DIVISOR_EXPONENT = -1e5 / math.log(2)
 # For these, an argument that underflows may as well be zero.
 _INDIFFERENT = {"complement", "lt", "le", "cos", "cosh", "erfc"}
+# A result may be this many times as sensitive as its inputs, when they move by the share after it.
+_MOST_CONDITION, _MOVE = 200, 2.0**-40
 _UNDERFLOWING = {"erfc", "gamma_p", "gamma_q", "beta_p", "beta_q"}
 
 
@@ -27,9 +29,8 @@ class _Wide(NamedTuple):
     exponent: Any
 
     def plain(self) -> Any:
-        return np.ldexp(
-            self.mantissa, np.clip(self.exponent, -2 * _FLOAT_EXPONENT, 2 * _FLOAT_EXPONENT).astype(np.int32)
-        )
+        bounded = np.minimum(np.maximum(self.exponent, -2.0 * _FLOAT_EXPONENT), 2.0 * _FLOAT_EXPONENT)
+        return np.ldexp(self.mantissa, bounded.astype(np.int32))
 
     def in_range(self) -> Any:
         """As floats, with NaN where those cannot hold it."""
@@ -47,9 +48,10 @@ def _chosen(condition: Any, a: _Wide, b: _Wide) -> _Wide:
 
 def _sum(a: _Wide, b: _Wide, sign: int) -> _Wide:
     top = np.maximum(a.exponent, b.exponent)
-    return _wide(
-        _Wide(a.mantissa, a.exponent - top).plain() + sign * _Wide(b.mantissa, b.exponent - top).plain(), top
+    x, y = (
+        np.ldexp(each.mantissa, np.maximum(each.exponent - top, -200.0).astype(np.int32)) for each in (a, b)
     )
+    return _wide(x + y if sign > 0 else x - y, top)
 
 
 def _exp(x: Any) -> _Wide:
@@ -92,8 +94,20 @@ def _trusted(result: Any) -> Any:
     return np.where(abs(result) > 2.0**-_FLOAT_EXPONENT, result, np.nan)
 
 
-def run_wide(program: Program, inputs: Sequence[Array]) -> Array:
-    """Every output of a program without kernels, one a row, with NaN where this range is not enough."""
+def run_wide(program: Program, points: Array, results: int) -> Array:
+    """Every output of a program without kernels, one a row, with NaN where this range is not enough.
+
+    The exponent of a number so small is itself rounded, which shows where two such numbers are about equal.
+    The first `results` outputs are steep there, and are then NaN too.
+    """
+    outputs = _run(program, points)
+    moved = _run(program.only(program.outputs[:results]), points * (1 + _MOVE))
+    change = abs(moved - outputs[:results]) - sys.float_info.min * _MOVE
+    outputs[:results][change > _MOST_CONDITION * _MOVE * abs(moved)] = np.nan
+    return outputs
+
+
+def _run(program: Program, inputs: Array) -> Array:
     values: list[Any] = [_wide(x) for x in inputs]
     last = program.last_uses()
     for op, args, data in program.steps[program.inputs :]:
