@@ -51,7 +51,7 @@ class Backend:
         if self.threads is not None and not (isinstance(self.threads, int) and self.threads >= 1):
             raise ModelError(f"threads must be a whole number, 1 or more, not {self.threads!r}")
         if self.name == "native" and find_spec("llvmlite") is None:
-            raise Unsupported('the native back end needs llvmlite; install it with: pip install ".[native]"')
+            raise Unsupported("the native back end needs llvmlite; install it with: pip install llvmlite")
 
     def thread_count(self) -> int | None:
         if self.name != "native":

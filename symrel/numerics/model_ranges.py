@@ -1,7 +1,9 @@
 """Warnings from a compiled function whose arguments leave the range in which a rate model holds."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,18 +12,27 @@ from symrel.algebra.numeric.translate import input_name
 from symrel.model.requirements import Domain, Requirement
 from symrel.numerics.routine import Signature
 
+if TYPE_CHECKING:
+    from symrel.prediction.ranges import Bound
+
 Binder = Callable[[Sequence[Any], dict[str, Any]], list[Any]]
 
 
-def watching_ranges(signature: Signature, entry: Callable[..., Any], bound: Binder) -> Callable[..., Any]:
-    """`entry` itself, unless an argument reaches such a range. Each range then warns of its worst point."""
+def moving_ranges(signature: Signature) -> list[Bound]:
+    """The bounds that only warn, and that an argument reaches."""
     available, moving = {*signature.args, *signature.values}, set(signature.args)
     ranges = []
     for requirement in signature.job.requirements:
         if requirement.domain is Domain.REAL and type(requirement) is not Requirement:
             names = set(map(input_name, requirement.value.free_symbols))
             if names <= available and names & moving:
-                ranges.append(requirement)
+                ranges.append(cast("Bound", requirement))
+    return ranges
+
+
+def watching_ranges(signature: Signature, entry: Callable[..., Any], bound: Binder) -> Callable[..., Any]:
+    """`entry` itself, unless an argument reaches such a range. Each range then warns of its worst point."""
+    ranges, moving = moving_ranges(signature), set(signature.args)
     if not ranges:
         return entry
     from symrel.numerics.lambdify import lambdify

@@ -6,11 +6,11 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from symrel.algebra.numeric.arrays import constant_value
-from symrel.algebra.numeric.kernel import MatrixExponential
+from symrel.algebra.numeric.kernel import Kernel
 from symrel.algebra.numeric.program import Program
 from symrel.errors import Unsupported
 
@@ -25,6 +25,8 @@ _LEVELS |= dict.fromkeys(_COMPARISONS, _COMPARISON)
 _ARITHMETIC = {"add": "{0} + {1}", "sub": "{0} - {1}", "mul": "{0} * {1}", "div": "{0} / {1}", "neg": "-{0}"}
 _ARITHMETIC |= {"complement": "1.0 - {0}", "uncertain": "({0})"}
 _LONGEST_NAME = 40
+# The labels that a constant keeps. Any other constant is written as its number.
+_NAMED_CONSTANTS = ("tiny", "rounding")
 
 
 @dataclass(frozen=True)
@@ -50,15 +52,16 @@ class Names:
 
     def __init__(self, reserved: Collection[str]) -> None:
         self.taken = set(reserved)
+        self._numbers: Counter[str] = Counter()
 
     def new(self, text: str) -> str:
         spelt = "".join(map(_spelt, unicodedata.normalize("NFKD", text)))
         stem = re.sub("_+", "_", spelt).strip("_")[:_LONGEST_NAME]
         stem = stem if stem[:1].isalpha() else f"x{stem}"
-        name, number = stem + "_" * (stem in self.taken), 1
+        name = stem + "_" * (stem in self.taken)
         while name in self.taken:
-            number += 1
-            name = f"{stem}_{number}"
+            self._numbers[stem] += 1
+            name = f"{stem}_{self._numbers[stem] + 1}"
         self.taken.add(name)
         return name
 
@@ -80,10 +83,12 @@ def assignments(
     *,
     labelled: bool = True,
     conditions: int = 0,
+    call: Callable[[Kernel, Sequence[str]], tuple[str, str]] | None = None,
 ) -> tuple[list[tuple[str, str]], list[str]]:
     """The names and expressions to assign in turn, and then the name or number that holds each output.
 
-    The last `conditions` outputs are comparisons, and may come as expressions.
+    The last `conditions` outputs are comparisons, and may come as expressions. In place of the dialect's
+    template, `call` gives a name for a kernel's outputs, and the call from its operands.
     """
     templates = {**_ARITHMETIC, **_COMPARISONS, **dialect.templates}
     uses = Counter(program.outputs[: len(program.outputs) - conditions] * 2)
@@ -94,15 +99,20 @@ def assignments(
             uses[arg] += max(1, template.count(f"{{{position}}}"))
         counted.update(args[1:] if op == "where" else args)
     texts = [(name, _ATOM) for name in inputs]
-    last_result = max(program.outputs[: len(program.outputs) - conditions], default=0)
+    values = _value_steps(program, conditions)
     lines: list[tuple[str, str]] = []
     for position, (op, args, data) in enumerate(program.steps[program.inputs :], program.inputs):
-        value = constant_value(op, data)
+        value, label = constant_value(op, data), program.labels.get(position) if labelled else None
         if value is not None:
-            texts.append((dialect.number(value), _SIGN if value < 0 else _ATOM))
+            if label in _NAMED_CONSTANTS:
+                lines.append((names.new(label), dialect.number(value)))
+                texts.append((lines[-1][0], _ATOM))
+            else:
+                texts.append((dialect.number(value), _SIGN if value < 0 else _ATOM))
             continue
-        if isinstance(data, MatrixExponential):
-            lines.append((names.new("states"), _transient(templates, data, [texts[arg][0] for arg in args])))
+        if op == "call" and call:
+            name, text = call(data, [texts[arg][0] for arg in args])
+            lines.append((names.new(name), text))
             texts.append((lines[-1][0], _ATOM))
             continue
         if op not in templates:
@@ -114,22 +124,22 @@ def assignments(
         text = _expression(templates[op], level, operands, data if op == "pick" else position)
         if level == _COMPARISON and position in counted:
             text, level = f"1.0 * ({text})", _PRODUCT
-        label = program.labels.get(position) if labelled else None
         if label or uses[position] > 1 or (len(text) > dialect.inlined and level != _COMPARISON):
             lines.append(
-                (names.new(label or f"{'check' if position > last_result else 'x'}{len(lines) + 1}"), text)
+                (names.new(label or f"{'x' if position in values else 'check'}{len(lines) + 1}"), text)
             )
             text, level = lines[-1][0], _ATOM
         texts.append((text, level))
     return lines, [texts[output][0] for output in program.outputs]
 
 
-def _transient(templates: Mapping[str, str], chain: MatrixExponential, operands: Sequence[str]) -> str:
-    start, rates = operands[1 : 1 + chain.outputs], operands[1 + chain.outputs :]
-    arrows = [templates["arrow"].format(*ends, rate) for ends, rate in zip(chain.arrows, rates, strict=True)]
-    arrows = arrows or [templates["arrow"].format(0, 0, 0.0)]
-    listed = {"start": ", ".join(start), "arrows": "".join(arrows).rstrip(",; ")}
-    return templates["transient"].format(time=operands[0], size=len(start), count=len(arrows), **listed)
+def _value_steps(program: Program, conditions: int) -> set[int]:
+    """The steps that the results are made of, as against those that only decide between them."""
+    found = set(program.outputs[: len(program.outputs) - conditions])
+    for position, (op, args, _) in reversed(list(enumerate(program.steps))):
+        if position in found:
+            found.update(args[1:] if op == "where" else args)
+    return found
 
 
 def _expression(template: str, level: int, operands: list[tuple[str, int]], number: int) -> str:

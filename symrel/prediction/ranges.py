@@ -43,6 +43,12 @@ class Bound(Requirement):
         shown, limit = (f"{brief(x)} {self.unit}".strip() for x in (self._quantity(margin), self.limit))
         return f"{self.what} is {shown}, {side} {limit}, {self.why}"
 
+    @property
+    def caution(self) -> str:
+        """The complaint for any value past the limit."""
+        limit = f"{brief(self.limit)} {self.unit}".strip()
+        return f"{self.what} is {'above' if self.upper else 'below'} {limit}, {self.why}"
+
     def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         complaint = self.complaint(values)
         if complaint and self.domain is not Domain.REAL:

@@ -151,7 +151,7 @@ def test_a_missing_extra_says_how_to_install_it():
     code = "import sys; sys.modules['llvmlite'] = None; import symrel as sr; "
     code += "sr.compile(sr.Component('a', rate=1), 'reliability', ['t'], backend='native')"
     assert (
-        'pip install ".[native]"'
+        "pip install llvmlite"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
 

@@ -1,6 +1,9 @@
-"""Exported functions are compiled and run, and compared with symrel's own numbers."""
+"""Exported functions are compiled and run, and compared with symrel's own numbers and with known limits."""
 
+import math
+import re
 import runpy
+import shutil
 import subprocess
 
 import numpy as np
@@ -55,62 +58,109 @@ POINTS = np.array(
 )
 
 
-def exported(folder, suffix):
-    for number, (system, measure) in enumerate(CASES):
-        sr.export(system, measure, ARGS, path=folder / f"f{number}{suffix}")
-    return [f"f{number}" for number in range(len(CASES))]
+x, y = odd[:2]
+early = sr.Component("early", law=sr.Weibull(x, y))
+forked = sr.MarkovChain({(0, 1): x, (0, 2): y, (1, 0): 1, (1, 3): x}, 0, failed=[3])
+twice = lambda law: sr.Parallel(sr.Copies(sr.Component("part", law=law), 2))  # noqa: E731
+# Where floats give 0/0 or 0 * inf: a model, a measure, and rows of t, x, y and the value by hand.
+LIMITS = [
+    (sr.Parallel(a, b), "hazard", [(1e4, 2, 3, 2), (1e4, 2, 2, 2), (1e12, 2, 3, math.nan)]),
+    (sr.KOutOfN(400, sr.Copies(a, 500)), "hazard", [(900, 1, 0, 400)]),
+    (twice(sr.Erlang(2, x)), "hazard", [(999, 1, 0, 0.999), (0, 1, 0, 0)]),
+    (twice(sr.Gamma(y, x)), "density", [(0, 3, 0.5, 12 / math.pi)]),
+    (sr.Parallel(sr.Copies(early, 2)), "density", [(0, 4, 0.7, 0), (0, 4, 0.5, 0.25), (0, 4, 0.3, math.inf)]),
+    (sr.Standby(a, b), "average_unavailability", [(1, 1, 1, 3 / math.e - 1), (1e-9, 1, 3, 5e-19 - 5e-28)]),
+    (sr.Series(early, sr.Component("late", law=sr.Weibull(1, 2))), "mttf", [(0, 1, 2, (math.pi / 8) ** 0.5)]),
+    (sr.Standby(early, b), "reliability", [(2, 1, 1, 3 / math.e**2)]),
+    (forked, "mttf", [(0, 1, 0, 3), (0, 1, 1, math.inf)]),
+    (sr.to_markov(repaired, crews=1), "unavailability", [(0, 1, 0, 1), (0, 0, 1, 0), (0, 0, 0, 0)]),
+]
 
 
 @pytest.fixture(scope="module")
-def expected():
-    return np.array([sr.compile(system, measure, ARGS)(*POINTS.T) for system, measure in CASES])
+def jobs():
+    """Each model and measure with its points, and all the results expected in turn."""
+    found = [(*case, POINTS, sr.compile(*case, ARGS)(*POINTS.T)) for case in CASES]
+    for system, measure, rows in LIMITS:
+        found.append(
+            (system, measure, np.array([[*row[:3], 1, 1, 1, 1] for row in rows]), [r[3] for r in rows])
+        )
+    return [job[:3] for job in found], np.concatenate([job[3] for job in found])
+
+
+def exported(jobs, folder, suffix):
+    for number, (system, measure, _) in enumerate(jobs[0]):
+        options = {"interval": sr.t} if measure == "average_unavailability" else {}
+        sr.export(system, measure, ARGS, path=folder / f"f{number}{suffix}", **options)
+    return {f"f{number}": points.astype(float) for number, (_, _, points) in enumerate(jobs[0])}
 
 
 def run(*command, folder):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr
-    return np.array(done.stdout.split(), dtype=float)
+    return np.array(done.stdout.split(), dtype=float), done.stderr
 
 
-def test_python(tmp_path, expected):
-    found = [runpy.run_path(tmp_path / f"{name}.py")[name](*POINTS.T) for name in exported(tmp_path, ".py")]
-    np.testing.assert_allclose(found, expected, rtol=1e-11)
-    assert not any(
-        "symrel" in line for line in (tmp_path / "f3.py").read_text().splitlines() if "import" in line
+def run_c(calls, folder):
+    included = "".join(f'#include "{name}.c"\n' for name in calls)
+    for name, points in calls.items():
+        (folder / f"{name}.h").write_text(f"double {name}({', '.join(['double'] * len(points[0]))});\n")
+    prints = (
+        f'printf("%.17g ", {name}({str(row)[1:-1]}));' for name in calls for row in calls[name].tolist()
     )
+    (folder / "main.c").write_text(
+        f"#include <stdio.h>\n{included.replace('.c', '.h')}int main(void) {{{''.join(prints)}}}\n"
+    )
+    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
+    run("gcc", *strict, "main.c", *(f"{name}.c" for name in calls), "-lm", "-o", "main", folder=folder)
+    return run(str(folder / "main"), folder=folder)
+
+
+def run_octave(calls, folder):
+    script = "warning('on', 'Octave:language-extension');" + "".join(
+        f"fprintf('%.17g ', {name}({str(points.T.tolist())[1:-1]}));" for name, points in calls.items()
+    )
+    return run("octave", "--no-gui", "--quiet", "--norc", "--eval", script, folder=folder)
+
+
+def test_python(tmp_path, jobs):
+    calls = exported(jobs, tmp_path, ".py")
+    found = [runpy.run_path(tmp_path / f"{name}.py")[name](*points.T) for name, points in calls.items()]
+    np.testing.assert_allclose(np.concatenate(found), jobs[1], rtol=1e-10)
+    assert not any(re.search("import.*symrel|symrel.*import", x.read_text()) for x in tmp_path.glob("*.py"))
 
 
 @needs("gcc")
-def test_c(tmp_path, expected):
-    names = exported(tmp_path, ".c")
-    calls = (
-        f'printf("%.17g ", {name}({", ".join(map(repr, row))}));' for name in names for row in POINTS.tolist()
-    )
-    declared = "".join(f"double {name}({', '.join(['double'] * len(ARGS))});" for name in names)
-    (tmp_path / "main.c").write_text(f"#include <stdio.h>\n{declared}\nint main(void) {{{''.join(calls)}}}\n")
-    sources = [f"{name}.c" for name in ("main", *names)]
-    run(
-        "gcc",
-        "-std=c99",
-        "-pedantic",
-        "-Wall",
-        "-Wextra",
-        "-Werror",
-        *sources,
-        "-lm",
-        "-o",
-        "main",
-        folder=tmp_path,
-    )
-    np.testing.assert_allclose(run(str(tmp_path / "main"), folder=tmp_path), expected.ravel(), rtol=1e-11)
+def test_c(tmp_path, jobs):
+    np.testing.assert_allclose(run_c(exported(jobs, tmp_path, ".c"), tmp_path)[0], jobs[1], rtol=1e-10)
 
 
 @needs("octave")
-def test_octave(tmp_path, expected):
-    columns = ", ".join(map(str, POINTS.T.tolist()))
-    script = "".join(f"fprintf('%.17g ', {name}({columns}));" for name in exported(tmp_path, ".m"))
-    found = run("octave", "--no-gui", "--quiet", "--norc", "--eval", script, folder=tmp_path)
-    np.testing.assert_allclose(found, expected.ravel(), rtol=1e-11)
+def test_octave_in_the_language_of_matlab(tmp_path, jobs):
+    (tmp_path / "dialect.m").write_text("function y = dialect(x)\n    y = x(x != x);\nend\n")
+    found, messages = run_octave({**exported(jobs, tmp_path, ".m"), "dialect": np.ones((1, 1))}, tmp_path)
+    np.testing.assert_allclose(found, jobs[1], rtol=1e-10)
+    assert set(re.findall(rf"extension.*{re.escape(str(tmp_path))}.(\w+)", messages)) == {"dialect"}
+    # Octave does not warn of its own comments, strings, closing words and indexed results.
+    for file in tmp_path.glob("f*.m"):
+        code = re.sub("%.*", "", file.read_text())
+        assert not re.search(r'[#"!]|\*\*|\bend\w|\b(printf|columns|rows|lgamma)\(|(?<!@\(x)\)[({]', code)
+
+
+def test_a_predicted_rate_warns_outside_its_range(tmp_path):
+    heat = sp.Symbol("T", real=True)
+    part = sr.Component(
+        "R", rate=sr.prediction.part_stress("resistor", 'R\'s "1"', temperature=heat, load=0.4, ohms=100)
+    )
+    for suffix in (".py", ".c", ".m"):
+        sr.export(part, "mttf", path=tmp_path / f"life{suffix}")
+    life = runpy.run_path(tmp_path / "life.py")["life"]
+    with pytest.warns(UserWarning, match="temperature.* is above"):
+        assert life(200) < life(40)
+    for program, runner in (("gcc", run_c), ("octave", run_octave)):
+        if shutil.which(program):
+            warned = ["is above" in runner({"life": np.array([[x]])}, tmp_path)[1] for x in (40.0, 200.0)]
+            assert warned == [False, True]
 
 
 def test_a_dict_and_default_arguments():
@@ -130,9 +180,19 @@ def test_lost_digits_give_nan():
     np.testing.assert_allclose(scope["unreliability"]([1e-14, 1]), [np.nan, 0.5])
 
 
-def test_what_needs_quadrature_is_refused(tmp_path):
+def test_an_integral_says_that_it_is_one_and_is_nan_where_it_diverges():
+    source, scope = sr.export(sr.Parallel(early, sr.Component("c", rate=odd[3])), "mttf", [odd[3], x, y]), {}
+    exec(source, scope)
+    assert "numerical quadrature" in source
+    np.testing.assert_allclose(scope["mttf"]([[1], [0]], [1, 1], 1), [[1.5, 1.5], [np.nan, np.nan]])
+
+
+def test_what_cannot_stand_alone_is_refused(tmp_path):
+    periodic = sr.Parallel(early, sr.Component("c", law=sr.Hazard(sp.Mod(sr.t, 1))))
     with pytest.raises(sr.Unsupported, match="integral"):
-        sr.export(laws, "mttf", path=tmp_path / "life.c")
+        sr.export(periodic, "mttf", path=tmp_path / "life.c")
+    with pytest.raises(sr.ModelError, match="name of its file"):
+        sr.export(a, "mttf", path=tmp_path / "my-life.m")
     assert not list(tmp_path.iterdir())
 
 

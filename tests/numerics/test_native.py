@@ -96,3 +96,10 @@ def test_what_the_loop_cannot_run_is_said():
     np.testing.assert_allclose(function(TIMES, 0), np.exp(-TIMES) * (2 - np.exp(-TIMES)))
     with pytest.warns(sr.SymrelWarning, match="besselj"):
         sr.lambdify([mu], sp.besselj(0, mu), "native")
+
+
+@pytest.mark.parametrize("backend", ["numpy", "native", "mpmath"])
+def test_a_shape_of_zero_is_refused_where_a_formula_stands_in_for_an_integral(backend):
+    system = sr.Parallel(sr.Component("a", law=sr.Gamma(mu, 1)), sr.Component("b", rate=1))
+    found = sr.compile(system, "mttf", [mu], backend=backend)([0, 1] * (1 if backend == "mpmath" else 32))
+    np.testing.assert_allclose(found[:2].astype(float), [np.nan, 1.5])

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from symrel.cli.options import takes_measures, takes_model
-from symrel.cli.output import echo_data
+from symrel.cli.options import Command, takes_measures, takes_model
+from symrel.cli.output import echo_data, wrote
 from symrel.errors import ModelError, suggestion
 
 if TYPE_CHECKING:
@@ -16,12 +16,11 @@ if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
 
 
-@click.command("export")
+@click.command("export", cls=Command)
 @takes_model()
 @takes_measures
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="Write to a .py, .c, .m or .xml file.")
 @click.option(
-    "-l",
     "--language",
     type=click.Choice(["python", "c", "octave", "matlab", "openpsa"], case_sensitive=False),
     help="The language, where the output's name does not tell it. Python by default.",
@@ -76,6 +75,8 @@ def command(
         )
     if output is None:
         echo_data(source)
+    else:
+        wrote(output)
 
 
 def _arguments(model: LoadedModel, request: Request, texts: tuple[str, ...]) -> list[str]:

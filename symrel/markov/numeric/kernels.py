@@ -29,6 +29,8 @@ _MANY_POINTS = 20
 _ENTRIES_AT_ONCE = 500_000
 _ALWAYS_DENSE = 80
 _EXPORTED_STATES = 64
+# Written out at a rate of zero, a chance below this counts as none, and a mean above its inverse as infinite.
+_SLIGHT = 1e-125
 _STEP = 1e-12
 # A slope this small beside its value has lost too many digits in floats.
 _CANCELLED = 1e-3
@@ -113,11 +115,26 @@ class ChainKernel(Kernel):
             return None
         # Where a rate of zero changes the chain's classes, a pivot is zero and gives NaN. A moment that is
         # infinite for the chain's shape has no pivots.
-        present = [x for x in (*rates, *chances) if x is not graph.zero]
-        never = graph.apply(
-            "where", graph.apply("lt", 0, graph.apply("min", 1, *present)), math.inf, math.nan
-        )
-        return [never if x == math.inf else graph.of(x) for x in outputs]
+        present = dict.fromkeys([*(x for x in (*rates, *chances) if x.number is None), graph.one])
+        whole = graph.apply("lt", 0, graph.apply("min", *present))
+        outputs = [
+            graph.apply("where", whole, x, math.nan) if x == math.inf else graph.of(x) for x in outputs
+        ]
+        for position, other in enumerate(self.cut_apart(graph, rows, start)):
+            value, graph.labels[other] = outputs[position], "at_a_zero_rate"
+            outputs[position] = graph.apply(
+                "where", graph.apply("eq", value, value), value, graph.apply("where", whole, math.nan, other)
+            )
+        return outputs
+
+    def cut_apart(self, graph: Graph, rows: Rows, start: Vector) -> list[Term]:
+        """The outputs in a form that holds where some rates are zero, if `solved` may not."""
+        return []
+
+    def _discounted(self, graph: Graph, rows: Rows, start: Vector) -> list[Term]:
+        """Laplace's transform all but at s = 0, where no pivot vanishes."""
+        solver = Elimination(rows, reached(rows, start), shift=graph.of(_SLIGHT**2))
+        return [graph.of(x) for x in self.read(rows, solver.left(start))]
 
     def partials(
         self, graph: Graph, inputs: Sequence[Term], weights: Sequence[Term], wanted: Sequence[int]
@@ -165,6 +182,10 @@ class Moment(ChainKernel):
         value = elimination.passage_moment(rows, start, self.layout.failed, self.order, one, budget)
         return [math.inf if value is None else value]
 
+    def cut_apart(self, graph: Graph, rows: Rows, start: Vector) -> list[Term]:
+        means = self._discounted(graph, rows, start)[:1] if self.order == 1 else []
+        return [graph.apply("where", graph.apply("lt", 1 / _SLIGHT, x), math.inf, x) for x in means]
+
     def solved_sparsely(self, rates: Any, start: Any, last: Any) -> Any:
         from symrel.markov.numeric.long_run import moment
 
@@ -174,6 +195,10 @@ class Moment(ChainKernel):
 class Limit(ChainKernel):
     def solved(self, rows: Rows, start: Vector, last: Any, one: Any, budget: float) -> list[Any]:
         return self.read(rows, elimination.limit(rows, start, one, budget))
+
+    def cut_apart(self, graph: Graph, rows: Rows, start: Vector) -> list[Term]:
+        limits = (x * _SLIGHT**2 for x in self._discounted(graph, rows, start))
+        return [graph.apply("where", graph.apply("lt", x, _SLIGHT), 0, x) for x in limits]
 
     def solved_sparsely(self, rates: Any, start: Any, last: Any) -> Any:
         from symrel.markov.numeric.long_run import limit

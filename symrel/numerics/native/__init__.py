@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import threading
-import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
@@ -16,7 +15,7 @@ import numpy as np
 from symrel.algebra.numeric.arrays import Tape
 from symrel.algebra.numeric.kernel import Array
 from symrel.algebra.numeric.program import Program
-from symrel.errors import SymrelWarning
+from symrel.errors import warn
 from symrel.numerics.native.loop import CODES, instructions, straight_loop, table_loop
 from symrel.numerics.native.operations import LANES
 from symrel.numerics.plain import written_out
@@ -48,11 +47,9 @@ class Native:
         self.threads = threads
         self._loops: dict[tuple[bool, ...], _Loop] = {}
         if labels := sorted({kernel.label for kernel in self.program.kernels}):
-            warnings.warn(
-                f'the native loop has no form for this function\'s {" and ".join(labels)}, so the "numpy" '
-                "back end runs in its place, on one thread",
-                SymrelWarning,
-                stacklevel=2,
+            warn(
+                f"the native loop has no form for this function's {' and '.join(labels)}, so the "
+                '"numpy" back end runs in its place, on one thread'
             )
 
     def suits(self, size: int) -> bool:

@@ -1,0 +1,178 @@
+"""The terms of exported code, which cannot raise its precision, and so checks itself and has other forms.
+
+A further form is written only where trial points show that the first one needs it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from symrel.algebra.numeric.arrays import Tape
+from symrel.algebra.numeric.doubt import ROUNDING, doubts
+from symrel.algebra.numeric.graph import Term, in_order
+from symrel.algebra.numeric.kernel import Array
+from symrel.algebra.numeric.program import frontier, lower
+from symrel.algebra.numeric.quadrature import Quadrature
+from symrel.algebra.trees import children_first
+from symrel.numerics.export.scaled import FarTail, leading_term
+from symrel.numerics.routine import Signature
+
+_SURE_DIGITS = 8
+# A formula gives way to a quadrature sooner, since that keeps more.
+_DIGITS_OF_A_FORMULA = 11
+# The rounding of a scale is the relative error of its exponential.
+_LOWEST_SCALE = -1e7
+_LARGEST_FACTORIAL = 2_000_000
+_ARITHMETIC = {"input", "const", "neg", "add", "sub", "mul", "div"}
+_SELDOM = 0.2
+_TRIALS = 12
+_TRIAL_TIMES = np.array([0, *np.logspace(-9, 15, 25)])
+
+
+def _calls(terms: Sequence[Term], known: Mapping[Term, float]) -> list[Term]:
+    return [term for term in in_order(terms, known) if term.op == "call" and term not in known]
+
+
+def _if(condition: Term, term: Term) -> Term:
+    return term.graph.apply("where", condition, term, math.nan)
+
+
+def _trust_laws(terms: Sequence[Term], known: Mapping[Term, float]) -> Iterator[Term]:
+    """Spare the steps of laws and votes a watch that eight digits do not need, and yield what that asks."""
+    graph = terms[0].graph
+    for term in in_order(terms, known):
+        if term.op == "div" and term.args[1] in graph.parameters:
+            graph.stable[term] = term.args
+        elif term.op == "exp":
+            parts = children_first(term.args, lambda x: x.args if x.op in ("add", "sub") else ())
+            for size in (x.args[0] for x in parts if x.op == "lgamma"):
+                graph.stable[term] = ()
+                yield graph.apply("lt", size, _LARGEST_FACTORIAL)
+
+
+class Forms:
+    """`known` holds the values of kernels that no argument reaches.
+
+    The results hold only under `conditions`. `notes` are for the reader.
+    """
+
+    def __init__(self, signature: Signature, args: Sequence[Term], needed: Sequence[Term]) -> None:
+        self.signature = signature
+        self.args = args
+        calling = needed[0].graph.dependents(_calls(needed, {}))
+        solved = [term for term in frontier(needed, set(args)) if term in calling]
+        self.known = dict(zip(solved, map(float, signature.values_of(solved)), strict=True))
+        self.notes: dict[str, None] = {}
+        self.conditions = list(_trust_laws(needed, self.known))
+
+    def is_slow(self, terms: Sequence[Term]) -> bool:
+        return any(call.data.slow for call in _calls(terms, self.known))
+
+    def of(self, terms: Sequence[Term], formula: Sequence[Term] | None = None) -> list[Term]:
+        """The results from the `formula`, if there is one, and from the `terms` wherever that may fail."""
+        if formula is None:
+            return self._checked(terms, self.signature.job.as_written)
+        sure = self._sure(formula, True, _DIGITS_OF_A_FORMULA)
+        divisors = [term.args[1] for term in in_order(formula) if term.op == "div"]
+        always = formula[0].graph.apply("min", *sure)
+        holds = self._tried([always])
+        if not terms or (holds.all() and not any(x.op == "sub" for x in in_order(divisors))):
+            return self._checked(formula, True)
+        if holds.mean() < _SELDOM:
+            return self._checked(terms, False)
+        self.notes["Where the formula cancels, as at equal rates, its integral is taken instead."] = None
+        graph, skipped = always.graph, {}
+        graph.labels.update({always: "formula_holds"} if always.args else {})
+        for call in _calls(terms, self.known):
+            if isinstance(call.data, Quadrature):
+                idle = graph.node(
+                    "call", (graph.apply("where", always, 0, call.args[0]), *call.args[1:]), call.data
+                )
+                skipped[call] = idle
+        graph.labels.update(dict.fromkeys(formula, "by_formula"))
+        others = self._checked(graph.substitute_all(terms, skipped), False)
+        return [graph.apply("where", always, *pair) for pair in zip(formula, others, strict=True)]
+
+    def _checked(self, terms: Sequence[Term], strict: bool) -> list[Term]:
+        graph, sure = terms[0].graph, self._sure(terms, strict)
+        if any(x is not graph.one for x in sure):
+            self.notes[f"The result is NaN where fewer than {_SURE_DIGITS} of its digits are sure."] = None
+        results = list(map(_if, sure, terms))
+        graph.labels.update({term: "value" for term in terms if term not in graph.labels})
+        if _calls(terms, self.known):
+            return results
+        for form, label, note in (
+            (
+                self._far_tail,
+                "in_the_tail",
+                "Far in the tail, exponentials are scaled so as not to underflow.",
+            ),
+            (self._at_zero, "at_zero", "At t = 0, the limit comes from the leading power of t."),
+        ):
+            failing = np.isnan(self._tried(results))
+            numbers = np.flatnonzero(failing.any(axis=1)).tolist()
+            others = [form(terms[number], label) for number in numbers]
+            for number, other, values in zip(numbers, others, self._tried(others), strict=True):
+                if (failing[number] & ~np.isnan(values)).any():
+                    first, self.notes[note] = results[number], None
+                    graph.labels.setdefault(first, "if_sure")
+                    results[number] = graph.apply("where", graph.apply("eq", first, first), first, other)
+        return results
+
+    def _far_tail(self, term: Term, label: str) -> Term:
+        graph, tail = term.graph, FarTail(term)
+        if not tail.scales:
+            return graph.constant(math.nan)
+        graph.labels.setdefault(tail.result, label)
+        mild = graph.apply("lt", _LOWEST_SCALE, graph.apply("min", *tail.scales))
+        return _if(mild, _if(self._sure([tail.result], False)[0], tail.result))
+
+    def _at_zero(self, term: Term, label: str) -> Term:
+        graph = term.graph
+        time = graph.input("t")
+        size, power = leading_term(term, time)
+        limit = size * graph.node("pow", (graph.zero, power))
+        graph.labels.update({x: name for x, name in ((power, "power_of_t"), (limit, label)) if x.args})
+        return _if(graph.apply("eq", time, 0), _if(self._sure([size], False)[0], limit))
+
+    def _sure(self, terms: Sequence[Term], strict: bool, digits: int = _SURE_DIGITS) -> list[Term]:
+        """Whether each term has that many digits. One that is in doubt and infinite has none."""
+        graph, bounds = terms[0].graph, doubts(terms, self.known)
+        if strict and any(bounds) and not {term.op for term in in_order(terms)} <= _ARITHMETIC:
+            bounds = doubts(terms, self.known, strict=True)
+        tiny, sure = graph.node("tiny", ()), []
+        graph.labels.update({tiny: "tiny", graph.of(ROUNDING): "rounding"})
+        for term, bound in zip(terms, bounds, strict=True):
+            if bound:
+                error = bound * ROUNDING / (graph.apply("abs", term) + tiny)
+                graph.labels[error] = "relative_error"
+            sure.append(graph.apply("le", error, 10.0**-digits) if bound else graph.one)
+        return sure
+
+    def _tried(self, terms: Sequence[Term]) -> Array:
+        """A row for each term, at equal values, fractions, whole numbers and values far apart."""
+        fixed = [x for x in in_order(terms, self.known) if x.op == "input" and x not in self.args]
+        random, shape = np.random.default_rng(0), (len(self.args), _TRIALS)
+        fractions, ones = random.uniform(0.05, 0.95, shape), np.ones((len(self.args), 1))
+        kinds = [
+            ones,
+            ones / 2,
+            fractions,
+            1 + 9 * fractions // 1,
+            fractions * 1e-8,
+            fractions**12,
+            fractions**-4,
+        ]
+        table = np.hstack(kinds)
+        columns = [
+            np.tile(_TRIAL_TIMES, len(row)) if arg.data == "t" else row.repeat(len(_TRIAL_TIMES))
+            for arg, row in zip(self.args, table, strict=True)
+        ]
+        tape = Tape(
+            lower(terms, [*self.args, *fixed], self.known), [True] * len(columns) + [False] * len(fixed)
+        )
+        values = [float(self.signature.values[x.data]) for x in fixed]
+        return tape.run([*columns, *values], table.shape[1] * len(_TRIAL_TIMES))
