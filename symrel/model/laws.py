@@ -11,10 +11,12 @@ from symrel.algebra.antiderivative import integral_from_zero, poles
 from symrel.algebra.exact import exact, time_symbols
 from symrel.algebra.exact import t as time
 from symrel.algebra.unevaluated import Sum, summation_index
-from symrel.errors import ModelError
+from symrel.errors import ModelError, TooLarge
 from symrel.model.requirements import Domain, Requirement, Throughout, constant, constant_rate
 
 _WRITTEN_OUT_STAGES = 12
+# SymPy works out powers and factorials of numbers in full.
+_LARGEST_EXPONENT = 10_000
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,15 @@ class Law:
         return self.moment(sp.S.One) or sp.S.One
 
 
+def _checked_exponent(exponent: Expr) -> Expr:
+    if exponent.is_Rational and abs(exponent) > _LARGEST_EXPONENT:
+        raise TooLarge(
+            f"an exact formula takes shapes and exponents up to {_LARGEST_EXPONENT:,}, but this one has "
+            f"{float(exponent):g}; write it as a parameter, or use evaluate()"
+        )
+    return exponent
+
+
 def _derivative(function: Callable[[Expr], Expr], at: Expr) -> Expr:
     age = sp.Dummy("t", positive=True)
     return sp.diff(function(age), age).subs(age, at)
@@ -114,16 +125,16 @@ class Weibull(Law):
     shape: Expr
 
     def cumulative_hazard(self, t: Expr) -> Expr:
-        return (t / self.scale) ** self.shape
+        return (t / self.scale) ** _checked_exponent(self.shape)
 
     def hazard(self, t: Expr) -> Expr:
-        return self.shape / self.scale * (t / self.scale) ** (self.shape - 1)
+        return self.shape / self.scale * (t / self.scale) ** (_checked_exponent(self.shape) - 1)
 
     def density(self, t: Expr) -> Expr:
         return self.hazard(t) * self.survival(t)
 
     def moment(self, order: Expr) -> Expr:
-        return self.scale**order * sp.gamma(1 + order / self.shape)
+        return self.scale**order * sp.gamma(1 + _checked_exponent(order / self.shape))
 
     def time_scale(self) -> Expr:
         return self.scale
@@ -166,7 +177,7 @@ class Erlang(Law):
 
 
 def _gamma_survival(shape: Expr, x: Expr) -> Expr:
-    if shape.is_Integer and shape <= _WRITTEN_OUT_STAGES:
+    if _checked_exponent(shape).is_Integer and shape <= _WRITTEN_OUT_STAGES:
         return sp.Add(*(x**i / sp.factorial(i) for i in range(shape))) * sp.exp(-x)
     if shape.is_Integer:
         # uppergamma would write out every stage as soon as anything is substituted into it.
@@ -177,7 +188,7 @@ def _gamma_survival(shape: Expr, x: Expr) -> Expr:
 
 
 def _gamma_density(shape: Expr, rate: Expr, t: Expr) -> Expr:
-    return rate**shape * t ** (shape - 1) * sp.exp(-rate * t) / sp.gamma(shape)
+    return rate ** _checked_exponent(shape) * t ** (shape - 1) * sp.exp(-rate * t) / sp.gamma(shape)
 
 
 def _gamma_moment(shape: Expr, rate: Expr, order: Expr) -> Expr:
@@ -230,6 +241,8 @@ class Hazard(Law):
         return self.expr.subs(dict.fromkeys(time_symbols(self.expr), t))
 
     def cumulative_hazard(self, t: Expr) -> Expr:
+        for power in self.expr.atoms(sp.Pow):
+            _checked_exponent(power.exp)
         return integral_from_zero(self.hazard(time), time, t)
 
     def survival(self, t: Expr) -> Expr:

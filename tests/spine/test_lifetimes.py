@@ -313,3 +313,11 @@ def test_a_step_names_the_parts_that_its_sentence_names():
     steps = sr.derive(sr.Or(first, sr.And(second, third, name="G")), "unreliability").steps
     [gate] = [step for step in steps if step.reason.startswith('Gate "G"')]
     assert {x.name for x in gate.equation.rhs.free_symbols} == {"Q_K2", "Q_T"}
+
+
+@pytest.mark.parametrize("law", [sr.Erlang(10**9, 1), sr.Weibull(10**9, 10**9)])
+def test_a_huge_shape_has_numbers_but_no_formula(law):
+    part = sr.Component("timer", law=law)
+    assert sr.evaluate(part, "mttf", {}) == pytest.approx(1e9, rel=1e-8)
+    with pytest.raises(sr.TooLarge, match="write it as a parameter"):
+        sr.hazard(part)
