@@ -240,7 +240,8 @@ def _mean(node: Expr, formula: Expr, share: sp.Dummy) -> Expr:
     for term in sp.Add.make_args(in_form(formula, "expanded")):
         factor, varying = sp.expand_power_base(term).as_independent(share, as_Add=False)
         base, power = (share, sp.S.Zero) if varying == 1 else sp.powsimp(varying).as_base_exp()
-        if base != share or power.has(share) or not (power + 1).is_positive:
+        # Where a symbolic power is -1 or less, the integral itself has no value.
+        if base != share or power.has(share) or (power + 1).is_nonpositive:
             raise _no_series(node)
         total.append(factor / (power + 1))
     return sp.Add(*total)
@@ -250,7 +251,7 @@ def _no_series(node: Expr) -> Unsupported:
     what = "a power" if node.is_Pow else type(node).__name__
     return Unsupported(
         f"{what} in this formula has no power series that symrel can find in the small symbols; "
-        "choose other symbols, or use evaluate() for its number"
+        "choose other symbols, give counts and shapes their values, or use evaluate() for its number"
     )
 
 

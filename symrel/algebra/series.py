@@ -1,5 +1,6 @@
 """The leading terms of a formula when some of its symbols are small."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -12,7 +13,7 @@ from symrel.algebra.expansion import LOG, Expansion, TooShort, shortest, undecid
 from symrel.algebra.power_series import Series
 from symrel.algebra.rational import is_zero
 from symrel.algebra.trees import subexpressions
-from symrel.errors import ModelError, TooLarge, suggestion
+from symrel.errors import ModelError, SymrelWarning, TooLarge, suggestion
 
 _LONGEST = 64
 _MOST_TERMS = 20
@@ -23,12 +24,16 @@ def approximate(expr: Any, small: Any, terms: int = 1, remainder: bool = False) 
 
     With `remainder`, the order of the error is added as a `sympy.Order`.
     """
-    if isinstance(expr, Mapping):
-        return {key: approximate(value, small, terms, remainder) for key, value in expr.items()}
     if isinstance(terms, bool) or not isinstance(terms, int) or not 1 <= terms <= _MOST_TERMS:
         raise ModelError(f"terms must be a whole number from 1 to {_MOST_TERMS}, not {terms!r}")
-    formula = exact(expr, "the formula")
-    symbols = _small_symbols(formula, small)
+    given = expr if isinstance(expr, Mapping) else {None: expr}
+    formulas = {key: exact(value, "the formula") for key, value in given.items()}
+    symbols = _small_symbols(formulas.values(), small)
+    results = {key: _approximated(formula, symbols, terms, remainder) for key, formula in formulas.items()}
+    return results if isinstance(expr, Mapping) else results[None]
+
+
+def _approximated(formula: Expr, symbols: list[sp.Symbol], terms: int, remainder: bool) -> Expr:
     found = _leading(formula, symbols, terms, terms + remainder)
     parts = [shortest(coefficient.xreplace({LOG: 0})) for _, coefficient in found.terms[:terms]]
     error = _error(Series(found.terms[terms:], found.rest), symbols) if remainder else None
@@ -36,9 +41,9 @@ def approximate(expr: Any, small: Any, terms: int = 1, remainder: bool = False) 
     return sp.Add(*parts) if error is None else sp.Add(*parts, error, evaluate=False)
 
 
-def _small_symbols(formula: Expr, small: Any) -> list[sp.Symbol]:
+def _small_symbols(formulas: Iterable[Expr], small: Any) -> list[sp.Symbol]:
     given = list(small) if isinstance(small, Iterable) and not isinstance(small, str) else [small]
-    present = [x for x in subexpressions([formula]) if x.is_Symbol]
+    present = [x for x in subexpressions(formulas) if x.is_Symbol]
     known = {x.name for x in present}
     names = set()
     for each in given:
@@ -49,6 +54,10 @@ def _small_symbols(formula: Expr, small: Any) -> list[sp.Symbol]:
         names.add(each if isinstance(each, str) else each.name)
     if not names:
         raise ModelError("small must name at least one symbol")
+    if known and not names & known:
+        first = min(names)
+        message = f'the formula has no symbol "{first}", so it is not approximated{suggestion(first, known)}'
+        warnings.warn(message, SymrelWarning, stacklevel=3)
     return sorted((x for x in present if x.name in names), key=lambda x: x.name)
 
 

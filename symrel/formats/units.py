@@ -36,13 +36,13 @@ _SPELLINGS = {
     Unit("ms", Fraction(1, 3_600_000)): "ms millisecond milliseconds",
     Unit("s", Fraction(1, 3600)): "s sec secs second seconds с сек",
     Unit("min", Fraction(1, 60)): "min mins minute minutes мин",
-    HOUR: "h hr hrs hour hours std stunde stunden heure heures ч час часа часов",
+    HOUR: "h hr hrs hour hours std stunde stunden heure heures hora horas ч час часа часов",
     Unit("kh", Fraction(1000)): "kh khr",
     Unit("Mh", Fraction(10**6)): "Mh Mhr",
-    Unit("d", Fraction(24)): "d day days tag tage jour jours сут день дня дней",
-    Unit("week", Fraction(168)): "wk week weeks",
-    Unit("month", Fraction(730)): "mo month months мес",
-    YEAR: "y yr yrs year years a annum jahr jahre an ans г год года лет",
+    Unit("d", Fraction(24)): "d day days tag tage tagen jour jours día días сут сутки суток день дня дней",
+    Unit("week", Fraction(168)): "wk week weeks woche wochen semaine semaines нед",
+    Unit("month", Fraction(730)): "mo month months monat monate mois мес",
+    YEAR: "y yr yrs year years a annum jahr jahre jahren an ans año años г год года лет",
     FIT: "fit fits фит",
     Unit("FPMH", Fraction(1, 10**6), -1): "fpmh",
     Unit("%", Fraction(1, 100), 0): "% percent",
@@ -55,7 +55,7 @@ _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling 
 # In capitals these are amperes, siemens and so on.
 _LOWER_CASE_ONLY = {"a", "s", "ms", "с", "г"}
 
-_DECIMAL = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(?:[eE]([+-]?\d+))?")
+_DECIMAL = re.compile(r"[+-]?(\d+(?:\.\d*)?|\.\d+)(?:[eE]([+-]?\d+))?")
 _MINUS_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑‒﹣－", "-"))
 
 
@@ -88,6 +88,13 @@ def unit_text(time_unit: str | None, power: object) -> str:
     return f"1/{raised}" if str(power).startswith("-") and exponent.isalnum() else raised
 
 
+def other_unit(value: float, unit: str) -> tuple[float, str] | None:
+    """Many hours in years, or part of a year in hours, for a reader to take in."""
+    if unit == HOUR.label and YEAR.size <= value < float("inf"):
+        return value / YEAR.size, YEAR.label
+    return (value * YEAR.size, HOUR.label) if unit == YEAR.label and 0 < value < 1 else None
+
+
 def plain_minus(text: str) -> str:
     return text if text.isascii() else text.translate(_MINUS_SIGNS)
 
@@ -110,7 +117,9 @@ def read_number(text: str) -> Fraction:
     """The exact value of a decimal number, which may have a decimal comma or a typographic minus."""
     plain = plain_minus(text.strip())
     if "," in plain:
-        plain = re.sub(r"\d[\d.]*,[\d.,]*", lambda m: point_notation(m[0], "e" in text.lower()), plain)
+        plain = re.sub(
+            r"(?<![\d.])\d[\d.]*,[\d.,]*", lambda m: point_notation(m[0], "e" in text.lower()), plain
+        )
     match = _DECIMAL.fullmatch(plain)
     if match is None:
         raise ParseError(f'"{text[:40]}" is not a number')

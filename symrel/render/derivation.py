@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import compress, groupby
 from typing import Any
 
 import sympy as sp
@@ -111,8 +111,7 @@ class Derivation(Document):
             final = [groups[-1].pop()] if is_one_formula else groups.pop()
         repeats = _Repeats(page)
         for group in groups:
-            equations = [step.equation for step in group if not repeats.is_stated(step.equation)]
-            if equations:
+            if equations := repeats.unstated([step.equation for step in group]):
                 repeats.refer_back()
                 _write_equations(page, group[0].reason, equations)
         # A result is always shown, and needs no reference if it is all that there is to repeat.
@@ -172,7 +171,7 @@ class _Repeats:
     def __init__(self, page: Page) -> None:
         self._page = page
         self._mentioned: set[Box] = set()
-        self._skipped: sp.Basic | None = None
+        self._skipped: list[sp.Basic] = []
 
     def note(self, equation: sp.Eq) -> bool:
         """Record an equation, and say whether it was known. Two derivations' dummies are written alike."""
@@ -185,25 +184,33 @@ class _Repeats:
         forms.add(right)
         return known
 
-    def is_stated(self, equation: sp.Eq) -> bool:
-        known = self.note(equation)
-        if known:
-            self._skipped = equation.lhs
-        return known
+    def unstated(self, equations: list[sp.Eq]) -> list[sp.Eq]:
+        """Those still to be shown. Part of a system of equations would pass for all of it."""
+        known = [self.note(equation) for equation in equations]
+        if not all(known) and not all(_is_name(equation.lhs) for equation in equations):
+            return equations
+        self._skipped += [equation.lhs for equation in compress(equations, known)]
+        return [equation for equation, is_known in zip(equations, known, strict=True) if not is_known]
 
     def refer_back(self) -> None:
         """Name the last of the equations that were left out."""
-        left, self._skipped = self._skipped, None
-        if isinstance(left, sp.Symbol | AppliedUndef):
-            self._page.paragraph(self._page.composer.box(left), " ", "is as derived above.")
-        elif left is not None:
-            self._page.paragraph("The same equations hold as above.")
+        skipped, self._skipped = self._skipped, []
+        if skipped and all(map(_is_name, skipped)):
+            self._page.paragraph(self._page.composer.box(skipped[-1]), " ", "is as derived above.")
+        elif skipped:
+            self._page.paragraph("The equations derived above still hold.")
+
+
+def _is_name(side: sp.Basic) -> bool:
+    return isinstance(side, sp.Symbol | AppliedUndef)
 
 
 def _write_equations(page: Page, reason: str, equations: list[sp.Eq], lead: str = "") -> None:
     page.paragraph(reason, lead=lead)
     page.equations(with_decimal(page.composer, equation, is_result=bool(lead)) for equation in equations)
     kinds = {type(part) for part in subexpressions(equations)}
-    for kind, legend in LEGENDS.items():
-        if kind in kinds and page.is_new(kind):
-            page.paragraph("Here", " ", page.composer.box(legend.sign), " ", legend.meaning)
+    new = [legend for kind, legend in LEGENDS.items() if kind in kinds and page.is_new(kind)]
+    if new:
+        page.paragraph(
+            "Here", *(x for sign, meaning in new for x in (" ", page.composer.box(sign), " ", meaning))
+        )

@@ -42,7 +42,7 @@ def significant_digits(number: Decimal) -> str:
     return "".join(map(str, number.as_tuple().digits)).rstrip("0") or "0"
 
 
-def _written(number: Decimal, comma: bool, smallest_plain: int = _SMALLEST_PLAIN) -> tuple[str, int]:
+def _written(number: Decimal, comma: bool, smallest_plain: int) -> tuple[str, int]:
     """The digits of a finite number without its sign, and the power of ten that follows them."""
     digits, power = significant_digits(number), number.adjusted()
     # Zeros that only pad a rounded number would pass for digits.
@@ -69,12 +69,14 @@ def decimal_box(number: Decimal, *, comma: bool = False, smallest_plain: int = _
     return row(*sign, ten) if digits == "1" else row(*sign, Atom("number", digits), CROSS, ten)
 
 
-def number_text(value: Any, digits: int = DIGITS, *, comma: bool = False) -> str:
+def number_text(
+    value: Any, digits: int = DIGITS, *, comma: bool = False, smallest_plain: int = _SMALLEST_PLAIN
+) -> str:
     """`shown_number` as a program would read it back: 2.5e-07."""
     number = shown_number(value, digits)
     if not number.is_finite():
         return str(float(number))
-    written, power = _written(number, comma)
+    written, power = _written(number, comma, smallest_plain)
     return "-" * (number < 0) + written + f"e{power:+03d}" * bool(power)
 
 

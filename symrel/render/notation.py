@@ -9,7 +9,7 @@ from symrel.errors import ModelError, suggestion
 
 _POINTS = {"pt": 1.0, "bp": 72.27 / 72, "mm": 72.27 / 25.4, "cm": 72.27 / 2.54, "in": 72.27, "pc": 12.0}
 NARROWEST = 150
-_WIDEST = 2000
+WIDEST = 2000
 _LABEL = re.compile(r"[A-Za-z0-9:._/+-]+")
 
 
@@ -89,6 +89,6 @@ def points(width: float | str) -> float:
     if not found or (found[2] or "pt") not in _POINTS:
         raise ModelError(f'width must be a number of points or a length such as "88mm", not {width!r}')
     size = float(found[1]) * _POINTS[found[2] or "pt"]
-    if not NARROWEST <= size <= _WIDEST:
-        raise ModelError(f"width must be from {NARROWEST} to {_WIDEST} pt, but is {size:g} pt")
+    if not NARROWEST <= size <= WIDEST:
+        raise ModelError(f"width must be from {NARROWEST} to {WIDEST} pt, but is {size:g} pt")
     return size

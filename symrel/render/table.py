@@ -17,7 +17,7 @@ from symrel.render.documents.blocks import Inline, Paragraph, Tabular
 from symrel.render.documents.document import Document, suffix_among
 from symrel.render.documents.page import Page
 from symrel.render.expressions import text
-from symrel.render.formulas.boxes import Atom, row
+from symrel.render.formulas.boxes import ABOUT, row
 from symrel.render.formulas.results import as_formula, first_sets, formulas_in
 from symrel.render.formulas.to_text import plain
 from symrel.render.names import natural_key
@@ -127,7 +127,7 @@ class Table(Document):
             return (_text_of(cell),)
         number = page.quantity(cell, "", self.digits)
         if isinstance(cell, sp.Basic) and not cell.is_Number:
-            with_origin = row(page.composer.script(cell), Atom("relation", "≈"), number)
+            with_origin = row(page.composer.script(cell), ABOUT, number)
             if page.fits_inline(with_origin) and len(plain(with_origin)) < _LONGEST_ORIGIN:
                 return (with_origin,)
         return (page.inline(number),)
@@ -179,6 +179,13 @@ def _csv_cell(cell: Any) -> str:
     if isinstance(cell, numbers.Integral) and not isinstance(cell, bool):
         return integer_digits(int(cell))
     if _is_number(cell):
+        if (
+            isinstance(cell, sp.Basic)
+            and cell.is_finite
+            and cell != 0
+            and abs(float(cell)) in (0, float("inf"))
+        ):
+            cell = cell.evalf(17)  # It is past the range of a float.
         is_long = isinstance(cell, Decimal) or hasattr(cell, "_mpf_")
         return f"{all_digits(cell):g}" if is_long and abs(cell) < float("inf") else repr(float(cell))
     if isinstance(cell, sp.Symbol):

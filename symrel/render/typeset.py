@@ -11,7 +11,6 @@ from typing import Any
 from symrel.errors import ModelError, Unsupported
 from symrel.render.documents.page import Page
 from symrel.render.formulas.breaking import Breaker, Display, aligned_together
-from symrel.render.formulas.compose import Composer
 from symrel.render.formulas.to_latex import aligned
 from symrel.render.notation import Notation, notation_from, points
 
@@ -29,8 +28,8 @@ class Typeset(str):
         from symrel.render.formulas.python_math import PythonMath
 
         notation = page.composer.notation
-        composer = Composer(replace(notation, symbols={**notation.symbols, **self._symbols}))
-        page.equations(PythonMath(composer, page.fits_inline).equations(self._definition))
+        notation = replace(notation, symbols={**notation.symbols, **self._symbols})
+        page.equations(PythonMath(self._definition, notation, page.fits_inline).equations())
 
 
 def typeset(
@@ -47,14 +46,17 @@ def typeset(
     try:
         from symrel.render.formulas.python_math import PythonMath
     except ImportError:
-        raise Unsupported("typeset needs latexify-py, which runs on Python 3.11 to 3.13") from None
+        raise Unsupported(
+            "typeset needs Python 3.11 to 3.13 and latexify-py; install it with: pip install latexify-py"
+        ) from None
     definition = _definition(function)
-    composer = Composer(notation_from(notation, options, ["width"]))
-    breaker = Breaker(float("inf") if width is None else points(width))
-    equations = PythonMath(composer, breaker.fits_inline).equations(definition)
+    notation = notation_from(notation, options, ["width"])
+    names = {node.id for node in ast.walk(definition) if isinstance(node, ast.Name)}
+    breaker = Breaker(float("inf") if width is None else points(width), names)
+    equations = PythonMath(definition, notation, breaker.fits_inline).equations()
     displays: list[Display] = [breaker.display(equation) for equation in equations]
     result = Typeset(aligned(aligned_together([*displays, *breaker.definitions()], breaker.line_width)))
-    result._definition, result._symbols = definition, dict(composer.notation.symbols)
+    result._definition, result._symbols = definition, dict(notation.symbols)
     return result
 
 

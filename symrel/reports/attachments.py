@@ -8,15 +8,19 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import ModelError, TooLarge
+from symrel.model.chain import state_name
 from symrel.model.node import Node
 from symrel.render.documents.blocks import Paragraph, Picture
 from symrel.render.documents.document import Document
 from symrel.render.documents.page import Page
 from symrel.render.formulas.results import as_formula, formulas_in, is_set_family, value_box
-from symrel.render.table import sets_table
+from symrel.render.notation import NARROWEST, WIDEST
+from symrel.render.table import Table, sets_table
 from symrel.render.typeset import Typeset
 
 _POINTS_PER_INCH = 72.27
+# A picture needs no room for an equation number, and reads better a little smaller than folded.
+_PICTURE_SHARE = 1.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,7 +54,8 @@ class ModelDiagram(Document):
         from symrel.reports.drawing import draw
 
         try:
-            drawing = draw(self.system, width=page.picture_width, notation=page.composer.notation)
+            width = min(max(_PICTURE_SHARE * page.line_width, NARROWEST), WIDEST)
+            drawing = draw(self.system, width=width, notation=page.composer.notation)
         except TooLarge:
             page.paragraph("The model is too large to draw.")
         else:
@@ -72,12 +77,17 @@ def attachment(item: Any, title: str | None) -> Document:
         return _Attachment(lambda page, _: item._write(page), heading=title)
     if isinstance(item, str):
         return _Attachment(lambda page, _: _write_text(page, item), heading=title)
-    if hasattr(item, "headline") and hasattr(item, "rows"):
+    if hasattr(item, "_report_"):
         return _Attachment(lambda page, _: _write_verdict(page, item), lambda: _verdict_formulas(item), title)
-    if as_formula(item) is not None:
-        formulas = formulas_in(item)
+    if isinstance(item, Mapping):
+        return Table(("Name", "Value"), [(state_name(key), value) for key, value in item.items()], title)
+    listed = list(item) if isinstance(item, list | tuple) else [item]
+    if listed and all(as_formula(x) is not None for x in listed):
+        formulas = formulas_in(listed)
         return _Attachment(
-            lambda page, _: page.equations([value_box(page.composer, item)]), lambda: formulas, title
+            lambda page, _: page.equations(value_box(page.composer, x) for x in listed),
+            lambda: formulas,
+            title,
         )
     if isinstance(table := getattr(item, "table", None), Document) or callable(table):
         return attachment(table() if callable(table) else table, title)
@@ -113,22 +123,20 @@ def _plotted(figure: Any, caption: str) -> Picture:
     )
 
 
-def _shown_parts(verdict: Any) -> list[Any]:
-    """Of several claims, those that are not right."""
-    return (
-        [part for part in verdict.parts.values() if not part] if isinstance(verdict.parsed, Mapping) else []
-    )
-
-
 def _verdict_formulas(verdict: Any) -> list[sp.Basic]:
-    own = formulas_in([value for _, value in verdict.rows() if isinstance(value, sp.Basic)])
-    return own + [formula for part in _shown_parts(verdict) for formula in _verdict_formulas(part)]
+    values = [value for _, rows in verdict._report_() for _, value in rows]
+    return formulas_in([value for value in values if isinstance(value, sp.Basic)])
 
 
 def _write_verdict(page: Page, verdict: Any) -> None:
-    page.blocks.append(Paragraph((f"{verdict.headline}.",), page.word("Check.")))
+    for headline, rows in verdict._report_():
+        page.blocks.append(Paragraph((f"{headline}.",), page.word("Check.")))
+        _write_verdict_rows(page, rows)
+
+
+def _write_verdict_rows(page: Page, rows: list[tuple[str, Any]]) -> None:
     entries: list[tuple[str, list[Any]]] = []
-    for label, value in verdict.rows():
+    for label, value in rows:
         if label or not entries or isinstance(value, str):
             entries.append((f"{page.word(label.capitalize())}: " * bool(label), []))
         entries[-1][1].append(value)
@@ -143,5 +151,3 @@ def _write_verdict(page: Page, verdict: Any) -> None:
         else:
             page.paragraph(label.strip())
             page.equations(boxes, numbered=False)
-    for part in _shown_parts(verdict):
-        _write_verdict(page, part)

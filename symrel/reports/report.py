@@ -7,11 +7,13 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.errors import ModelError
+from symrel.algebra.trees import subexpressions
+from symrel.errors import ModelError, suggestion
 from symrel.formats.loaded import LoadedModel
 from symrel.measures.requests import measure_requests
 from symrel.model.inventory import by_name, checked_system
 from symrel.model.node import Node
+from symrel.render.digits import DIGITS
 from symrel.render.documents.document import Document
 from symrel.render.documents.page import Page
 from symrel.reports.attachments import ModelDiagram, attachment
@@ -31,10 +33,13 @@ class Report(Document):
     def add(self, item: Any, title: str | None = None) -> Report:
         """Append text, a formula, a table, a derivation, a verdict, a drawing or a Matplotlib figure.
 
-        `title` is the caption of a picture, and a heading above anything else. Returns the report.
+        A measure's list of equations, or its dict of formulas or numbers, is taken as it is. `title` is the
+        caption of a picture or a dict, and a heading above anything else. Returns the report.
         """
-        if item is self:
-            raise ModelError("a report cannot be added to itself")
+        if isinstance(item, Report):
+            # As it stands now, so that no report can come to hold itself.
+            parts, item = list(item._parts), Report(item.title)
+            item._parts = parts
         self._parts.append(attachment(item, title))
         return self
 
@@ -61,15 +66,22 @@ def report(
     units: Mapping[Any, str] | None = None,
     meanings: Mapping[Any, str] | None = None,
     diagram: bool = True,
-    digits: int = 6,
+    digits: int = DIGITS,
 ) -> Report:
     """Derive each measure, and follow it with its number where `values` allow.
 
     A measure is a name, or a pair of a name and its options. `units` and `meanings` describe parameters, by
     symbol or name. A loaded model brings its own values, title and units.
     """
+    requests = measure_requests(measures)
+    intervals = [x.name for _, options in requests if isinstance(x := options.get("interval"), sp.Symbol)]
+    described = {"units": by_name(units), "meanings": by_name(meanings)}
     if isinstance(system, LoadedModel):
-        values = {**system.values, **by_name(values)}
+        # The file's other parameters may be worked out from those that are given.
+        given = by_name(values)
+        own = {name: given.pop(name) for name in intervals if name in given and name not in system.values}
+        system = system.with_values(given)
+        values = {**system.values, **own}
         units = {**system.units, **by_name(units)}
         title, time_unit, system = title or system.title, time_unit or system.time_unit, system.system
     facts = checked_system(system)
@@ -77,16 +89,19 @@ def report(
     facts.check(bound)
     if not isinstance(digits, int) or not 1 <= digits <= _MOST_DIGITS:
         raise ModelError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
-    setting = Setting(system, by_name(values), time_unit, by_name(units), digits)
-    requests = measure_requests(measures)
+    units = {**dict.fromkeys(intervals, time_unit or ""), **by_name(units)}
+    setting = Setting(system, by_name(values), time_unit, units, digits)
     sections = [measure_section(setting, name, options) for name, options in requests]
-    intervals = [x for _, options in requests if isinstance(x := options.get("interval"), sp.Symbol)]
-    described = {**{x.name: "proof-test interval" for x in intervals}, **by_name(meanings)}
+    meanings = {**dict.fromkeys(intervals, "proof-test interval"), **by_name(meanings)}
     results = [section.legend for section in sections if section.legend]
     shown = [formula for section in sections for formula in section._formulas()]
+    _require_known(
+        described,
+        {"t", *facts.symbols, *setting.values, *(x.name for x in subexpressions(shown) if x.is_Symbol)},
+    )
     front: list[Document | None] = [
         ModelDiagram(system) if diagram else None,
-        symbol_list(facts, results, shown, described),
+        symbol_list(facts, results, shown, meanings),
         parameter_table(facts, setting, shown),
     ]
     document = Report(title)
@@ -94,3 +109,10 @@ def report(
         if part is not None:
             document.add(part)
     return document
+
+
+def _require_known(described: Mapping[str, Mapping[str, str]], known: set[str]) -> None:
+    for argument, texts in described.items():
+        for name in (name for name in texts if name not in known):
+            advice = suggestion(name, sorted(known))
+            raise ModelError(f'{argument} names "{name}", which is not a parameter{advice}', element=name)

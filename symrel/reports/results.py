@@ -8,7 +8,7 @@ import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.errors import SymrelError, TooLarge, Unsupported
-from symrel.formats.units import unit_text
+from symrel.formats.units import other_unit, unit_text
 from symrel.measures.base import Measure, find_measure
 from symrel.measures.derive import derive
 from symrel.model.inventory import inventory
@@ -17,13 +17,11 @@ from symrel.render.derivation import Derivation
 from symrel.render.digits import DIGITS, largest_first
 from symrel.render.documents.document import Document
 from symrel.render.documents.page import Page
-from symrel.render.formulas.boxes import EQUALS, Atom, row
+from symrel.render.formulas.boxes import ABOUT, EQUALS, row
 from symrel.render.table import Table
 
 _FLOAT_DIGITS = 10
 _MOST_FORMULAS = 12
-_HOURS_PER_YEAR = 8760
-_SHORT_YEARS = 0.1
 
 
 @dataclass(frozen=True)
@@ -81,27 +79,21 @@ class MeasureSection(Document):
             self._write_number(page)
 
     def _introduce(self, page: Page, lead: str) -> None:
-        digits = self.setting.digits
-        time = self._time()
-        if time is None:
+        if (time := self._time()) is None:
             page.paragraph(lead=lead)
         else:
-            at = row(
-                page.composer.name("t"), EQUALS, page.quantity(time, self.setting.time_unit or "", digits)
-            )
-            page.paragraph("At", " ", at, ":", lead=lead)
+            value = page.quantity(time, self.setting.time_unit or "", self.setting.digits)
+            page.paragraph("At", " ", row(page.composer.name("t"), EQUALS, value), ":", lead=lead)
 
     def _write_number(self, page: Page) -> None:
         digits = self.setting.digits
         self._introduce(page, "Numerical value.")
         value = page.quantity(self.number, self.unit, digits)
-        if self.unit == "h" and _HOURS_PER_YEAR < self.number < float("inf"):
-            years = page.quantity(self.number / _HOURS_PER_YEAR, "y", min(digits, 3))
-            value = row(value, Atom("relation", "≈"), years)
-        elif self.unit == "y" and 0 < self.number < _SHORT_YEARS:
-            hours = page.quantity(self.number * _HOURS_PER_YEAR, "h", min(digits, 3))
-            value = row(value, Atom("relation", "≈"), hours)
-        page.equations([row(page.composer.box(self.symbol), EQUALS, value)])
+        if other := other_unit(float(self.number), self.unit):
+            value = row(value, ABOUT, page.quantity(*other, min(digits, 3)))
+        # A float may have been rounded to 0 or to 1, which would claim a certainty.
+        sign = ABOUT if self.number in (0, 1) and not self.unit else EQUALS
+        page.equations([row(page.composer.box(self.symbol), sign, value)])
 
     def _time(self) -> Any:
         """The time that the number holds for, if it holds for one."""
@@ -122,10 +114,8 @@ def measure_section(setting: Setting, name: Any, given: Mapping[str, Any]) -> Me
     number, failure = _number(setting, measure, given) if measure.is_numeric else (None, None)
     refusal: SymrelError | None
     if _is_by_part(setting, number) and len(number) > _MOST_FORMULAS:
-        derivation, refusal = (
-            None,
-            TooLarge(f'each of the {len(number):,} parts has its own; choose one with "of"'),
-        )
+        derivation = None
+        refusal = TooLarge(f'each of the {len(number):,} parts has its own; choose one with "of"')
     else:
         derivation, refusal = _derivation(setting.system, measure, given)
     if refusal is not None and number is None:

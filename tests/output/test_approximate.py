@@ -32,7 +32,6 @@ unit = sr.Component("unit", rate=lam)
         (sp.erf(lam), [lam], 2 * lam / sp.sqrt(sp.pi)),
         (exp(lam - a - b) - exp(-a) * exp(-b), [lam], lam * exp(-a - b)),
         ((lam + 1) ** 2 - lam**2 - 2 * lam - 1, [lam], 0),
-        (mu, [lam], mu),
     ],
 )
 def test_leading_terms(formula, small, expected):
@@ -119,3 +118,20 @@ def test_a_sum_over_roots_at_early_times():
     assert float(early.subs(values)) == pytest.approx(
         sr.evaluate(triple, "unreliability", values), rel=1e-9, abs=0
     )
+
+
+def test_the_average_unavailability_of_any_vote():
+    (k, n), (rate, interval) = sr.symbols("k n", integer=True), sr.symbols("lambda T")
+    vote = sr.KOutOfN(k, sr.Copies(sr.Component("unit", rate=rate), n))
+    leading = sr.approximate(sr.average_unavailability(vote, interval), [rate])
+    for needed, total in ((1, 2), (2, 3), (2, 5)):
+        point = {k: needed, n: total, rate: sp.Rational(1, 10**6), interval: 2}
+        exact = sr.evaluate(vote, "average_unavailability", point, interval=interval)
+        assert float(leading.subs(point)) == pytest.approx(exact, rel=1e-4, abs=0)
+
+
+def test_a_small_symbol_that_the_formula_lacks_is_pointed_out():
+    x, y = sr.symbols("x y")
+    assert sr.approximate({"a": x + x**2, "b": y}, "x") == {"a": x, "b": y}
+    with pytest.warns(sr.SymrelWarning, match="not approximated"):
+        sr.approximate(sp.exp(x), [y])

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 
+import mpmath
 import pytest
 import sympy as sp
 
@@ -57,7 +58,7 @@ def test_headings_and_sentences_set_symbols_as_mathematics():
     source = sr.derive(cooling_loop(), "sensitivity", of="mttf", wrt="lambda_p").latex()
     assert r"failure to $\lambda_{p}$}" in source
     pair = sr.Parallel(sr.Copies(sr.Component("unit", rate=1, repair=9), 2))
-    assert "transform of $P$ is the mean time $T$" in sr.derive(pair, "mttf").latex()
+    assert "mean time $T$ in each" in sr.derive(pair, "mttf").latex()
 
 
 def test_a_terminal_breaks_a_long_list_of_arguments():
@@ -302,3 +303,58 @@ def test_models_derivations_verdicts_and_tables_show_themselves_in_a_notebook():
 def test_sets_of_a_symbolic_order_are_counted():
     group = sr.Parallel(sr.Copies(sr.Component("unit"), sr.symbols("n", integer=True)))
     assert "can be listed once" in sr.derive(group, "cut_sets").text()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda x, _: x.latex(colums=2), 'did you mean "columns"'),
+        (lambda x, _: x.text(breif=True), 'did you mean "brief"'),
+        (lambda x, _: x.markdown(columns=2), "not to .md"),
+        (lambda x, _: x.latex("loop.tex"), r"save\(\)"),
+        (lambda x, folder: x.save(folder / "a.tex", stanalone=False), 'did you mean "standalone"'),
+        (lambda x, folder: x.save(folder / "a.html", standalone=False), "not to .html"),
+        (lambda x, _: sr.draw(x.system, parameter=False), 'did you mean "parameters"'),
+        (lambda x, _: sr.plots.curve(x.system, xscal="log"), 'did you mean "xscale"'),
+        (lambda x, _: sr.report(x.system, units={"lamda_p": "1/h"}), 'did you mean "lambda_p"'),
+        (lambda x, _: sr.Table(["a"], [{"a": 1}]), "must be a list"),
+    ],
+)
+def test_a_mistyped_option_is_named(call, message, tmp_path):
+    with pytest.raises(sr.ModelError, match=message):
+        call(sr.derive(cooling_loop(), "mttf"), tmp_path)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_mistyped_symbol_is_pointed_out():
+    with pytest.warns(sr.SymrelWarning, match='did you mean "lambda_p"'):
+        sr.derive(cooling_loop(), "mttf").latex(symbols={"lamda_p": "a"})
+
+
+def test_a_system_of_equations_is_never_shown_in_part():
+    lam, mu = sr.symbols("lambda mu")
+    chain = sr.MarkovChain({(2, 1): 2 * lam, (1, 2): mu, (1, 0): lam, (0, 1): mu}, 2, failed=[0])
+    shown = sr.report(chain, ["reliability", "point_availability"]).text()
+    assert shown.count("dP_2(t)/dt") == shown.count("dP_0(t)/dt") == 2
+
+
+def test_a_report_takes_what_measures_return_and_other_reports():
+    chain = sr.MarkovChain({("up", "down"): 1, ("down", "up"): 3}, "up")
+    report = sr.Report().add(sr.kolmogorov(chain)).add(sr.steady_state(chain))
+    shown = report.add(report).text()
+    assert shown.count("dP_up(t)/dt") == shown.count("0.75") == 2
+
+
+def test_a_table_is_saved_as_csv_with_all_its_digits(tmp_path):
+    with mpmath.workdps(30):
+        third = mpmath.mpf(1) / 3
+    sr.Table(["x"], [[third], [sp.Rational(1, 10**400)]]).save(tmp_path / "a.csv")
+    _, first, second = (tmp_path / "a.csv").read_text(encoding="utf-8").split()
+    assert first.startswith("0." + "3" * 29)
+    assert sp.Rational(second) == sp.Rational(1, 10**400)
+
+
+def test_given_values_reach_the_parameters_that_a_file_derives_from_them(tmp_path):
+    source = 'format = 1\n[parameters]\na = 1\nb = "2*a"\n[components]\nunit = { rate = "b" }\n'
+    (tmp_path / "m.toml").write_text(source + '[blocks]\nsystem = "series(unit)"\n', encoding="utf-8")
+    assert "MTTF = 0.125" in sr.report(sr.load(tmp_path / "m.toml"), "mttf", {"a": 4}).text()

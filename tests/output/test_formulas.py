@@ -176,3 +176,13 @@ def test_the_rest_of_sympy_has_its_usual_notation():
     assert sr.latex(sp.Interval.Ropen(0, 1)) == r"\left[0, 1\right)"
     assert sr.latex(sp.polygamma(0, sr.t)) == r"\psi(t)"
     assert sr.latex(sp.Limit(1 / sr.t, sr.t, 0, "-")).startswith(r"\lim_{t \to 0^{-}}")
+
+
+@pytest.mark.parametrize("factor", [1.2, 1.5, 0.5, 2.4])
+def test_a_typed_multiple_of_a_rate_stays_a_decimal(factor):
+    assert sr.latex(sr.reliability(sr.Component("unit", rate=factor * lam))) == rf"e^{{-{factor} \lambda t}}"
+
+
+def test_the_roots_of_a_quadratic_keep_their_halves():
+    pair = sr.Parallel(sr.Copies(sr.Component("unit", rate=lam, repair=mu), 2))
+    assert "0.5" not in sr.derive(pair, "reliability").latex()

@@ -1,6 +1,7 @@
 """Python functions as mathematics."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -79,3 +80,30 @@ def test_functions_fit_a_column_of_a_report(tmp_path):
     report = sr.Report("Models").add(sr.typeset(lambda_p)).add(sr.typeset(loss), "Loss")
     assert compile_cleanly(journal_article([report.latex()], 2), tmp_path) == 1
     assert "<mfrac>" in report.html()
+
+
+def test_no_factor_is_taken_into_its_neighbour():
+    def product(x, y):
+        return math.prod(i + x for i in range(1, 3)) * y
+
+    def arc(x, y):
+        return math.atan(x) * y + math.log2(x) * y
+
+    def hidden(x, y):
+        return sum(x * y for x in range(1, 4)) + x
+
+    def remainder(x, y):
+        return x * (y % 3)
+
+    for function in (product, arc, hidden):
+        formula = sr.parse(sr.typeset(function).partition("=")[2])
+        point = {symbol: {"x": 5, "y": 7}[symbol.name] for symbol in formula.free_symbols}
+        assert float(formula.subs(point).doit()) == pytest.approx(function(5, 7))
+    assert sr.typeset(remainder).endswith(r"x \left( y \bmod 3 \right)")
+
+
+def test_names_that_python_tells_apart_stay_apart():
+    def shown(self, rate, x, x_):
+        return self.rate - rate + x - x_
+
+    assert len(set(re.split(" [-+] ", sr.typeset(shown).partition("= ")[2]))) == 4

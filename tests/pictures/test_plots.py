@@ -123,7 +123,7 @@ def test_the_same_plot_gives_the_same_bytes_and_changes_no_setting(tmp_path):
 def test_missing_matplotlib_is_one_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(
-        sr.Unsupported, match=r'^plots need Matplotlib; install it with pip install "\.\[plot\]"$'
+        sr.Unsupported, match="^plots need Matplotlib; install it with: pip install matplotlib$"
     ):
         runpy.run_path(sr.plots.__file__)
 

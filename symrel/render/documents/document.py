@@ -62,6 +62,7 @@ class Document:
         notation = replace(choices.notation, exp=True) if width is None else choices.notation
         page = Page(notation, self._formulas(), width, brief=choices.brief)
         self._write(page, level)
+        page.warn_of_unused_symbols()
         if choices.title is True:
             return page.blocks
         has_own = bool(getattr(self, "title", None)) and isinstance(page.blocks[0], Heading)

@@ -1,18 +1,20 @@
 """Collects the blocks of one document, with its formulas set to one width and in one notation."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
 
+from symrel.errors import SymrelWarning, suggestion
 from symrel.render.digits import decimal_box, number_text, shown_number
 from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph
 from symrel.render.formulas.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
 from symrel.render.formulas.breaking import Abbreviations, Breaker, Display, aligned_together
 from symrel.render.formulas.compose import Composer
 from symrel.render.names import GREEK, piece
-from symrel.render.notation import NARROWEST, Notation
+from symrel.render.notation import Notation
 
 _WORD_OR_QUOTE = re.compile(r'("[^"]*")|(?<![\w\'’-])(\w+)(?![\w\'’-])')
 _ENGLISH_WORDS = ("a", "A", "I")
@@ -32,11 +34,11 @@ class Page:
         self.blocks: list[Block] = []
         self.brief = brief
         self.is_terminal = line_width is None
-        self._line_width = line_width or float("inf")
-        self._abbreviations = Abbreviations(self._line_width)
+        self.line_width = line_width or float("inf")
+        self._abbreviations = Abbreviations(self.line_width)
         self.composer = Composer(notation, formulas, self._abbreviations)
         self.word = self.composer.word
-        self._breaker = Breaker(self._line_width, self.composer.names)
+        self._breaker = Breaker(self.line_width, self.composer.names)
         # A sentence may speak of P for all of P_1, P_2 and so on.
         self._letters = {name.partition("_")[0] for name in self.composer.names}
         self._explained: set[Any] = set()
@@ -44,10 +46,6 @@ class Page:
         self.stated: dict[Box, set[Box]] = {}
         # Those of the latest derivation.
         self.assumptions: tuple[str, ...] = ()
-
-    @property
-    def picture_width(self) -> float:
-        return max(self._line_width, NARROWEST)
 
     def heading(self, text: str, level: int) -> None:
         self.blocks.append(Heading(self.prose(text), level))
@@ -93,7 +91,7 @@ class Page:
         self.explain_names()
 
     def _show(self, displays: list[Display], numbered: bool) -> None:
-        self.blocks.append(Equations(aligned_together(displays, self._line_width), numbered))
+        self.blocks.append(Equations(aligned_together(displays, self.line_width), numbered))
 
     def explain_names(self) -> None:
         """Define what was named or shortened to make the last formulas fit."""
@@ -103,6 +101,15 @@ class Page:
             self._show(definitions, numbered=False)
         for short, name in self._abbreviations.untold():
             self.blocks.append(Paragraph((f"“{short}” {self.word('stands for')} “{name}”.",)))
+
+    def warn_of_unused_symbols(self) -> None:
+        """One notation may serve many documents, so only a name that looks mistyped is worth a word."""
+        chosen, names = self.composer.notation.symbols.keys(), self.composer.names
+        for name in sorted(chosen - names - self._letters):
+            if advice := suggestion(name, sorted(names - chosen)):
+                warnings.warn(
+                    f'symbols names "{name}", which is not printed{advice}', SymrelWarning, stacklevel=5
+                )
 
     def is_new(self, topic: Any) -> bool:
         """True only the first time that the document asks about a topic."""

@@ -1,5 +1,6 @@
 """Breaks a formula into lines of a given width, and names the parts that cannot break."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,7 +26,7 @@ from symrel.render.formulas.boxes import (
     items_of,
     row,
 )
-from symrel.render.formulas.widths import COLUMN_GAP, text_width, width
+from symrel.render.formulas.widths import COLUMN_GAP, has_limits, text_width, width
 from symrel.render.names import name_box
 
 INDENT = 10.0
@@ -38,7 +39,7 @@ _TALLEST_MATRIX = 24
 _DIGITS_PER_PIECE = 5
 _NAME_WIDTH = 20.0
 # What a break costs, in units of one more line.
-_COST_OF_DEPTH = 1.5
+_COST_OF_DEPTH = 2.5
 _COST_OF_PRODUCT = 1.2
 _COST_OF_LONE_LEFT_SIDE = 0.5
 _COST_OF_LONE_ONE = 3.5
@@ -96,6 +97,7 @@ class Abbreviations:
             stem = name[:40]
             while text_width(stem) > self._room / 2:
                 stem = stem[:-1]
+            stem = re.sub(r"(?<=\w{3})\W+\w*$", "", stem)  # Better no word than half of one.
             self._stems[stem] = self._stems.get(stem, 0) + 1
             self._short[name] = f"{stem.rstrip()}…{self._stems[stem]}"
             self._untold.append((self._short[name], name))
@@ -186,6 +188,9 @@ class Breaker:
                     run = Atom("number", digits[start : start + _DIGITS_PER_PIECE])
                     pieces += [_Piece(deep, (Atom("mark", "…"),))] * bool(start)
                     _append(pieces, run, room)
+            case Script() if has_limits(box):
+                # What is summed has to stand beside the sign.
+                _append(pieces, self._fitted(box, room / 2), room)
             case _ if width(box) <= room:
                 _append(pieces, box, room)
             case Script(Atom("letter", "e"), None, exponent) if exponent is not None:

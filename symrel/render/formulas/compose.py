@@ -3,15 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
-from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symrel.algebra.trees import subexpressions
-from symrel.render.digits import decimal_box, exact_decimal, integer_digits, significant_digits
+from symrel.render.digits import decimal_box, exact_decimal
 from symrel.render.formulas import order
 from symrel.render.formulas.boxes import (
     DOT,
@@ -38,13 +37,11 @@ from symrel.render.formulas.boxes import (
     row,
 )
 from symrel.render.formulas.functions import function_box, sympy_box
+from symrel.render.formulas.number_style import NumberStyle
 from symrel.render.formulas.order import Factor, Order, Product, fraction
 from symrel.render.formulas.regroup import over_one_denominator, regrouped
 from symrel.render.names import GREEK, name_box, split_name, subscript_box
 from symrel.render.notation import Notation, translated
-
-# Counting gives denominators up to this size, as in 49/(20λ). Larger ones come from typed decimals.
-_COUNTED_DENOMINATOR = 200
 
 
 class Composer:
@@ -58,22 +55,24 @@ class Composer:
         self.order = Order()
         # Inside a subscript or an exponent, where fractions take a slash and brackets do not grow.
         self.small = False
+        # In a fraction or a matrix, where a simple fraction takes a slash.
+        self._stacked = False
         self._shorten = shorten
         self._bound: dict[sp.Symbol, Box] = {}
-        self._boxes: dict[tuple[sp.Basic, bool], Box] = {}
-        self._terms: dict[tuple[Product, bool, bool], Box] = {}
+        self._boxes: dict[tuple[sp.Basic, bool, bool], Box] = {}
+        self._terms: dict[tuple[Product, bool, bool, bool], Box] = {}
         parts = subexpressions(formulas)
         self.names = {part.name for part in parts if part.is_Symbol or isinstance(part, AppliedUndef)}
         self._parameters = {part.name for part in parts if part.is_Symbol and not part.is_Dummy}
         self._spells_exp = notation.exp or "e" in self._parameters
         self._verbatim = _look_alikes(self._parameters, parts)
         self._called = _function_names(parts)
-        self._has_decimals = notation.numbers == "decimal" or any(map(_shows_typed_decimal, parts))
+        self._as_decimal = NumberStyle(notation.numbers, parts).as_decimal
 
     def box(self, expression: Any) -> Box:
         if self._bound:
             return self._new_box(expression)
-        key = (expression, self.small)
+        key = (expression, self.small, self._stacked)
         if key not in self._boxes:
             self._boxes[key] = self._new_box(expression)
         return self._boxes[key]
@@ -99,16 +98,22 @@ class Composer:
         return decimal_box(number, comma=self.notation.decimal_comma)
 
     def script(self, expression: Any) -> Box:
-        with self._in_script():
+        with self._setting("small"):
+            return self.box(expression)
+
+    def entry(self, expression: Any) -> Box:
+        """An entry of a matrix."""
+        with self._setting("_stacked"):
             return self.box(expression)
 
     @contextmanager
-    def _in_script(self) -> Iterator[None]:
-        before, self.small = self.small, True
+    def _setting(self, mode: Literal["small", "_stacked"]) -> Iterator[None]:
+        before = getattr(self, mode)
+        setattr(self, mode, True)
         try:
             yield
         finally:
-            self.small = before
+            setattr(self, mode, before)
 
     def factor(self, expression: Any) -> Box:
         """An expression in brackets if it is a sum or has a sign."""
@@ -171,41 +176,18 @@ class Composer:
                 boxes.append(MINUS if boxes else NEGATIVE)
             elif boxes:
                 boxes.append(PLUS)
-            key = (term, among_fractions, self.small)
+            key = (term, among_fractions, self.small, self._stacked)
             known = {} if self._bound else self._terms
             if key not in known:
                 known[key] = self._unsigned(term, among_fractions)
             boxes.append(known[key])
         return row(*boxes)
 
-    def _as_decimal(self, term: Product, among_fractions: bool, *, is_value: bool = False) -> Decimal | None:
-        """The coefficient as a decimal, if it was most likely typed as one. The algebra keeps no record."""
-        size = abs(term.coefficient)
-        decimal = exact_decimal(size)
-        if decimal is None or size.denominator == 1 or self.notation.numbers == "decimal":
-            return decimal
-        as_fraction = len(integer_digits(size.numerator)) + len(integer_digits(size.denominator))
-        if self.notation.numbers == "fraction" or len(significant_digits(decimal)) > as_fraction:
-            return None
-        if size.denominator > _COUNTED_DENOMINATOR:
-            return decimal if size.denominator % 5 == 0 or self._has_decimals else None
-        tenths = size.denominator % 5 == 0
-        if any(_is_below(factor) for factor in term.factors):
-            # Mean lives such as 49/(20λ) come from counting, whatever else the document holds.
-            is_typed = size.denominator in (10, 100) and size.numerator > 1
-            return decimal if is_typed and self._has_decimals else None
-        if size.numerator == 1 and any(map(_has_whole_weights, term.factors)):
-            return None
-        of_functions = any(_is_special(base) for base, _ in term.factors)
-        if among_fractions or _is_series_term(term) or (of_functions and size == Fraction(1, 2)):
-            return None
-        return decimal if tenths or self._has_decimals or is_value else None
-
     def _unsigned(self, term: Product, among_fractions: bool) -> Box:
         term = regrouped(term)
         size, factors = abs(term.coefficient), term.factors
-        above = [factor for factor in factors if not _is_below(factor)]
-        below = [Factor(base, -power) for base, power in factors if _is_below(Factor(base, power))]
+        above = [factor for factor in factors if not factor.is_below]
+        below = [Factor(x.base, -x.power) for x in factors if x.is_below]
         decimal = self._as_decimal(term, among_fractions)
         top = [self.decimal(Decimal(size.numerator) if decimal is None else decimal)]
         bottom = [] if decimal is not None else [self.decimal(Decimal(size.denominator))]
@@ -215,13 +197,17 @@ class Composer:
             above, below = list(factors), []  # 2^(-1/β)
         if not below and not bottom:
             return self._product(top, above, alone=False)
-        denominator = self._product(bottom, below, alone=True)
-        if self.small:
-            numerator = self._product(top, above, alone=False)
+        if self.small or (self._stacked and all(base.is_Atom and base is not sp.E for base, _ in factors)):
+            numerator, denominator = (
+                self._product(top, above, alone=False),
+                self._product(bottom, below, alone=True),
+            )
             wrap = is_compound(denominator)
             return row(numerator, SLASH, grouped(denominator, small=True) if wrap else denominator)
         beside = self._beside_fraction(above, below, bool(top))
-        numerator = self._product(top, [factor for factor in above if factor not in beside], alone=True)
+        with self._setting("_stacked"):
+            numerator = self._product(top, [factor for factor in above if factor not in beside], alone=True)
+            denominator = self._product(bottom, below, alone=True)
         return self._product([Stack(numerator, denominator)], beside, alone=False)
 
     def _beside_fraction(self, above: list[Factor], below: list[Factor], has_number: bool) -> list[Factor]:
@@ -242,7 +228,7 @@ class Composer:
     def _is_tall(self, factor: Factor) -> bool:
         terms = self.order.terms(factor.base)
         return any(
-            _is_below(x) or self.order.place(x.base) == order.OPERATOR for term in terms for x in term.factors
+            x.is_below or self.order.place(x.base) == order.OPERATOR for term in terms for x in term.factors
         )
 
     def _product(self, leading: list[Box], factors: list[Factor], *, alone: bool) -> Box:
@@ -301,7 +287,7 @@ def _look_alikes(names: set[str], parts: list[sp.Basic]) -> set[str]:
     """The names that would be set just as something else is, such as lambda1 beside lambda_1."""
     shown = {("π", "")} if any(part is sp.pi for part in parts) else set()
     alike = set()
-    for name in sorted(names, key=lambda name: ("_" not in name, len(name), name)):
+    for name in sorted(names, key=lambda name: ("_" not in name.strip("_"), len(name), name)):
         if split_name(name) in shown:
             alike.add(name)
         shown.add(split_name(name))
@@ -317,56 +303,12 @@ def _keeps_its_order(expression: Any) -> bool:
     )
 
 
-def _is_below(factor: Factor) -> bool:
-    return factor.base is not sp.E and factor.power.as_coeff_Mul()[0].is_negative and factor.base != -1
-
-
-def _is_special(base: sp.Expr) -> bool:
-    """Whether this is π or a function such as erfc, whose factor 1/2 is part of a law."""
-    return base is sp.pi or (base.is_Function and not isinstance(base, AppliedUndef))
-
-
-def _has_whole_weights(factor: Factor) -> bool:
-    """Whether this is a bracket like that of (20 + 15x)/20, from which a denominator was drawn out."""
-    weights = [term.as_coeff_Mul()[0] for term in factor.base.args] if factor.base.is_Add else []
-    return all(x.is_Integer for x in weights) and any(abs(x) > 9 for x in weights)
-
-
-def _is_series_term(term: Product) -> bool:
-    """Whether the term is like (λT)^4/5, whose denominator comes from an integral."""
-    return any(base.is_Mul and power.is_Integer for base, power in term.factors)
-
-
-def _shows_typed_decimal(part: sp.Basic) -> bool:
-    """Whether a formula holds a number such as 0.95 where no count would put it."""
-    if part.is_Float:
-        return True
-    if isinstance(part, sp.exp):
-        # Counting only ever multiplies the rate in exp(-λt).
-        number, rest = part.exp.as_coeff_Mul()
-        factors = sp.Mul.make_args(rest)
-        is_decay = rest.is_Symbol or any(x.is_Symbol and x.name == "t" for x in factors)
-        weights = [number, *(y.as_coeff_Mul()[0] for x in factors if x.is_Add for y in x.args)]
-        return is_decay and any(x.is_Rational and x.q > 1 and _ends(x) for x in weights)
-    if not (part.is_Add or isinstance(part, sp.Eq)):
-        return False
-    terms = [term.as_coeff_Mul() for term in part.args if isinstance(term, sp.Expr)]
-    numbers = [(number, rest) for number, rest in terms if number.is_Rational and number.q > 1]
-    return all(_ends(number) for number, _ in numbers) and any(
-        number.q % 5 == 0 and not any(x.is_Pow for x in sp.Mul.make_args(rest)) for number, rest in numbers
-    )
-
-
-def _ends(number: sp.Rational) -> bool:
-    return exact_decimal(fraction(number)) is not None
-
-
 def _sign_between(left: Box, right: Box) -> Atom:
     first, last = _stem(items_of(right)[0]), _stem(items_of(left)[-1])
     if isinstance(first, Atom) and first.kind == "number" or isinstance(first, Stack) and not first.binomial:
         return DOT
     upright = any(isinstance(box, Atom) and box.kind in ("word", "text") for box in (first, last))
-    return SPACED_TIMES if upright else TIMES
+    return SPACED_TIMES if upright or isinstance(last, Root) else TIMES
 
 
 def _stem(box: Box) -> Box:

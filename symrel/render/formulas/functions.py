@@ -104,7 +104,7 @@ def function_box(composer: Composer, expression: Any) -> Box:
     match expression:
         case sp.Rel():
             sign = Atom("relation", _RELATIONS[expression.rel_op])
-            return row(composer.box(expression.lhs), sign, composer.box(expression.rhs))
+            return row(_side(composer, expression.lhs), sign, _side(composer, expression.rhs))
         case sp.Not():
             return row(Atom("mark", "¬"), _proposition(composer, arguments[0]))
         case sp.UnevaluatedExpr():
@@ -113,7 +113,7 @@ def function_box(composer: Composer, expression: Any) -> Box:
             return Stack(composer.box(arguments[0]), composer.box(arguments[1]), binomial=True)
         case sp.factorial():
             box = composer.box(arguments[0])
-            is_plain = not (is_compound(box) or arguments[0].is_Pow)
+            is_plain = not (is_compound(box) or arguments[0].is_Pow or kind is type(arguments[0]))
             return row(box if is_plain else grouped(box, small=small), Atom("mark", "!"))
         case sp.harmonic():
             order = [fenced(composer.script(x), small=True) for x in arguments[1:]]
@@ -141,7 +141,7 @@ def function_box(composer: Composer, expression: Any) -> Box:
         case sp.Piecewise():
             return Grid(tuple(_case(composer, *case.args) for case in arguments), cases=True)
         case sp.MatrixBase():
-            return Grid(tuple(tuple(map(composer.box, cells)) for cells in expression.tolist()))
+            return Grid(tuple(tuple(map(composer.entry, cells)) for cells in expression.tolist()))
         case sp.Indexed():
             indices = joined(map(composer.script, expression.indices), Atom("mark", ","))
             return Script(composer.name(expression.base.name), indices)
@@ -181,6 +181,11 @@ def sympy_box(composer: Composer, expression: Any) -> Box:
     """SymPy's own LaTeX, with our names, for what has no place in reliability: sets, Bessel functions, ..."""
     names = {x: tex(composer.box(x)) for x in subexpressions([expression]) if isinstance(x, sp.Symbol)}
     return Raw(sp.latex(expression, symbol_names=names, ln_notation=True), str(expression))
+
+
+def _side(composer: Composer, expression: Any) -> Box:
+    box = composer.box(expression)
+    return grouped(box, small=composer.small) if expression.is_Relational else box
 
 
 def _proposition(composer: Composer, expression: Any) -> Box:

@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symrel.render.digits import DIGITS, shown_number
-from symrel.render.formulas.boxes import Atom, Box, row
+from symrel.render.digits import DIGITS, exact_decimal, shown_number
+from symrel.render.formulas.boxes import ABOUT, Box, row
 from symrel.render.formulas.compose import Composer
 from symrel.render.formulas.order import fraction
 from symrel.render.size import size_of
@@ -15,7 +15,6 @@ _LONG_BITS = 24
 # A fraction of more than about 60 digits is left to `Derivation.result`.
 _UNREADABLE_BITS = 200
 _LONGEST_EVALUATED = 500
-_ABOUT = Atom("relation", "≈")
 
 
 def with_decimal(composer: Composer, equation: sp.Eq, *, is_result: bool) -> Box:
@@ -23,20 +22,18 @@ def with_decimal(composer: Composer, equation: sp.Eq, *, is_result: bool) -> Box
     left, right = equation.args
     short = _of_fraction(right)
     if short is not None and _bits(right.as_coeff_Mul()[0]) > _UNREADABLE_BITS:
-        return row(composer.box(left), _ABOUT, composer.box(short))
+        return row(composer.box(left), ABOUT, composer.box(short))
     if short is None and is_result:
-        short = _of_irrational(right)
+        short = _of_number(right)
     return (
-        composer.box(equation) if short is None else row(composer.box(equation), _ABOUT, composer.box(short))
+        composer.box(equation) if short is None else row(composer.box(equation), ABOUT, composer.box(short))
     )
 
 
 def shows_decimal(result: sp.Expr) -> bool:
     """Whether a result is a short decimal, or is given one by `with_decimal`."""
-    if not result.is_Rational:
-        return _of_irrational(result) is not None
-    is_short_decimal = result.q < 10**DIGITS and 10**DIGITS % result.q == 0
-    return is_short_decimal or _of_fraction(result) is not None
+    is_short_decimal = result.is_Rational and 10**DIGITS % result.q == 0
+    return is_short_decimal or _of_fraction(result) is not None or _of_number(result) is not None
 
 
 def _float(number: Decimal) -> sp.Float:
@@ -59,9 +56,12 @@ def _of_fraction(formula: sp.Basic) -> sp.Expr | None:
     return None if Fraction(short) == fraction(number) else sp.Mul(_float(short), *rest)
 
 
-def _of_irrational(formula: sp.Basic) -> sp.Expr | None:
+def _of_number(formula: sp.Basic) -> sp.Expr | None:
+    """For a number that has no decimal of its own, such as 50/77 or √2."""
+    if formula.is_Rational and exact_decimal(fraction(formula)) is not None:
+        return None
     size = size_of(formula)
-    if formula.is_Rational or not size.printable or size.signs > _LONGEST_EVALUATED or not formula.is_number:
+    if not size.printable or size.signs > _LONGEST_EVALUATED or not formula.is_number:
         return None
     if formula.has(sp.Sum, sp.Integral, sp.RootSum, sp.Product):
         return None

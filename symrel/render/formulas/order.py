@@ -44,6 +44,11 @@ class Factor(NamedTuple):
     base: sp.Expr
     power: sp.Expr
 
+    @property
+    def is_below(self) -> bool:
+        """Whether it stands in a denominator."""
+        return bool(self.base is not sp.E and self.power.as_coeff_Mul()[0].is_negative and self.base != -1)
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Product:
@@ -160,6 +165,9 @@ class Order:
             # The number leads in 2 - β, and trails in 3λ + 2 and n - 1.
             falls = all(term.is_negative == bool(term.factors) for term in terms)
 
+            # A sum's index counts down from its limit, as in 48 - i.
+            counting = counting and not (falls and all(base.is_Dummy for base, _ in factors))
+
             def rank(term: Product) -> Key:
                 trails = not term.factors and (
                     counting or (linear and abs(term.coefficient) != 1 and not falls)
@@ -199,6 +207,7 @@ class Order:
             0 if nested else decay,
             time,
             abs(degree),
+            bool(term.factors),
             negative,
             (*spelling, _AFTER_ALL),
         )
@@ -260,9 +269,9 @@ class Order:
                     coefficient *= fraction(content) ** int(power)
             if all(term.is_negative for term in terms):
                 coefficient, base = coefficient * (-1 if power.p % 2 else 1), -base
-            elif terms[0].coefficient < 0 and not power.p % 2:
+            elif terms[0].is_negative and not power.p % 2:
                 base = -base
-            elif terms[0].coefficient < 0:
+            elif terms[0].is_negative or _counts_backwards(terms):
                 turned.append(index)
             factors[index] = Factor(base, power)
         # Turning a bracket round must not cost a minus sign in front.
@@ -271,6 +280,12 @@ class Order:
         for index in turned:
             coefficient, factors[index] = -coefficient, Factor(-factors[index].base, factors[index].power)
         return coefficient, factors
+
+
+def _counts_backwards(terms: list[Product]) -> bool:
+    """Whether a sum of counts is like k - n - 2."""
+    is_counting = all(base.is_Symbol and base.is_integer for term in terms for base, _ in term.factors)
+    return is_counting and 2 * sum(term.is_negative for term in terms) > len(terms)
 
 
 def _is_worked(part: sp.Basic) -> bool:

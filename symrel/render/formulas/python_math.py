@@ -2,8 +2,10 @@
 
 import ast
 from collections.abc import Callable
+from copy import deepcopy
 from decimal import Decimal
 
+import sympy as sp
 from latexify.codegen import ExpressionCodegen
 from latexify.exceptions import LatexifyError
 
@@ -26,26 +28,63 @@ from symrel.render.formulas.boxes import (
 )
 from symrel.render.formulas.compose import Composer
 from symrel.render.formulas.to_latex import tex
+from symrel.render.notation import Notation
 
 _LIBRARIES = frozenset(["math", "np", "numpy", "sp", "sympy", "mpmath", "mp", "scipy", "special", "jnp"])
 _SYNONYMS = {"minimum": "min", "maximum": "max", "absolute": "abs", "Abs": "abs", "ceiling": "ceil"}
-_CONSTANTS = {"inf": r"\infty", "oo": r"\infty"}
-_NAMED = {"exp": r"\exp", "log": r"\ln", "min": r"\min", "max": r"\max", "log10": r"\log_{10}"}
-_TRIGONOMETRIC = frozenset(["sin", "cos", "tan", "sinh", "cosh", "tanh"])
+_CONSTANTS = {"inf": r"\infty", "oo": r"\infty", "pi": r"\pi"}
+# latexify would leave out the brackets of these, so that a factor after one would seem to be its argument.
+_NAMED = {
+    **{
+        x: f"\\{x}"
+        for x in [
+            "exp",
+            "min",
+            "max",
+            "sin",
+            "cos",
+            "tan",
+            "sinh",
+            "cosh",
+            "tanh",
+            "arcsin",
+            "arccos",
+            "arctan",
+        ]
+    },
+    **{f"a{x}": rf"\arc{x}" for x in ("sin", "cos", "tan")},
+    **{
+        x: rf"\mathrm{{{x}}}"
+        for x in ["asinh", "acosh", "atanh", "arcsinh", "arccosh", "arctanh", "cot", "sec", "csc"]
+    },
+    "log": r"\ln",
+    "log2": r"\log_{2}",
+    "log10": r"\log_{10}",
+}
+_REPEATED = ("sum", "fsum", "prod")
 
 
 class PythonMath(ExpressionCodegen):
     """`fits` says whether a formula may stay in one piece, or must be opened up so that lines can break."""
 
-    def __init__(self, composer: Composer, fits: Callable[[Box], bool]) -> None:
+    def __init__(self, function: ast.FunctionDef, notation: Notation, fits: Callable[[Box], bool]) -> None:
         super().__init__()
-        self._composer = composer
+        nodes = list(ast.walk(function))
+        self._function = function
+        self._names = {x.arg for x in nodes if isinstance(x, ast.arg)} | {
+            x.id for x in nodes if isinstance(x, ast.Name)
+        }
+        has_pi = any(isinstance(x, ast.Attribute) and x.attr == "pi" for x in nodes)
+        self.composer = Composer(
+            notation, [*map(sp.Symbol, map(self._spelled, self._names)), *[sp.pi] * has_pi]
+        )
         self._fits = fits
         # A variable that is assigned again is a new quantity, and gets a prime.
         self._versions: dict[str, int] = {}
 
-    def equations(self, function: ast.FunctionDef) -> list[Box]:
+    def equations(self) -> list[Box]:
         """One equation for each assignment, and then the function's own."""
+        function = self._function
         given = function.args
         names = [x.arg for x in (*given.posonlyargs, *given.args, *given.kwonlyargs) if x.arg != "self"]
         if given.vararg or given.kwarg:
@@ -85,10 +124,14 @@ class PythonMath(ExpressionCodegen):
             row(self._box(target), EQUALS, right) for (target, _), right in zip(pairs, rights, strict=True)
         ]
 
+    def _spelled(self, name: str) -> str:
+        """Without the underscore by which Python spells lambda, unless that tells two names apart."""
+        bare = name.strip("_")
+        is_ambiguous = sum(other.strip("_") == bare for other in self._names) > 1
+        return name if is_ambiguous or not bare else bare
+
     def _name(self, name: str) -> Box:
-        # A trailing underscore is how Python spells lambda.
-        known = name if name in self._composer.notation.symbols else name.strip("_") or name
-        box = self._composer.name(known)
+        box = self.composer.name(name if name in self.composer.notation.symbols else self._spelled(name))
         primes = self._versions.get(name, 0)
         return raised(box, Row((Atom("mark", "′"),) * primes)) if primes else box
 
@@ -120,13 +163,15 @@ class PythonMath(ExpressionCodegen):
         return whole
 
     def _operand(self, node: ast.expr) -> Box:
-        is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub | ast.Mod)
+        is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
         box = self._box(node)
-        loose = is_sum or isinstance(node, ast.UnaryOp | ast.Compare) or isinstance(box, Grid)
+        loose = (
+            is_sum or isinstance(node, ast.UnaryOp | ast.Compare) or isinstance(box, Grid) or _ends_open(node)
+        )
         return grouped(box) if loose else box
 
     def _cases(self, node: ast.expr) -> Box:
-        word = self._composer.word
+        word = self.composer.word
         rows = []
         while isinstance(node, ast.IfExp):
             rows.append((self._box(node.body), row(Atom("text", word("if") + " "), self._box(node.test))))
@@ -139,13 +184,21 @@ class PythonMath(ExpressionCodegen):
     def visit_Attribute(self, node: ast.Attribute) -> str:
         if _owner(node) not in (*_LIBRARIES, "self"):
             return super().visit_Attribute(node)
-        return _CONSTANTS.get(node.attr) or tex(self._composer.name(node.attr))
+        if _owner(node) != "self" and node.attr in _CONSTANTS:
+            return _CONSTANTS[node.attr]
+        # Beside a variable of the same name, only its owner tells this one apart.
+        is_taken = node.attr in self._names
+        return tex(Atom("text", ast.unparse(node)) if is_taken else self.composer.name(node.attr))
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> str:
+        source = super().visit_UnaryOp(node)
+        return _in_brackets(source) if isinstance(node.op, ast.Not) else source
 
     def visit_Constant(self, node: ast.Constant) -> str:
         if isinstance(node.value, str):
             return tex(Atom("text", f"“{node.value}”"))
         if isinstance(node.value, int | float) and not isinstance(node.value, bool):
-            return tex(self._composer.decimal(Decimal(repr(node.value))))
+            return tex(self.composer.decimal(Decimal(repr(node.value))))
         return tex(Atom("text", repr(node.value)))
 
     def visit_IfExp(self, node: ast.IfExp) -> str:
@@ -157,13 +210,22 @@ class PythonMath(ExpressionCodegen):
     def visit_BinOp(self, node: ast.BinOp) -> str:
         if isinstance(node.right, ast.UnaryOp) and isinstance(node.op, ast.Add | ast.Sub | ast.Mult):
             node = ast.BinOp(node.left, node.op, ast.Tuple([node.right]))  # Brackets: a(-b), and not a · -b.
+        if isinstance(node.op, ast.Mod):
+            left, right = (self._unless_bare(side) for side in (node.left, node.right))
+            return _in_brackets(rf"{left} \bmod {right}")
+        if isinstance(node.op, ast.Mult) and _ends_open(node.left):
+            node = ast.BinOp(ast.Tuple([node.left]), node.op, node.right)
         if not isinstance(node.op, ast.Pow):
             return super().visit_BinOp(node)
-        base = self.visit(node.left)
+        return f"{self._unless_bare(node.left)}^{{{self.visit(node.right)}}}"
+
+    def _unless_bare(self, node: ast.expr) -> str:
+        """In brackets, unless it is one name or number."""
+        source = self.visit(node)
         is_bare = (
-            isinstance(node.left, ast.Name | ast.Attribute | ast.Constant | ast.Subscript) and "^" not in base
+            isinstance(node, ast.Name | ast.Attribute | ast.Constant | ast.Subscript) and "^" not in source
         )
-        return f"{base if is_bare else _in_brackets(base)}^{{{self.visit(node.right)}}}"
+        return source if is_bare else _in_brackets(source)
 
     def _should_remove_multiply_op(self, left: str, right: str, *nodes: ast.expr) -> bool:
         """Factors stand side by side, unless a digit, a sign or a word would then be misread."""
@@ -171,14 +233,12 @@ class PythonMath(ExpressionCodegen):
             return False
         last = nodes[0].right if isinstance(nodes[0], ast.BinOp) else nodes[0]
         is_word = isinstance(last, ast.Name) and self.visit(last).startswith((r"\mathrm", r"\text"))
-        is_open = r"\sum" in left or r"\prod" in left
-        return not (is_word or is_open or right.startswith((r"\mathrm", r"\text")))
+        return not (is_word or right.startswith((r"\mathrm", r"\text")))
 
     def visit_Call(self, node: ast.Call) -> str:
         name = _called(node.func)
         if node.keywords:
-            arguments = [*map(self.visit, node.args), *map(self._keyword, node.keywords)]
-            return (_NAMED.get(name) or self.visit(node.func)) + _in_brackets(", ".join(arguments))
+            return (_NAMED.get(name) or self.visit(node.func)) + self._arguments(node)
         match name, node.args:
             case (("pow" | "power"), [base, exponent]):
                 return _in_brackets(self.visit(ast.BinOp(base, ast.Pow(), exponent)))
@@ -188,16 +248,41 @@ class PythonMath(ExpressionCodegen):
                 return rf"\binom{{{self.visit(top)}}}{{{self.visit(bottom)}}}"
             case "where", [test, body, orelse]:
                 return self.visit(ast.IfExp(test, body, orelse))
-            case (("sum" | "fsum" | "prod"), [ast.GeneratorExp() | ast.ListComp() as terms]):
-                generator = ast.GeneratorExp(terms.elt, terms.generators)
-                return super().visit_Call(ast.Call(ast.Name(name), [generator], []))
-        if name in _NAMED or name in _TRIGONOMETRIC:
-            return _NAMED.get(name, f"\\{name}") + _in_brackets(", ".join(map(self.visit, node.args)))
+            case _, [ast.GeneratorExp() | ast.ListComp() as terms] if name in _REPEATED:
+                return self._repeated(name, terms)
+            case (("sum" | "prod" | "max" | "min"), [_, _, *_]) if _takes_an_axis(node.func):
+                return tex(Atom("text", ast.unparse(node.func))) + self._arguments(node)
+        if name in _NAMED:
+            return _NAMED[name] + self._arguments(node)
         return super().visit_Call(ast.Call(ast.Name(name) if name else node.func, node.args, []))
+
+    def _arguments(self, call: ast.Call) -> str:
+        return _in_brackets(", ".join([*map(self.visit, call.args), *map(self._keyword, call.keywords)]))
+
+    def _repeated(self, name: str, terms: ast.GeneratorExp | ast.ListComp) -> str:
+        """A sum or a product. An index that would hide a variable gets another letter."""
+        generator, outer = deepcopy(ast.GeneratorExp(terms.elt, terms.generators)), dict(self._versions)
+        outside = set(ast.walk(generator.generators[0].iter))
+        inside = [x for x in ast.walk(generator) if isinstance(x, ast.Name) and x not in outside]
+        for index in [x.target.id for x in generator.generators if isinstance(x.target, ast.Name)]:
+            taken = {piece for name in (*self._names, *self._versions) for piece in name.split("_")}
+            letters = (x for x in "jklmnrsuvw" if x not in taken)
+            letter = next(letters, index) if index in self._versions else index
+            self._versions[letter] = 0
+            for use in inside:
+                use.id = letter if use.id == index else use.id
+        source = super().visit_Call(ast.Call(ast.Name(name), [generator], []))
+        term, self._versions = self.visit(generator.elt), outer
+        is_product = isinstance(generator.elt, ast.BinOp) and isinstance(
+            generator.elt.op, ast.Mult | ast.Div | ast.Pow
+        )
+        if term[0] != "-" and (is_product or isinstance(generator.elt, ast.Name | ast.Call | ast.Subscript)):
+            source = source.replace(rf"\mathopen{{}}\left({{{term}}}\mathclose{{}}\right)", term)
+        return source
 
     def _keyword(self, keyword: ast.keyword) -> str:
         value = self.visit(keyword.value)
-        return value if keyword.arg is None else f"{tex(self._composer.name(keyword.arg))} = {value}"
+        return value if keyword.arg is None else f"{tex(self.composer.name(keyword.arg))} = {value}"
 
 
 def _owner(node: ast.expr) -> str:
@@ -212,6 +297,20 @@ def _called(function: ast.expr) -> str:
     if isinstance(function, ast.Attribute) and _owner(function) in _LIBRARIES:
         name = function.attr
     return _SYNONYMS.get(name, name)
+
+
+def _takes_an_axis(function: ast.expr) -> bool:
+    """Whether a second argument is no second term, as in np.max(x, 0) and sum(x, 1)."""
+    if isinstance(function, ast.Attribute):
+        return function.attr in ("sum", "prod", "max", "min")
+    return _called(function) == "sum"
+
+
+def _ends_open(node: ast.expr) -> bool:
+    """Whether this ends in a sum or a product, which would take in a factor that follows."""
+    while isinstance(node, ast.UnaryOp) or (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult)):
+        node = node.operand if isinstance(node, ast.UnaryOp) else node.right
+    return isinstance(node, ast.Call) and _called(node.func) in _REPEATED
 
 
 def _in_brackets(latex: str) -> str:

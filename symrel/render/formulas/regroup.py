@@ -74,7 +74,8 @@ def _with_scale(term: Product) -> Product:
         whole = inside * (abs(term.coefficient) / count) ** shape.q
         top, top_exact = sp.integer_nthroot(abs(whole.numerator), shape.p)
         bottom, bottom_exact = sp.integer_nthroot(whole.denominator, shape.p)
-        if top_exact and bottom_exact:
+        # Any number is the square of its root, which shows nothing of a law.
+        if top_exact and bottom_exact and (shape.p > 1 or top == count == 1):
             factors = _joined(term, roots, place, Factor(sp.Rational(top, bottom) * time, shape))
             return Product(Fraction(-count if term.is_negative else count), factors)
     return term

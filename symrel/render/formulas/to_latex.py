@@ -14,6 +14,7 @@ from symrel.render.formulas.boxes import (
     Row,
     Script,
     Stack,
+    bracket_size,
     items_of,
 )
 from symrel.render.formulas.breaking import Display
@@ -72,7 +73,8 @@ def tex(box: Box, *, web: bool = False) -> str:
 def _grid(grid: Grid, web: bool) -> str:
     lines = [" & ".join(tex(cell, web=web) for cell in cells) for cells in grid.rows]
     # A square bracket at the start of a row would give the height of the row before it.
-    body = r" \\ ".join("{}" * line.startswith("[") + line for line in lines)
+    is_tall = not grid.cases and any(bracket_size(cell) >= 3 for cells in grid.rows for cell in cells)
+    body = (r" \\[1ex] " if is_tall else r" \\ ").join("{}" * line.startswith("[") + line for line in lines)
     if grid.cases:
         return rf"\begin{{cases}} {body} \end{{cases}}"
     # Unlike pmatrix, an array takes more than ten columns.

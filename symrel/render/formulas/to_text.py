@@ -96,14 +96,16 @@ def _row(items: tuple[Box, ...]) -> str:
         before, after = items[max(index - 1, 0)], items[min(index + 1, len(items) - 1)]
         if isinstance(item, Stack) and not item.binomial and _continues(item, after):
             pieces.append(f"({plain(item)})")
+        elif isinstance(item, Root) and not _is_number(item.body) and _continues(item, after):
+            pieces.append(f"√({plain(item.body)})")
         elif not (item == Atom("times", "") and _is_number(before) and not _starts_like_exponent(after)):
             pieces.append(plain(item))
     return "".join(pieces)
 
 
-def _continues(fraction: Stack, after: Box) -> bool:
-    """Whether a factor follows, which would seem to belong to the denominator."""
-    if after is fraction:
+def _continues(box: Box, after: Box) -> bool:
+    """Whether a factor follows, which would seem to belong to a denominator or a root."""
+    if after is box:
         return False
     return not isinstance(after, Atom) or after.kind == "times" or after.text == "·"
 

@@ -99,7 +99,8 @@ def draw(
         sketch, complete = chain_picture(_as_chain(node, values), style, size, key)
     else:
         sketch, complete = structure_picture(node, "tree" if kind == "tree" else "blocks", style, size, key)
-    return Drawing(sketch, _TITLES[kind] + f" of {node.name}" * bool(node.name), complete)
+    is_named = node.name not in (None, "system")
+    return Drawing(sketch, _TITLES[kind] + f" of {node.name}" * is_named, complete)
 
 
 def _chosen(system: Node, top: str | None) -> Node:
@@ -109,7 +110,7 @@ def _chosen(system: Node, top: str | None) -> Node:
     laws = [node.law for node in nodes if isinstance(node, Component) and isinstance(node.law, MarkovChain)]
     named = {node.name: node for node in (*laws, *nodes) if node.name}
     if top not in named:
-        raise ModelError(f'the model has nothing named "{top}"{suggestion(top, named)}', element=top)
+        raise ModelError(f'the model has nothing named "{top}"{suggestion(str(top), named)}', element=top)
     return named[top]
 
 

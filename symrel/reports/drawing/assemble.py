@@ -1,6 +1,7 @@
 """A whole picture: the figure, and below it a key to whatever is not standard in it."""
 
 import math
+from dataclasses import replace
 
 from symrel.model.chain import MarkovChain
 from symrel.model.node import Node
@@ -13,18 +14,22 @@ from symrel.reports.drawing.states import state_graph
 
 # The fewest basic events of one gate that are stacked, tried in turn until the tree is narrow enough.
 _STACKINGS = (math.inf, 5, 3, 2)
+# The room that rows of blocks are given, in widths. A row cannot know how much stands around it.
+_FOLDINGS = (1000, 1.35, 1.15, 1)
 
 
 def structure_picture(system: Node, view: View, style: Style, size: int, key: bool) -> tuple[Sketch, bool]:
     """A block diagram or a fault tree, and whether it shows all of the model."""
     items = outline(system, view, size)
+    foldings = _FOLDINGS if any(item.view == "blocks" for item in items) else _FOLDINGS[-1:]
+    stackings = _STACKINGS if any(item.view == "tree" for item in items) else _STACKINGS[:1]
     figures = []
-    for stack_from in _STACKINGS if any(item.view == "tree" for item in items) else _STACKINGS[:1]:
-        figures.append(_figure(items, view, style, stack_from))
+    for folding, stack_from in [*((x, math.inf) for x in foldings[:-1]), *((1, x) for x in stackings)]:
+        figures.append(_figure(items, view, replace(style, width=folding * style.width), stack_from))
         if figures[-1].width <= style.width:
             break
     narrowest = min(each.width for each in figures)
-    # Stacking that does not reach the width must at least be worth its height.
+    # What does not reach the width must at least be worth its height.
     figure = next(
         x for x in figures if x.width <= (style.width if narrowest <= style.width else 1.15 * narrowest)
     )

@@ -8,7 +8,7 @@ from symrel.errors import Unsupported
 try:
     import matplotlib  # noqa: F401
 except ImportError as error:
-    raise Unsupported('plots need Matplotlib; install it with pip install ".[plot]"') from error
+    raise Unsupported("plots need Matplotlib; install it with: pip install matplotlib") from error
 
 from symrel.reports.plots.bars import importance, tornado
 from symrel.reports.plots.canvas import save

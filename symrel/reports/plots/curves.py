@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -51,6 +52,7 @@ _MOST_COUNTS = 60
 _MOST_CURVES = 35
 _MOST_KEYS = 10
 _LOG_RATIO = 50
+_SETTLED_SHARE = 0.05
 # These settle at a steady state. Anything else over time is shown for as long as the system lives.
 _SETTLING = ("point_availability", "point_unavailability", "state_probabilities")
 
@@ -111,10 +113,12 @@ def curve(
         )
     works = all(question.measure in COMPLEMENTS for question in asked)
     is_count = any(name in question.counts for question in asked)
+    chances = {*COMPLEMENTS, *COMPLEMENTS.values()}
+    common = "Probability" if all(question.measure in chances for question in asked) else "Value"
     with canvas(ax) as axes:
         _draw(axes, points, curves, xscale, yscale or _scale(curves, xscale, works), is_count)
         axes.set_xlabel(lettering.parameter_label(asked[0], name))
-        axes.set_ylabel(lettering.with_unit(titles[0] if len(titles) == 1 else "Value", asked[0].unit()))
+        axes.set_ylabel(lettering.with_unit(titles[0] if len(titles) == 1 else common, asked[0].unit()))
         return axes.figure
 
 
@@ -188,7 +192,7 @@ def _abscissa(asked: list[Question], name: str, span: Any, scale: str | None) ->
     known = [real(x.values[name], f'the value of "{name}"') for x in asked if name in x.values]
     value = max((x for x in known if np.isfinite(x)), default=0.0)
     if name == "t":
-        end = value or max(_settling_time(question) for question in asked)
+        end = max(_time_shown(question, value) for question in asked)
         return _spread((end / 1000 if scale == "log" else 0, end), scale, False)
     if value <= 0:
         raise ModelError(f'give the span of "{name}", as (low, high)', element=name)
@@ -211,11 +215,22 @@ def _spread(span: Any, scale: str | None, is_count: bool) -> tuple[Floats, str]:
     return np.unique(np.clip(filled.round(), np.ceil(low), np.floor(high))) if is_count else filled, scale
 
 
-def _settling_time(question: Question) -> float:
+def _time_shown(question: Question, given: float) -> float:
+    """The given time, unless a steady state is reached so early that its approach could not be seen."""
+    if not given:
+        return _settling_time(question, np.logspace(-6, 12, 109))
+    if question.measure in _SETTLING:
+        with suppress(ModelError):
+            if _SETTLED_SHARE * given > (settled := _settling_time(question, given * np.logspace(-8, 0, 49))):
+                return settled
+    return given
+
+
+def _settling_time(question: Question, trials: Floats) -> float:
     """The time by which all but a hundredth of the change has happened."""
     if question.measure not in _SETTLING:
         question = replace(question, measure="reliability", options={"at": t})
-    evaluator, times = Evaluator(question, ["t"]), np.concatenate([[0], np.logspace(-6, 12, 109)])
+    evaluator, times = Evaluator(question, ["t"]), np.append(0, trials)
     if question.measure == "reliability":
         # It only falls, so the search can stop once it is spent. Later times may be slow to integrate.
         decades = (10.0**power for power in range(-5, 12))
@@ -243,7 +258,7 @@ def _curves(question: Question, name: str, points: Floats, words: list[str], spa
     peaks = {key: np.abs(np.nan_to_num(values)).max() for key, values in answers.items()}
     largest = set(sorted(answers, key=lambda key: -peaks[key])[:_MOST_KEYS])
     curves = [
-        (", ".join(filter(None, [*words, "" if key is None else lettering.literal(state_name(key))])), values)
+        (", ".join(filter(None, [*words, _key_label(key)])), values)
         for key, values in answers.items()
         if key in largest
     ]
@@ -254,6 +269,11 @@ def _curves(question: Question, name: str, points: Floats, words: list[str], spa
             (", ".join(filter(None, [*words, label])), (np.sum if adds_up else np.max)(rest, axis=0))
         )
     return curves
+
+
+def _key_label(key: Any) -> str:
+    name = "" if key is None else lettering.literal(state_name(key))
+    return f"state {name}" if name.isdigit() else name
 
 
 def _scale(curves: list[Curve], xscale: str, is_chance_of_working: bool) -> str:

@@ -42,7 +42,8 @@ def symbol(name: str) -> str:
 def number(value: float, digits: int = 3) -> str:
     # Whole thousands are written out, as 8760 and not as 8.76 times a power of ten.
     is_written_out = 1000 <= abs(value) < 1e5
-    mantissa, _, power = number_text(round(value) if is_written_out else value, digits).partition("e")
+    shown = number_text(round(value) if is_written_out else value, digits, smallest_plain=-3)
+    mantissa, _, power = shown.partition("e")
     if not power:
         return mantissa.replace("-", "−").replace("inf", "∞")
     factor = "" if mantissa == "1" else mantissa + r"{\times}"
