@@ -1,5 +1,7 @@
 """The exceptions, and the wording that their messages share."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -49,6 +51,14 @@ class Unsupported(SymrelError):
 
 class SymrelWarning(UserWarning):
     """Something is allowed, but is probably not what was meant."""
+
+
+def warn(message: str) -> None:
+    """Give a `SymrelWarning` that points to the user's own call, however deep in symrel this one is."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("symrel."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, SymrelWarning, stacklevel=level)
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -99,9 +99,12 @@ def _typed_arguments() -> list[str] | None:
 def _run(arguments: Sequence[str] | None) -> int:
     try:
         status = group.main(arguments, "symrel", standalone_mode=False)
-    except click.ClickException as error:
+    except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         return BAD_INPUT
+    except click.UsageError as error:
+        command = error.ctx.command_path if error.ctx else "symrel"
+        return _fail(f"{error.format_message()} (see {command} --help)", BAD_INPUT)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", _INTERRUPTED)
     except SymrelError as error:

@@ -12,15 +12,16 @@ import sympy as sp
 from symrel.cli.requests import Request, depends_on_time
 from symrel.errors import TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
+from symrel.formats.units import other_unit
 from symrel.measures.base import find_measure
 from symrel.measures.bounds import unreliability_bounds
 from symrel.model.chain import state_name
 from symrel.model.inventory import inventory
 from symrel.numerics.evaluate import evaluate
+from symrel.render.digits import number_text
 from symrel.render.table import Table
 
 _SHOWN_DIGITS = 10
-_HOURS_A_YEAR = 8760
 _METHODS = {"rare_event": "rare-event approximation", "mcub": "min-cut upper bound"}
 
 
@@ -132,12 +133,9 @@ def as_text(results: Sequence[Result]) -> str:
 
 
 def _shown(value: float | Decimal, unit: str) -> str:
-    digits = f"{value:g}" if isinstance(value, Decimal) else f"{value:.{_SHOWN_DIGITS}g}"
-    in_years = unit == "h" and _HOURS_A_YEAR <= value < math.inf
-    also = f" ({float(value) / _HOURS_A_YEAR:.4g} y)" if in_years else ""
-    if unit == "y" and 0 < value < 1:
-        also = f" ({float(value) * _HOURS_A_YEAR:.4g} h)"
-    return f"{digits} {unit}".strip() + also
+    digits = f"{value:g}" if isinstance(value, Decimal) else number_text(value, _SHOWN_DIGITS)
+    other = other_unit(float(value), unit)
+    return f"{digits} {unit}".strip() + (f" ({number_text(other[0], 4)} {other[1]})" if other else "")
 
 
 def as_table(results: Sequence[Result]) -> Table:

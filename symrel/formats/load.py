@@ -2,9 +2,9 @@
 
 import gc
 import os
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -40,21 +40,30 @@ def load(
         distinct.setdefault(os.path.abspath(path), path)
     files = [TextFile.read(path, encoding) for path in distinct.values()]
     texts = {file.name: file.text for file in files}
+    given = by_name(values)
 
     def read_with(name: str, text: str) -> LoadedModel:
-        return _read({**texts, name: text}, top, by_name(values), encoding)
+        return _read({**texts, name: text}, top, encoding, given)
 
-    with _no_garbage_collection():
-        model = _read(texts, top, by_name(values), encoding)
+    model = _read(texts, top, encoding, given)
     for file in files:
         file.require_one_meaning(model, partial(read_with, file.name), _numbers)
     return model
 
 
 def _read(
+    texts: Mapping[str, str], top: str | None, encoding: str | None, *values: Mapping[str, Any]
+) -> LoadedModel:
+    """Later `values` replace earlier ones."""
+    settings = {name: value for given in values for name, value in given.items()}
+    with _no_garbage_collection():
+        model = _by_format(texts, top, settings, encoding)
+    return replace(model, _read_again=partial(_read, texts, top, encoding, settings))
+
+
+def _by_format(
     texts: Mapping[str, str], top: str | None, values: Mapping[str, Any], encoding: str | None
 ) -> LoadedModel:
-    texts = {name: _unfenced(text) for name, text in texts.items()}
     xml = [name for name, text in texts.items() if _is_xml(name, text)]
     if not xml:
         from symrel.formats.model_file.reader import read_model_files
@@ -87,14 +96,5 @@ def _numbers(model: LoadedModel) -> object:
     return model.time_unit, list(model.values.values()), len(facts.symbols), written, shape
 
 
-def _unfenced(text: str) -> str:
-    """A model that was copied from Markdown may still have its fences. Its line numbers stay."""
-    if not text.lstrip().startswith("```"):
-        return text
-    return re.sub(r"(?m)^```\w*[^\S\n]*$", "", text)
-
-
 def _is_xml(name: str, text: str) -> bool:
-    if not text.strip():
-        raise ParseError("the file is empty", place=name)
     return text.lstrip().startswith("<") or Path(name).suffix.lower() == ".xml"

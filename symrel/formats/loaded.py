@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +10,7 @@ import sympy as sp
 
 from symrel.formats.parameters import Parameters
 from symrel.formats.units import unit_text
+from symrel.model.inventory import by_name
 from symrel.model.node import Node
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ class LoadedModel:
     measures: tuple[str, ...]
     _parameters: Parameters = field(repr=False)
     _places: Callable[[str], str | None] = field(repr=False)
+    _read_again: Callable[[Mapping[str, Any]], LoadedModel] | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -64,6 +66,12 @@ class LoadedModel:
             parameters,
             places,
         )
+
+    def with_values(self, values: Mapping[Any, Any] | None) -> LoadedModel:
+        """The model that `load` gives with these further `values`."""
+        assert self._read_again is not None
+        given = by_name(values)
+        return self._read_again(given) if given else self
 
     def quantity(self, text: str, time_power: int | None = None) -> sp.Expr:
         """Read a number with units, or a formula of the file's parameters, such as "5 y" or "2*tau"."""

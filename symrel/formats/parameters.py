@@ -121,8 +121,9 @@ class Parameters:
     def use(self, quantity: Quantity, power: Any, what: str) -> Expr:
         """Check a formula against the dimension of its role, from which a bare parameter learns its unit."""
         quantity.require_power(power, what)
-        if power is not None and quantity.formula.is_Symbol:
-            self.powers.setdefault(quantity.formula.name, power)
+        base, exponent = quantity.formula.as_base_exp()
+        if power is not None and base.is_Symbol and exponent in (1, -1):
+            self.powers.setdefault(base.name, power * int(exponent))
         return self.expand(quantity.formula)
 
     def rate(self, quantity: Quantity, part: str) -> Any:

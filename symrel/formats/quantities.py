@@ -97,7 +97,7 @@ def combine(
     require_size(size, depth)
     if bits > _MAX_BITS:
         raise TooLarge(
-            "the exact value of this formula has too many digits; use a smaller or shorter exponent"
+            "the exact value of this formula has too many digits; use a smaller exponent or argument"
         )
     estimate = _estimate(operation, operands)
     try:
@@ -182,6 +182,9 @@ def function(name: str, operation: Callable[..., Expr], operands: Sequence[Quant
             # SymPy turns exp(n*log(x)) into a power.
             terms = (term.as_coeff_Mul()[0] for term in sp.Add.make_args(operand.formula) if term.has(sp.log))
             growth = float(min(max([1, *map(abs, terms)]), _MAX_BITS))
+    if operation in (sp.gamma, sp.factorial, sp.binomial) and operands[-1].estimate is not None:
+        # SymPy writes these out as a product of so many factors.
+        growth = float(min(max(1, abs(operands[-1].estimate)), _MAX_BITS))
     result = combine(operation, operands, sp.S.Zero, growth)
     # A pure number in front of a function may well carry the unit, as in 1e-4*exp(-E/T).
     return replace(result, stated=False)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from symrel.errors import ParseError, SymrelError, SymrelWarning, TooLarge, suggestion
+from symrel.errors import ParseError, SymrelError, TooLarge, suggestion, warn
 from symrel.formats.code_pages import decodes, possible_readings
 
 MAX_FILE_BYTES = 64 * 2**20
@@ -59,6 +59,8 @@ class TextFile:
         chosen = chosen or ("utf-8" if decodes(data, "utf-8") else _declared(data))
         readings = {chosen: _decoded(data, name, chosen)} if chosen else _guessed(data, name)
         (self._page, self.text), *self._rivals = ((page, _tidied(x)) for page, x in readings.items())
+        if not self.text.strip():
+            raise ParseError("the file is empty", place=name)
 
     @classmethod
     def read(cls, path: PathLike, encoding: str | None = None) -> "TextFile":
@@ -105,7 +107,9 @@ def _decoded(data: bytes, name: str, encoding: str) -> str:
 
 def _tidied(text: str) -> str:
     # Ctrl-Z is how DOS programs end a file.
-    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    # What was copied from Markdown may still have its fences. Line numbers stay.
+    return re.sub(r"(?m)^```\w*[^\S\n]*$", "", text) if re.match(r"\s*```", text) else text
 
 
 def _similar_file(path: Path) -> str:
@@ -145,17 +149,16 @@ def _guessed(data: bytes, name: str) -> dict[str, str]:
     (page, text), *rivals = readings.items()
     line, word = _first_word(text)
     doubt = "".join(f' (in {other} it is "{_first_word(rival)[1]}")' for other, rival in rivals[:1])
-    warnings.warn(
+    warn(
         f'{name}:{line}: the file is not UTF-8 and was read as {page}, which gives "{word}"{doubt}; '
-        "if that is wrong, name its encoding or save it as UTF-8",
-        SymrelWarning,
-        stacklevel=4,
+        "if that is wrong, name its encoding or save it as UTF-8"
     )
     return readings
 
 
 def _first_word(text: str) -> tuple[int, str]:
     """The line and the spelling of the first word that is not ASCII."""
-    word = re.search(r"\w{0,20}[^\0-\x7f](?:\w|[^\0-\x7f]){0,20}", text)
-    assert word is not None
-    return text.count("\n", 0, word.start()) + 1, word[0]
+    sign = re.search(r"[^\0-\x7f](?:\w|[^\0-\x7f]){0,20}", text)
+    assert sign is not None
+    before = re.split(r"\W", text[max(sign.start() - 20, 0) : sign.start()])[-1]
+    return text.count("\n", 0, sign.start()) + 1, before + sign[0]

@@ -9,6 +9,8 @@ from typing import Any
 
 from symrel.errors import ParseError, TooLarge
 
+FORMAT = 1
+
 KeyPath = tuple[Any, ...]
 
 
@@ -16,15 +18,15 @@ class FloatText(str):
     """A TOML float as it was written, so that no digit is lost."""
 
 
-_STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
+_STRING = r'''"""(?:\\.|[^\\"]|"(?!""))*+"{3,5}|\'\'\'.*?\'{3,5}|"(?:\\.|[^"\\\n])*+"|'[^'\n]*\''''
 _TOKEN = re.compile(rf"""{_STRING}|#[^\n]*|[\[\]{{}}=,\n]|[^\s\[\]{{}}=,"'#]+""", re.S)
 _SLIP = re.compile(
     rf"""(?P<kept>{_STRING}|\#[^\n]*)
     | [“”„«"](?P<double>[^\n"“”»]*)[“”»"]
     | [‘’‚'](?P<single>[^\n'‘’]*)[‘’']
-    | ^(?P<key>[^\W][\w-]*(?:\ [\w-]+)*)(?=[^\S\n]*=)
+    | ^(?P<key>[^\W][\w-]*+(?:\ [\w-]++)*+)(?=[^\S\n]*=)
     | =[^\S\n]*(?P<truth>True|False|TRUE|FALSE)\b
-    | =[^\S\n]*(?P<number>[-−–+.,]?\d(?:[^\n#{{}}"',=]|,(?=\d))*)
+    | =[^\S\n]*(?P<number>[-−–+.,]?\d(?:[^\n#{{}}"',=]|,(?=\d))*+)
     | (?P<space>[^\S\n\t ]|[\u200b\ufeff])""",
     re.S | re.M | re.X,
 )
@@ -48,6 +50,14 @@ class TomlSource:
                 raise
             self.text = mended
             self.content = self._parse()
+        version = self.content.get("format", FORMAT)
+        if isinstance(version, bool) or str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
+            message = f"this version of symrel reads format {FORMAT}, but the file has format = {version}"
+            raise ParseError(message, place=self.place(("format",)))
+
+    @cached_property
+    def has_decimal_commas(self) -> bool:
+        return re.search(r"""=\s*["']\s*-?\d+,\d+(?![\d,.])""", self.text) is not None
 
     def _parse(self) -> dict[str, Any]:
         if key := _LONG_KEY.search(self.text):

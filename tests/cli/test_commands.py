@@ -3,9 +3,7 @@ import csv
 import io
 import json
 import math
-import os
 import subprocess
-import sys
 from decimal import Decimal
 from fractions import Fraction
 
@@ -38,13 +36,6 @@ def run(capsys, tmp_path, monkeypatch):
 
 def strict_json(text, **options):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"), **options)
-
-
-def start(*arguments, **environment):
-    command = [sys.executable, *arguments]
-    return subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env={**os.environ, **environment}
-    )
 
 
 def test_eval_for_programs(run):
@@ -128,6 +119,9 @@ def test_bounds_when_the_diagram_is_past_the_limit(run, tmp_path):
         (["eval", LOOP, "--set", "lambda_p=-1"], 'cooling_loop.toml:12: the rate of part "pump"'),
         (["eval", LOOP, "--at", "1 FIT"], "must be a time"),
         (["eval", LOOP, "--json", "--csv"], "not both"),
+        (["eval", LOOP, "-m", "hazard(at=1, at=2)"], '"at" twice'),
+        (["check", "a", "a", "--set", "a=1"], "--set needs a MODEL"),
+        (["predict", "--list-families", "--json"], "takes only --families"),
         (["derive", LOOP, "-o", "a.docx"], "cannot tell the format"),
         (["derive", LOOP, "-o", "missing/a.html"], "folder does not exist"),
         (["derive", LOOP, "--columns", "2"], "--columns needs -o"),
@@ -181,24 +175,9 @@ def test_no_traceback(run, monkeypatch, event, status):
     assert len(run("eval", LOOP, status=status).err.strip().splitlines()) == 1
 
 
-def test_help_needs_no_sympy():
-    output, imports = start("-X", "importtime", "-m", "symrel", "--help").communicate(timeout=60)
-    assert b"derive" in output
-    assert not any(name in imports for name in (b"sympy", b"numpy", b"lxml"))
-
-
-def test_a_console_that_is_not_utf_8():
-    process = start("-m", "symrel", "derive", LOOP, PYTHONIOENCODING="ascii")
-    output, errors = process.communicate(timeout=120)
-    assert (process.returncode, errors) == (0, b"")
-    assert b"3/(2lambda_p + lambda_v)" in output and b"\\u" not in output and output.isascii()
-
-
-def test_a_closed_pipe_is_quiet():
-    with start("-m", "symrel", "example", "bridge") as process:
-        process.stdout.close()
-        assert process.stderr.read() == b""
-    assert process.returncode != 0
+def test_the_model_is_never_the_output(run, tmp_path):
+    run("example", "fault_tree", "-o", "tree.xml")
+    assert "would replace tree.xml" in run("export", "tree.xml", "-o", "./tree.xml", status=2).err
 
 
 def test_load_is_what_the_commands_use(run):

@@ -287,5 +287,5 @@ def test_a_parts_list_under_the_models_conditions(load, tmp_path):
 def test_a_bare_rate_set_over_one_in_fit_is_pointed_out(recwarn):
     sr.load("example:cooling_loop", values={"lambda_p": "3e-4", "lambda_v": "600 FIT", "t": "10"})
     assert not recwarn
-    with pytest.warns(sr.SymrelWarning, match="has no unit, so it is per h"):
+    with pytest.warns(sr.SymrelWarning, match="has no unit, so it is in 1/h"):
         sr.load("example:cooling_loop", values={"lambda_v": "600"})

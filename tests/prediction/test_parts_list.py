@@ -205,6 +205,30 @@ def test_a_doubtful_list_is_told_what_it_needs(tmp_path, text, message):
         sr.load_parts(saved(tmp_path, text))
 
 
+@pytest.mark.parametrize(
+    ("last", "message"),
+    [
+        ("Total failure rate,,3 FIT", "looks like a total"),
+        (",2,3 FIT", "looks like a total"),
+        ("MTBF,,3 FIT", "looks like a total"),
+        ("fan (x2),,3 FIT", "one part or several"),
+        ("C,1,3 /10^-6 h", "wrong sign"),
+    ],
+)
+def test_a_row_that_would_spoil_the_total_is_refused(tmp_path, last, message):
+    text = "Ref,Qty,Rate\nA,,10 FIT\nB,,1e-9/h\n"
+    assert sr.load_parts(saved(tmp_path, text)).fit == 11
+    with pytest.raises(sr.ParseError, match=f":4: .*{message}"):
+        sr.load_parts(saved(tmp_path, text + last))
+
+
+def test_too_many_rows_or_columns(tmp_path):
+    with sr.limits(parts=10), pytest.raises(sr.TooLarge, match="more rows"):
+        sr.load_parts(saved(tmp_path, "Ref,Rate (FIT)\n" + "x\n" * 300))
+    with pytest.raises(sr.TooLarge, match="columns"):
+        sr.load_parts(saved(tmp_path, "Ref,Rate (FIT)" + ",x" * 1000))
+
+
 def test_stated_rates_need_no_conditions_and_a_repeated_factor_is_pointed_out(tmp_path):
     assert sr.load_parts(saved(tmp_path, "Ref,Type,FIT\nR1-R2,resistor,5\nU1,cpu,30")).fit == 40
     with pytest.warns(sr.SymrelWarning, match="already has the factor 0.7"):

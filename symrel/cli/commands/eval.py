@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING
 
 import click
@@ -10,7 +9,7 @@ import click
 from symrel.cli import PAST_A_LIMIT
 from symrel.cli.options import Command, takes_format, takes_measures, takes_model
 from symrel.cli.output import echo, echo_json, echo_table, say
-from symrel.errors import SymrelWarning, TooLarge, Unsupported
+from symrel.errors import TooLarge, Unsupported, warn
 
 if TYPE_CHECKING:
     from symrel.cli.requests import Request
@@ -46,7 +45,7 @@ def command(model: LoadedModel, measures: list[Request], output_format: str, dig
             elif measures or model.measures or not results:
                 raise
             else:
-                warnings.warn(f"{request.label} is left out: {error}", SymrelWarning, stacklevel=1)
+                warn(f"{request.label} is left out: {error}")
     _print(results, output_format)
     return status
 

@@ -12,8 +12,6 @@ from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggest
 from symrel.formats.model_file.syntax import Syntax, parse_text
 from symrel.formats.toml_source import FloatText, KeyPath, TomlSource
 
-FORMAT = 1
-
 _SETTINGS = ("format", "title", "description", "time_unit", "top", "measures")
 # The sections whose entries share one set of names, and what a message calls an entry of each.
 NODE_SECTIONS = {
@@ -105,7 +103,17 @@ class Entry:
         if syntax.kind != "text":
             return syntax
         with self.blamed(syntax.path):
+            if self.source.has_decimal_commas:
+                _refuse_doubtful_point(syntax.text)
             return parse_text(syntax.text, odd_names)
+
+
+def _refuse_doubtful_point(text: str) -> None:
+    if number := re.search(r"(?<![\w.,])[1-9]\d{0,2}\.\d{3}(?![\d.,eE])", text):
+        raise ParseError(
+            f'this file has decimal commas, so the point in "{number[0]}" may mark thousands; '
+            f"write {number[0].replace('.', '')} or {number[0]}0"
+        )
 
 
 def _advice(key: str, known: Sequence[str]) -> str:
@@ -122,7 +130,9 @@ def _as_syntax(value: Any, path: KeyPath) -> Syntax:
     if isinstance(value, int | FloatText):
         if isinstance(value, int) and value.bit_length() > 3000:
             raise TooLarge("this number is too long")
-        return Syntax("text", str(value).replace("_", "").lstrip("+"), path=path)
+        digits = str(value).replace("_", "").lstrip("+")
+        # TOML's own point is never in doubt.
+        return Syntax("text", re.sub(r"\.\d{3}$", r"\g<0>0", digits), path=path)
     if isinstance(value, str):
         return Syntax("text", value, path=path)
     if isinstance(value, list):
@@ -147,7 +157,6 @@ class Entries:
         self.nodes: dict[str, Entry] = {}
         for name, text in texts.items():
             source = TomlSource(name, text)
-            _check_format(source)
             for key, value in source.content.items():
                 entry = Entry(source, (key,), value)
                 if key in _SECTIONS:
@@ -190,12 +199,3 @@ class Entries:
     def place(self, name: str) -> str | None:
         tables = (self.nodes, self.parameters, self.uncertainties, self.settings)
         return next((table[name].place() for table in tables if name in table), None)
-
-
-def _check_format(source: TomlSource) -> None:
-    version = source.content.get("format", FORMAT)
-    if isinstance(version, bool) or str(version).strip() not in (str(FORMAT), f"{FORMAT}.0"):
-        raise ParseError(
-            f"this version of symrel reads format {FORMAT}, but the file has format = {version}",
-            place=source.place(("format",)),
-        )

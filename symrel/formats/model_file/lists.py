@@ -1,11 +1,10 @@
 """The [parts_lists] of a model file."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
-from symrel.errors import ParseError, SymrelWarning
+from symrel.errors import ParseError, warn
 from symrel.formats.model_file.entries import Entry
 from symrel.formats.model_file.formulas import FormulaReader
 from symrel.formats.model_file.parameters import FileParameters
@@ -13,14 +12,14 @@ from symrel.formats.units import HOUR
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
 
-_KEYS: dict[str, tuple[type, ...]] = {
-    "file": (str,),
-    "conditions": (dict,),
-    "families": (str,),
-    "sheet": (str, int),
-    "encoding": (str,),
-    "decimal": (str,),
-    "strict": (bool,),
+_KEYS = {
+    "file": str,
+    "conditions": dict,
+    "families": str,
+    "sheet": str,
+    "encoding": str,
+    "decimal": str,
+    "strict": bool,
 }
 
 
@@ -47,7 +46,7 @@ def listed_parts(entry: Entry, file_parameters: FileParameters) -> dict[str, Nod
     for name, label in file_parameters.labels.items():
         if label in ("K", "°F") and any(name in inventory(part).symbols for part in parts.values()):
             message = f'{entry.label} takes temperatures in °C, and "{name}" is not converted from {label}'
-            warnings.warn(f"{entry.place()}: {message}", SymrelWarning, stacklevel=2)
+            warn(f"{entry.place()}: {message}")
     return parts
 
 

@@ -1,15 +1,13 @@
 """The [parameters] and [uncertainties] of a model file."""
 
-import math
 import re
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, ParseError, SymrelWarning
+from symrel.errors import ModelError, ParseError, warn
 from symrel.formats.dependencies import in_order_of_use
 from symrel.formats.formula.names import canonical_name
 from symrel.formats.model_file.calls import DISTRIBUTIONS, Role, find_call
@@ -18,7 +16,7 @@ from symrel.formats.model_file.formulas import FormulaReader, read_setting, read
 from symrel.formats.model_file.syntax import Syntax
 from symrel.formats.parameters import Parameters
 from symrel.formats.quantities import Quantity, dimension, product
-from symrel.formats.units import HOUR, find_unit, time_unit_named, unit_suggestion
+from symrel.formats.units import HOUR, find_unit, time_unit_named, unit_suggestion, unit_text
 
 
 class FileParameters:
@@ -98,32 +96,23 @@ class FileParameters:
             return written
         self._unused_settings.pop(name, None)
         power = written.power if written is not None and written.stated else None
-        setting = read_setting(self.parameters, name, self.given[name], power)
-        if (
-            power == -1
-            and isinstance(self.given[name], str)
-            and not setting.stated
-            and self._converted(name, written)
-        ):
-            warnings.warn(
-                f"{name}={self.given[name]} has no unit, so it is per {self.parameters.time_unit.label}, "
-                f"though the file gives {name} in another unit",
-                SymrelWarning,
-                stacklevel=2,
-            )
+        value = self.given[name]
+        if not isinstance(value, str):
+            return read_setting(self.parameters, name, value, power)
+        setting = read_setting(self.parameters, name, value.removesuffix(self.labels.get(name, "")), power)
+        # The time t is shown with each result, so a slip in its unit is seen.
+        if power and name != "t" and not setting.stated and setting.formula != 0 and self._is_converted(name):
+            unit = unit_text(self.parameters.time_unit.label, power)
+            warn(f"{name}={value} has no unit, so it is in {unit}, though the file gives it in another unit")
         return setting
 
-    def _converted(self, name: str, written: Quantity | None) -> bool:
-        """Whether the number that the file shows differs from the value in the file's unit of time."""
-        entry = self.entries.parameters.get(name)
-        shown = (
-            re.match(r"\s*\d+\.?\d*(e[-+]?\d+)?", entry.value)
-            if entry and isinstance(entry.value, str)
-            else None
-        )
-        if shown is None or written is None or written.estimate is None:
-            return False
-        return not math.isclose(float(shown[0]), float(written.estimate))
+    def _is_converted(self, name: str) -> bool:
+        """Whether the file writes this parameter in another unit than its `time_unit`."""
+        value = self.entries.parameters[name].value if name in self.entries.parameters else ""
+        text = f"{value.get('value')} {value.get('unit')}" if isinstance(value, dict) else str(value)
+        units = filter(None, map(find_unit, re.findall(r"[^\W\d_]+", text)))
+        is_scaled = re.search(r"(/|per)\s*\(?(1e|10+\b|[mb]illion)", text) is not None
+        return is_scaled or any(unit != self.parameters.time_unit for unit in units)
 
     def _define(self, name: str) -> None:
         entry, written = self.entries.parameters.get(name), None
@@ -146,7 +135,9 @@ class FileParameters:
         if not isinstance(entry.value, dict) or "unit" not in entry.value:
             return quantity
         spelling = str(entry.value["unit"]).strip()
-        if not any(find_unit(word) or unit_suggestion(word) for word in re.findall(r"[^\W\d]+|%", spelling)):
+        words = re.findall(r"[^\W\d]+|%", spelling)
+        # Short units such as A and kWh are no slips for units of time.
+        if not any(find_unit(word) or (len(word) > 3 and unit_suggestion(word)) for word in words):
             self.labels[entry.name] = spelling
             return quantity
         unit = self.reader.read(f"1 * {spelling}" if spelling[0].isdigit() else f"1 {spelling}")

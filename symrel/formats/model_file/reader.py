@@ -1,11 +1,10 @@
 """From TOML model files, format 1, to a model."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from symrel.errors import ModelError, ParseError, SymrelError, SymrelWarning
+from symrel.errors import ModelError, ParseError, SymrelError, warn
 from symrel.formats.dependencies import in_order_of_use, only_top
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.model_file.entries import Entries
@@ -87,7 +86,7 @@ def _top(nodes: Nodes, readers: dict[str, EntryReader], wanted: str | None) -> s
     if forgotten := [name for name in parts if name != top and blocks]:
         more = f", nor are {len(forgotten) - 1} more" if len(forgotten) > 1 else ""
         entry = entries.nodes[forgotten[0]]
-        warnings.warn(f"{entry.place()}: {entry.label} is in no block{more}", SymrelWarning, stacklevel=5)
+        warn(f"{entry.place()}: {entry.label} is in no block{more}")
     return top
 
 
@@ -104,11 +103,9 @@ def _top_by_name(entries: Entries, unused_blocks: list[str]) -> str | None:
         )
     if left_out := [name for name in unused_blocks if name != named[0]]:
         entry = entries.nodes[left_out[0]]
-        warnings.warn(
+        warn(
             f'{entry.place()}: {entry.label} is no part of "{named[0]}", which is analysed; '
-            f'if that is meant, put top = "{named[0]}" above the first [section]',
-            SymrelWarning,
-            stacklevel=6,
+            f'if that is meant, put top = "{named[0]}" above the first [section]'
         )
     return named[0]
 

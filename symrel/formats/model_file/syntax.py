@@ -16,7 +16,7 @@ from symrel.formats.quantities import MAX_FORMULA_DEPTH, require_size
 from symrel.formats.units import find_unit, plain_minus, point_notation
 
 _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*(?:\[\d+\])*"
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 _GRAMMAR = rf"""
 ?start: sum
 ?sum: product (signed_term)*
@@ -59,12 +59,17 @@ _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\u00ad]")
 _SPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] = [
     (re.compile(r"\*\*"), "^"),
     (re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+"), lambda match: "^" + match[0].translate(_SUPERSCRIPTS)),
-    (re.compile(r"(?<=\d)\s*[xх]\s*(?=10\^)"), "*"),
-    # Thousands set apart by spaces, as in 8 760.
-    (re.compile(r"(?<![\w.,^])\d{1,3}(?:[^\S\n]\d{3})+(?!\d)"), lambda match: "".join(match[0].split())),
+    (re.compile(r"(?<=\d)(?:\s*[xх]\s*|\s+)(?=10\^)"), "*"),
+    # A Cyrillic е before an exponent.
+    (re.compile(r"(?<=\d)[еЕ](?=[+-]?\d)"), "e"),
+    # Thousands set apart, as in 8 760.
+    (
+        re.compile(r"(?<![\w.,^])\d{1,3}(?:(?:[^\S\n]|['’_])\d{3})+(?![\d_])"),
+        lambda m: re.sub(r"\D", "", m[0]),
+    ),
     # A unit in brackets, as in the head of a table: 2e-4 [1/h].
     (
-        re.compile(r"(?<=\d)\s+\[((?:1?\s*/)?\s*([^\W\d]+|%)(?:\^?-1)?)\]"),
+        re.compile(r"(?<=\d)\s+[\[(]((?:1?\s*/)?\s*([^\W\d]+|%)(?:\^?-1)?)[\])]"),
         lambda m: f" {m[1]}" if find_unit(m[2]) else m[0],
     ),
     (re.compile(r"(?<=\d)\s+p\.\s?a\b\.?"), " per y"),
@@ -72,8 +77,8 @@ _SPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] =
     (re.compile(r"(?<=[\d)])\s+(?:failures?|faults?|occ|f|fl)\s*(?:/|per\b)", re.I), " per "),
     (re.compile(r"(?<=[\d)])\s+(?:1\s*)?/(?=[^\W\d])"), " per "),
     (re.compile(r"\bper\b", re.I), "per"),
-    (re.compile(r"(?<=[ /])million\b|(?<=/)million\b", re.I), "1e6"),
-    (re.compile(r"(?<=[ /])billion\b", re.I), "1e9"),
+    (re.compile(r"(?:(?<=/)|(?<=per))\s*(?:million\b|mio\b\.?|млн\b\.?)", re.I), " 1e6"),
+    (re.compile(r"(?:(?<=/)|(?<=per))\s*billion\b", re.I), " 1e9"),
     # h-1 and h^-1 are one unit.
     (
         re.compile(r"(?<=[\d)])(\s*)([^\W\d]+)-1(?![\w.])"),
@@ -81,6 +86,8 @@ _SPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] =
     ),
     (re.compile(r"(?<=[^\W\d])\.\s*$"), ""),
 ]
+# What becomes of 2×10⁻⁴ when it is copied from a page, or saved in a legacy code page.
+_LOST_EXPONENT = re.compile(r"(?:^|\d\s*[*xх]\s*|\d\s+)10-(\d\d?)(?![\d.,])")
 _OF_ONE_ARGUMENT = ("ln", "exp", "sqrt", "log10", "exponential", "hazard")
 _BRACKET_OR_DIGITS = re.compile(
     r"(\b\w+\s*\(|\()|([\[{])|([)\]}])|(,\s)|(?<![\w.])(\d[\d.]*,\d[\d.,]*(?<=\d))([eE]?)"
@@ -127,7 +134,7 @@ def parse_text(text: str, odd_names: Container[str] = ()) -> Syntax:
         return _node("measured", [_leaf(number), Syntax("word", unit)])
     if call := _FLAT_CALL.fullmatch(text):
         return _node("call", [_leaf(argument) for argument in call[2].split(", ")], call[1])
-    require_size(sum(map(text.count, "+*/")), 1)
+    require_size(sum(map(text.count, "+*/(")), 1)
     from lark.exceptions import UnexpectedInput
 
     plain = _plain(text, odd_names)
@@ -160,6 +167,10 @@ def _plain(text: str, odd_names: Container[str]) -> str:
     text = plain_minus(text).translate(_SIGNS)
     for pattern, replacement in _SPELLINGS:
         text = pattern.sub(replacement, text)
+    if lost := _LOST_EXPONENT.search(text):
+        raise ParseError(
+            f'"10-{lost[1]}" may be a power of ten or a difference; write 10^-{lost[1]}, or 10 - {lost[1]}'
+        )
     if re.search(r"\d,\d", text):
         text = _with_decimal_points(text)
     restored = iter(names)

@@ -32,7 +32,7 @@ _NOT_ANALYSED = {
     "define-extern-function": "external functions",
     "extern-function": "external functions",
 }
-_DEFINITION_ATTRIBUTES = frozenset({"name", "role", "unit", "model"})
+_OWN_ATTRIBUTES = {"define-parameter": ("unit",), "define-CCF-group": ("model",)}
 _INNER_ATTRIBUTES = {
     **dict.fromkeys(("event", "gate", "basic-event", "house-event", "parameter"), ("name", "type", "unit")),
     **dict.fromkeys(("float", "int", "bool", "constant"), ("value",)),
@@ -41,6 +41,7 @@ _INNER_ATTRIBUTES = {
     "factor": ("level",),
     "system-mission-time": ("unit",),
 }
+_EMPTY = _INNER_ATTRIBUTES.keys() - {"atleast", "cardinality", "factor"}
 _ATTRIBUTE_ADVICE = {"unit": "; only a parameter has a unit", "max": "; use <cardinality> for a range"}
 # These paths leave the many plain elements of a large file to libxml2.
 _IN_NO_NOTE = "[not(ancestor-or-self::label or ancestor-or-self::attributes)]"
@@ -99,6 +100,10 @@ class Definitions:
             for element in root.xpath(_UNUSUAL_ATTRIBUTE):
                 if not element.tag.startswith("define-"):
                     self.check_attributes(element, _INNER_ATTRIBUTES.get(element.tag, ()))
+            for element in root.iter(*_EMPTY):
+                if len(element) and element.xpath(f"self::*{_IN_NO_NOTE}"):
+                    message = f"<{element.tag}> cannot hold <{element[0].tag}>; end it with />"
+                    raise ParseError(message, place=self.place(element))
             for text in root.xpath(_STRAY_TEXT):
                 if text.strip():
                     shown = " ".join(text.split())[:40]
@@ -116,7 +121,7 @@ class Definitions:
     def _is_private(self, element: Element, inherited: bool) -> bool:
         if len(element.attrib) == 1:
             return inherited
-        self.check_attributes(element, _DEFINITION_ATTRIBUTES)
+        self.check_attributes(element, ("name", "role", *_OWN_ATTRIBUTES.get(element.tag, ())))
         role = element.get("role")
         if role not in (None, "private", "public"):
             raise ParseError(f'a role is "private" or "public", not "{role}"', place=self.place(element))
@@ -196,6 +201,13 @@ class Definitions:
             slip = suggestion(name, element.keys()).replace("; did you mean", ", in place of").rstrip("?")
             raise ParseError(f'<{element.tag}> needs the attribute "{name}"{slip}', place=self.place(element))
         return text
+
+    def count(self, element: Element, name: str) -> int:
+        text = self.attribute(element, name)
+        if not (text.isdecimal() and len(text) < 10):
+            message = f'{name} of <{element.tag}> must be a whole number, not "{text}"'
+            raise ParseError(message, place=self.place(element))
+        return int(text)
 
     def truth(self, element: Element) -> bool:
         text = self.attribute(element, "value")

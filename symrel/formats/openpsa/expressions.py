@@ -1,6 +1,5 @@
 """The stochastic layer of Open-PSA: parameters, and the expressions that give basic events their laws."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact, t, time_symbols
-from symrel.errors import ModelError, ParseError, SymrelWarning, TooLarge, Unsupported, suggestion
+from symrel.errors import ModelError, ParseError, TooLarge, Unsupported, suggestion, warn
 from symrel.formats.dependencies import in_order_of_use
 from symrel.formats.model_file.formulas import read_setting, read_switch
 from symrel.formats.openpsa import DEFAULT_MISSION_TIME, MISSION_TIME_MARK
@@ -296,7 +295,7 @@ class Expressions:
                 raise Unsupported(f"the deviate of {owner.label} depends on the mission time")
             if any(symbol.name in self.parameters.uncertainties for symbol in used):
                 message = f"{owner.label} has a deviate whose arguments are uncertain; their means are used"
-                warnings.warn(f"{self.definitions.place(element)}: {message}", SymrelWarning, stacklevel=2)
+                warn(f"{self.definitions.place(element)}: {message}")
             distribution, mean = _deviate(
                 element.tag, [self.parameters.with_values(formula) for formula in formulas]
             )
@@ -344,7 +343,7 @@ class Expressions:
             if names:
                 listed = ", ".join(list(names)[:5]) + (", ..." if len(names) > 5 else "")
                 message = f"{file}: parameters in years or FIT ({listed}) are {treatment}"
-                warnings.warn(message, SymrelWarning, stacklevel=2)
+                warn(message)
 
 
 def _deviate(tag: str, x: list[sp.Expr]) -> tuple[Any, sp.Expr]:

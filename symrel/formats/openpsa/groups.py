@@ -7,7 +7,6 @@ import sympy as sp
 
 from symrel.errors import ModelError, ParseError, suggestion
 from symrel.formats.openpsa.definitions import Defined
-from symrel.formats.openpsa.documents import Element
 from symrel.formats.openpsa.expressions import Expressions
 from symrel.formats.quantities import Quantity
 from symrel.model.parts import Component
@@ -64,7 +63,8 @@ def _factors(group: Defined, keyword: str, stem: str, size: int, expressions: Ex
             if factor.tag != "factor" or len(factor) != 1:
                 raise ParseError(f"each factor of {group.label} is a <factor> with one expression")
             definitions.check_attributes(factor, ["level"])
-            level = first if keyword == "beta" else _level(factor, level + 1)
+            level = definitions.count(factor, "level") if "level" in factor.attrib else level + 1
+            level = first if keyword == "beta" else level
             if level in found or not first <= level <= size:
                 raise ModelError(f"{group.label} takes one factor for each level from {first} to {size}")
             found[level] = expressions.named(
@@ -80,10 +80,3 @@ def _factors(group: Defined, keyword: str, stem: str, size: int, expressions: Ex
         raise ModelError(f"the phi factors of {group.label} must add up to 1")
     expand = expressions.parameters.expand
     return [expand(found[level].formula) if level in found else sp.S.Zero for level in range(first, size + 1)]
-
-
-def _level(factor: Element, default: int) -> int:
-    text = factor.get("level", str(default)).strip()
-    if not (text.isdecimal() and len(text) < 10):
-        raise ParseError(f'the level of a factor must be a whole number, not "{text}"')
-    return int(text)

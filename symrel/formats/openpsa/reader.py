@@ -1,12 +1,11 @@
 """From Open-PSA files to a model: gates, events and common-cause groups."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from symrel.errors import ModelError, ParseError, SymrelError, SymrelWarning, suggestion
+from symrel.errors import ModelError, ParseError, SymrelError, suggestion, warn
 from symrel.formats.dependencies import in_order_of_use, only_top
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.openpsa.definitions import Defined, Definitions
@@ -99,7 +98,7 @@ class _Tree:
             message = (
                 f"{place}: no basic event is defined, so none has a probability; is a file of data missing?"
             )
-            warnings.warn(message, SymrelWarning, stacklevel=2)
+            warn(message)
 
     def _gates_used(self, gate: Defined) -> list[Defined]:
         used = []
@@ -163,7 +162,7 @@ class _Tree:
         if tag == "and":
             return And(*inputs, name=name)
         if tag == "atleast":
-            return AtLeast(self._count(element, "min"), *inputs, name=name)
+            return AtLeast(self.definitions.count(element, "min"), *inputs, name=name)
         if tag == "not":
             return Not(inputs[0], name=name)
         if tag in ("nand", "nor"):
@@ -177,20 +176,13 @@ class _Tree:
         return Not(parity, name=name) if tag == "iff" and len(inputs) % 2 == 0 else parity.renamed(name)
 
     def _cardinality(self, element: Element, inputs: list[Node], name: str | None) -> Node:
-        low, high = self._count(element, "min"), self._count(element, "max")
+        low, high = self.definitions.count(element, "min"), self.definitions.count(element, "max")
         if low > high:
             raise ModelError(f"<cardinality> has min {low} above max {high}", element=name)
         limits: list[Node] = [AtLeast(low, *inputs)] if low else []
         if high < len(inputs):
             limits.append(Not(AtLeast(high + 1, *inputs)))
         return And(*(limits or [_constant(True)]), name=name)
-
-    def _count(self, element: Element, attribute: str) -> int:
-        text = self.definitions.attribute(element, attribute)
-        if not (text.isdecimal() and len(text) < 10):
-            message = f'{attribute} of <{element.tag}> must be a whole number, not "{text}"'
-            raise ParseError(message, place=self.definitions.place(element))
-        return int(text)
 
     def top(self, wanted: str | None, file: str) -> Defined:
         if wanted is None:

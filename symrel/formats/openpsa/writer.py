@@ -1,7 +1,6 @@
 """From a model to an Open-PSA fault tree, within what SCRAM accepts."""
 
 import re
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -10,7 +9,7 @@ import sympy as sp
 from lxml import etree
 
 from symrel.bounds import current_limits
-from symrel.errors import SymrelWarning, TooLarge, Unsupported
+from symrel.errors import TooLarge, Unsupported, warn
 from symrel.formats.openpsa import DEFAULT_MISSION_TIME, MISSION_TIME_MARK
 from symrel.formats.openpsa.documents import Element
 from symrel.formats.openpsa.written_expressions import ExpressionWriter, tag
@@ -113,7 +112,7 @@ class _TreeWriter:
             message = (
                 "with repairable parts, the Open-PSA top event is point_unavailability, not unreliability"
             )
-            warnings.warn(message, SymrelWarning, stacklevel=4)
+            warn(message)
 
     def _drop_unused_gates(self, top: str) -> None:
         """A gate on an edge that lies on no path would otherwise be a top event of its own."""

@@ -34,6 +34,7 @@ _FARAD = re.compile(r"(.*?)\s?(?:farads?|fd|f|ф)?", re.IGNORECASE)
 _CELSIUS = {"", "c", "с", "degc", "celsius", "degreesc", "deg"}
 _ABSOLUTE_ZERO = Fraction("-273.15")
 _LARGEST_BARE_LOAD = 2
+_LONGEST_VALUE = 200
 _LARGEST = Fraction(10**30)
 
 
@@ -53,8 +54,7 @@ class Cells:
             raise ParseError(f'the decimal mark must be "." or ",", not {decimal!r}')
         self._stated = decimal is not None
         self._marks = {decimal} if decimal else {mark for text in samples if (mark := _evident_mark(text))}
-        # Where semicolons separate the cells, points may well mark thousands.
-        self._points_by_default = delimiter != ";"
+        self._delimiter = delimiter
 
     def number(self, text: str, *, small: bool = False) -> tuple[Fraction, str]:
         """A cell's number and the text after it. A number that is `small` by nature has no thousands."""
@@ -95,7 +95,9 @@ class Cells:
         # Text such as "10,000 µF" keeps its comma when a spreadsheet saves its numbers with decimal commas.
         if self._marks == {mark} and not digits.endswith("00"):
             return True
-        if mark == "." and "," not in self._marks and self._points_by_default:
+        # Lands with a decimal comma separate cells by semicolons or tabs, and mark thousands by points.
+        may_be_thousands = self._delimiter == ";" or (self._delimiter == "\t" and digits.endswith("000"))
+        if mark == "." and "," not in self._marks and not may_be_thousands:
             return True
         fraction = digits.rstrip("0").rstrip(mark) if digits.endswith("0") else digits + "0"
         raise ParseError(
@@ -121,11 +123,15 @@ class Cells:
 
         An MTTF is given as the rate in FIT that it stands for.
         """
+        if len(text) > _LONGEST_VALUE:
+            raise ParseError(f'"{text[:20]}..." is too long for a value')
         if key in ("ohms", "microfarads"):
             return self._part_value(text, column_unit, capacitor=key == "microfarads")
         number, unit = self.number(
             text, small=key in ("temperature", "load", "rise") or key.endswith("_factor")
         )
+        if unit == "-":
+            raise ParseError(f'"{text}" is not a number; put a minus sign in front')
         unit = unit or normalised(column_unit)
         if key == "base_fit":
             return number * _fit_per(unit, text)
@@ -240,5 +246,7 @@ def _fit_per(unit: str, text: str) -> Fraction:
     if match is None or named is None or named.base != "h" or named.power != (1 if match[2] else -1):
         problem = f'"{unit}" is not a unit of rate' if unit else f'"{text}" has no unit'
         raise ParseError(f"{problem}; write FIT, 1e-6/h, /h or /y, in the cell or in the header")
+    if read_number(match[1] or "1") > 1 or read_number(match[3] or "1") < 1:
+        raise ParseError(f'the power of ten in "{unit}" has the wrong sign; write 1e-6/h or per 1e6 h')
     per_hour = 1 / named.size if match[2] else named.size
     return per_hour * read_number(match[1] or "1") / read_number(match[3] or "1") / FIT.size

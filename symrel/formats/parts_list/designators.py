@@ -5,9 +5,13 @@ import re
 from symrel.bounds import current_limits
 from symrel.errors import ParseError, TooLarge
 
-_DASH = re.compile(r"(?<=\d)\s*(?:[-−–—‐‑÷~…]|\.{2,3}|\sto\s)\s*(?=\S*\d)", re.IGNORECASE)
+_DASH = re.compile(
+    r"(?<=\d)\s*(?:[-−–—‐‑÷~…]|\.{2,3}|\s(?:to|through|thru|bis)\s)\s*(?=\S*\d)", re.IGNORECASE
+)
 _RANGE = re.compile(r"(.*?)(\d+)-(.*?)(\d+)")
 _DESIGNATOR = re.compile(r"-?[^\W\d_]{1,4}[\d.]*\d[^\W\d_]?")
+# Names that may stand for several parts: "3x pump", "fan (x2)", "C[1-4]" and "R1:R4".
+_MAY_BE_SEVERAL = re.compile(r"^\d+\s?[x×]\s|[\s(][x×]\s?\d+\)?$|\[\d+[-.:]+\d+\]|^([^\W\d]+)\d+:\1\d+$")
 _TOO_LONG = re.compile(r"[^\s,;/+&]{100}")
 _LOOSE_SEPARATOR = re.compile(r"\s*[/+&]\s*|\s+(?:(?:and|и)\s+)?", re.IGNORECASE)
 
@@ -21,6 +25,8 @@ def read_designators(text: str, quantity: int | None) -> list[str]:
         return pieces
     names: list[str] = []
     for piece in pieces:
+        if quantity is None and _MAY_BE_SEVERAL.search(piece):
+            raise ParseError(f'"{piece}" may be one part or several; give the quantity in a column "Qty"')
         words = _words(piece)
         if _all_designators(words) or (
             len(words) > 1 and len(pieces) == 1 and quantity == len(words) and _short(words)
@@ -87,5 +93,5 @@ def _expanded(word: str, previous: str) -> list[str]:
 def _too_many(text: str) -> TooLarge:
     return TooLarge(
         f'"{text[:40]}" names more parts than the limit of {current_limits().parts:,}; '
-        "give one name and a quantity, or raise the limit on parts"
+        "give one name and a quantity, or raise it with limits(parts=...)"
     )

@@ -45,11 +45,7 @@ def _numbers(families: Mapping[str, Family]) -> object:
 
 def _families(path: str, text: str) -> dict[str, Family]:
     file = _File(TomlSource(path, text))
-    version = file.table((), ("format", "families")).get("format", 1)
-    if version != 1:
-        raise ParseError(
-            f"this version of symrel reads format 1, not {version}", place=file.source.place(("format",))
-        )
+    file.table((), ("format", "families"))
     families = dict(built_in)
     for name in file.table(("families",)):
         with file.at("families", name):

@@ -9,7 +9,7 @@ from symrel.formats.parts_list.vocabulary import Column, Vocabulary
 from symrel.prediction.family import BASE
 
 _EMPTY = {"", "-", "–", "—", "--", "n/a", "na"}
-_TOTAL = re.compile(r"((grand|sub)[ -]?)?(totals?|sum|итого|всего):?", re.IGNORECASE)
+_TOTAL = re.compile(r"\b((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|итого|всего)\b:?", re.IGNORECASE)
 # A spreadsheet's own errors, such as #REF! and #N/A, are no comments.
 _COMMENT = re.compile(r"#(?![^\s]+[!?]$|N/A|Н/Д|#+$)")
 STATED = ("rate", "mttf")
@@ -56,6 +56,17 @@ class Layout:
     def stated(self, row: Row) -> list[str]:
         """The columns in which the row states its rate outright."""
         return [key for key in STATED if self.cell(row, key)]
+
+    def may_be_a_total(self, row: Row) -> bool:
+        """A rate beside no name, or beside one such as "Board total" or "MTBF", may sum up other rows."""
+        filled = list(filter(None, row.cells))
+        if not self.stated(row) or len(self.rows) == 1:
+            return False
+        if "designators" in self.columns and not self.cell(row, "designators"):
+            return all(cell[0].isdigit() for cell in filled) or _TOTAL.search(filled[0]) is not None
+        meaning = self._vocabulary.meaning(filled[0])
+        is_measure = meaning is not None and meaning[0] in STATED
+        return is_measure or _TOTAL.search(filled[0]) is not None
 
     def _header_position(self, name: str, rows: list[Row]) -> int:
         if not rows:
@@ -117,12 +128,14 @@ class Layout:
 
     def _take_row_of_units(self) -> None:
         """A row below the header that describes no part, and holds units such as "°C" or "(FIT)"."""
-        if not self.rows or self._vocabulary.family(self.cell(self.rows[0], "family")):
+        if not self.rows:
+            return
+        if any(self.cell(self.rows[0], key)[:1] not in ("", "(", "[") for key in ("designators", "family")):
             return
         units = {key: self.cell(self.rows[0], key).strip("()[]") for key in self.columns}
         if not any(units[key] for key in units if key not in ("designators", "family")) or any(
             re.search(r"\d", unit)
-            and not (key in (BASE, "rate") and re.match(r"\W?1(e|0\D|/)", unit, re.IGNORECASE))
+            and not (key in (BASE, "rate") and re.match(r"\W?1(e|0\s?[-^⁻*]|/)", unit, re.IGNORECASE))
             for key, unit in units.items()
         ):
             return

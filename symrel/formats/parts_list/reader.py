@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.bounds import current_limits
-from symrel.errors import ModelError, ParseError, SymrelError, SymrelWarning, TooLarge, suggestion
+from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion, warn
 from symrel.formats.parts_list.cells import Cells
 from symrel.formats.parts_list.designators import read_designators
 from symrel.formats.parts_list.families import known_families
@@ -33,6 +32,7 @@ from symrel.prediction.ranges import brief
 from symrel.progress import track
 
 _SHOWN = 20
+_MOST_FAULTS = 1020
 _DESCRIBING = ("designators", "family", "quantity", "value", "not_fitted", *STATED)
 _NO, _YES = {"no", "n", "false", "0"}, {"yes", "y", "true", "1", "x", "dnp", "not fitted"}
 _PART_VALUES = ("ohms", "microfarads")
@@ -84,10 +84,10 @@ def load_parts(
         parts = read_text(file.text)
         file.require_one_meaning(parts, read_text, lambda x: [(row.count, row.fit) for row in x.rows])
     for complaint in parts.warnings[:_SHOWN]:
-        warnings.warn(complaint, SymrelWarning, stacklevel=2)
+        warn(complaint)
     if len(parts.warnings) > _SHOWN:
         more = f"{name}: {len(parts.warnings) - _SHOWN} more warnings; the list's .warnings holds them all"
-        warnings.warn(more, SymrelWarning, stacklevel=2)
+        warn(more)
     return parts
 
 
@@ -147,10 +147,13 @@ class _Reader:
                 if isinstance(error, TooLarge):
                     raise
                 faults.append(error)
+                if len(faults) == _MOST_FAULTS:
+                    break
         if faults:
             first, *others = faults
+            more = "at least " * (len(faults) == _MOST_FAULTS)
             lines = [first.message, *map(str, others[: _SHOWN - 1])]
-            lines += [f"and {len(faults) - _SHOWN} more bad rows"] * (len(faults) > _SHOWN)
+            lines += [f"and {more}{len(faults) - _SHOWN} more bad rows"] * (len(faults) > _SHOWN)
             first.message = "\n".join(lines + self._layout.warnings)
             raise first
         if not any(row.count for row in rows):
@@ -171,6 +174,10 @@ class _Reader:
             raise ParseError(
                 f"column {column_letter(len(row.cells) - 1)}: the row has {len(row.cells)} cells and the "
                 f"header {len(self._layout.header.cells)}; put quotes around a cell that holds the separator"
+            )
+        if self._layout.may_be_a_total(row):
+            raise ParseError(
+                'the row looks like a total; if it is one, start it with "# ", and else rename it'
             )
         with self._in_column("family"):
             family = self._family(row)
@@ -199,7 +206,7 @@ class _Reader:
         if mark and mark.casefold() not in _YES | _NO:
             with self._in_column("not_fitted"):
                 raise ParseError(f'"{mark}" is neither yes nor no')
-        return mark.casefold() not in _YES
+        return mark.casefold() not in _YES and self._cell(row, "value").casefold() != "dnp"
 
     def _family(self, row: Row) -> Family:
         text = self._cell(row, "family")
@@ -244,8 +251,10 @@ class _Reader:
             if name in self._first_lines:
                 raise ParseError(f'"{name}" is already on line {self._first_lines[name]}', element=name)
             self._first_lines[name] = row.line
-        if len(self._first_lines) > current_limits().parts:
-            raise TooLarge(f"the list names more parts than the limit of {current_limits().parts:,}")
+        if len(self._first_lines) > (most := current_limits().parts):
+            raise TooLarge(
+                f"the list has more parts than the limit of {most:,}; raise it with limits(parts=...)"
+            )
         return names
 
     def _shared_prediction(self, row: Row, family: Family, label: str) -> Prediction:

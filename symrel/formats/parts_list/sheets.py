@@ -6,10 +6,11 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from symrel.bounds import current_limits
 from symrel.errors import ParseError, TooLarge, suggestion
 from symrel.formats.parts_list.cells import Stored, Uncomputed
 from symrel.formats.text import MAX_FILE_BYTES
@@ -20,7 +21,7 @@ COMPLETE_HEADER = 100
 _DELIMITERS = ",;\t|"
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MAX_UNPACKED_BYTES = 4 * MAX_FILE_BYTES
-_MAX_COLUMNS = 256
+_MAX_COLUMNS = 1000
 LINES_BEFORE_THE_HEADER = 200
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
 
@@ -55,7 +56,19 @@ def text_sheet(text: str, name: str, score: HeaderScore) -> Sheet:
         return max(score(line[:10_000].replace('"', "").split(delimiter)) for line in start)
 
     delimiter = max(_DELIMITERS, key=best_score)
-    return Sheet(list(_text_rows(text, name, delimiter)), delimiter)
+    return Sheet(_within_limits(_text_rows(text, name, delimiter), name), delimiter)
+
+
+def _within_limits(rows: Iterable[Row], name: str) -> list[Row]:
+    most, kept = current_limits().parts, []
+    for line, cells in rows:
+        if any(cells[_MAX_COLUMNS:]):
+            raise TooLarge(f"the row is past the limit of {_MAX_COLUMNS:,} columns", place=f"{name}:{line}")
+        kept.append(Row(line, cells[:_MAX_COLUMNS]))
+        if len(kept) > most + LINES_BEFORE_THE_HEADER:
+            message = f"the list has more rows than the limit of {most:,}; raise it with limits(parts=...)"
+            raise TooLarge(message, place=name)
+    return kept
 
 
 def column_letter(index: int) -> str:
@@ -73,8 +86,7 @@ def _text_rows(text: str, name: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for cells in reader:
-            trimmed = [_trimmed(cell) for cell in cells]
-            if any(trimmed):
+            if any(cells) and any(trimmed := [cell and _trimmed(cell) for cell in cells]):
                 yield Row(line, trimmed)
             line = reader.line_num + 1
     except csv.Error as error:
@@ -105,7 +117,7 @@ def workbook_sheet(data: bytes, name: str, score: HeaderScore, wanted: str | Non
                     f"the workbook unpacks to more than {_MAX_UNPACKED_BYTES // 2**20} MB", place=name
                 )
             sheet = _chosen_sheet(_sheets(data, results=False), name, score, wanted)
-            rows = list(_rows(sheet))
+            rows = _within_limits(_rows(sheet), name)
             if any(isinstance(cell, Uncomputed) for row in rows for cell in row.cells):
                 _put_results(rows, _sheets(data, results=True)[sheet.title])
             _fill_merged(rows, archive.read(sheet._worksheet_path))
@@ -148,7 +160,7 @@ def _chosen_sheet(sheets: dict[str, Any], name: str, score: HeaderScore, wanted:
 
 def _rows(sheet: Any, last_line: int | None = None) -> Iterator[Row]:
     for line, cells in enumerate(sheet.iter_rows(max_row=last_line), 1):
-        texts = [_cell_text(cell) for cell in cells[:_MAX_COLUMNS]]
+        texts = [_cell_text(cell) for cell in cells]
         if any(texts):
             yield Row(line, texts)
 

@@ -19,7 +19,8 @@ _HEADERS = {
     "family": "family, part family, component family, семейство; "
     "type, part type, component type, device type, element type, category, class, kind, тип, группа",
     "quantity": "quantity, qty, qnty, qty per board, quantity per board, quantity per pcb, count, "
-    "number of parts, no of parts, количество, кол, кол во; pcs, pieces, amount",
+    "number of parts, no of parts, количество, кол, кол во, anzahl, menge, stückzahl, quantité, qté, "
+    "cantidad; pcs, pieces, amount, stück",
     "value": "value, val, nominal, nominal value, номинал; part value; rating; comment",
     "temperature": "temperature, temp, ambient, ambient temperature, ambient temp, t amb, "
     "operating temperature, operating temp, "
@@ -71,6 +72,7 @@ _DETAILS = re.compile(
 )
 _LONGEST_DESCRIPTION = 200
 _COSTLY_TO_MISS = ("quantity", "temperature", "load", "environment_factor", "quality_factor")
+_VAGUE_HEADERS = {"number": "quantity", "tj": "temperature"}
 _NEARLY = 0.84
 
 
@@ -176,8 +178,8 @@ class Vocabulary:
 
     def resembled(self, header: str) -> str | None:
         """The meaning that one word of an unknown header has, as "Qty per board" has that of a quantity."""
-        if _key(header) == "number":
-            return "quantity"
+        if _key(header) in _VAGUE_HEADERS:
+            return _VAGUE_HEADERS[_key(header)]
         meanings = (self._meanings.get(_key(word)) for word in _words(header) if len(word) > 2)
         return next(
             (found[0] for found in meanings if found and found[0] in _COSTLY_TO_MISS and not found[1]), None
