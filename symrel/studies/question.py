@@ -37,6 +37,7 @@ class Question:
     values: Mapping[str, Any]
     time_unit: str | None = None
     units: Mapping[str, str] = field(default_factory=dict)
+    uncertainties: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -47,20 +48,30 @@ class Question:
         options: Mapping[str, Any],
         varied: Collection[str] = (),
     ) -> Question:
-        """`values` override a loaded model's own. An option such as `interval` may be among the `varied`."""
+        """`values` change a loaded model as in `load`. An option such as `interval` may be `varied`."""
+        model, given = _with_values(model, values, [options])
+        return cls._of(model, measure, given, options, varied)
+
+    @classmethod
+    def _of(
+        cls,
+        model: Node | LoadedModel,
+        measure: str | Callable[..., Any],
+        given: Mapping[str, Any],
+        options: Mapping[str, Any],
+        varied: Collection[str],
+    ) -> Question:
         found = find_measure(measure)
-        loaded = model if isinstance(model, LoadedModel) else None
         system = model.system if isinstance(model, LoadedModel) else model
         symbols = checked_system(system).symbols
         takes = {parameter.name for parameter in found.parameters()}.intersection(_NUMERIC_OPTIONS)
         freed = {
-            name: sp.Symbol(name, positive=True) for name in varied if name in takes and name not in symbols
+            name: sp.Symbol(name, positive=True) for name in takes.intersection(varied) if name not in symbols
         }
-        given = {**(loaded.values if loaded else {}), **by_name(values)}
         chosen = found.options({**options, **freed})
-        if loaded is None:
+        if not isinstance(model, LoadedModel):
             return cls(system, found.name, chosen, given)
-        return cls(system, found.name, chosen, given, loaded.time_unit, loaded.units)
+        return cls(system, found.name, chosen, given, model.time_unit, model.units, model.uncertainties)
 
     @property
     def parameters(self) -> list[str]:
@@ -94,6 +105,20 @@ class Question:
         return unit_text(self.time_unit, 1 if name in ("t", *times) else -1 if name in rates else None)
 
 
+def _with_values(
+    model: Node | LoadedModel, values: Mapping[Any, Any] | None, options: Sequence[Mapping[str, Any]]
+) -> tuple[Node | LoadedModel, dict[str, Any]]:
+    """A loaded model with the values in it, and all the values. The symbols of options are not the file's."""
+    given = by_name(values)
+    if not isinstance(model, LoadedModel):
+        return model, given
+    extra = {x.name for each in options for x in _option_symbols(each)}.difference(
+        model.values, model.symbols
+    )
+    loaded = model.with_values({name: value for name, value in given.items() if name not in extra})
+    return loaded, {**loaded.values, **{name: given[name] for name in given if name in extra}}
+
+
 def _option_symbols(options: Mapping[str, Any]) -> Iterator[sp.Symbol]:
     for key, value in options.items():
         if isinstance(value, sp.Expr) and key != "wrt":
@@ -116,11 +141,13 @@ def questions(
     takes = [{parameter.name for parameter in find_measure(name).parameters()} for name, _ in pairs]
     # An option that no measure takes goes to all, so that the first one refuses it.
     strays = set(options).difference(*takes)
+    chosen = [
+        {**{key: x for key, x in options.items() if key in known | strays}, **own}
+        for (_, own), known in zip(pairs, takes, strict=True)
+    ]
+    model, given = _with_values(model, values, chosen)
     return [
-        Question.of(
-            model, name, values, {**{k: v for k, v in options.items() if k in known | strays}, **own}, varied
-        )
-        for (name, own), known in zip(pairs, takes, strict=True)
+        Question._of(model, name, given, own, varied) for (name, _), own in zip(pairs, chosen, strict=True)
     ]
 
 

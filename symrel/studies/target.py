@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, Unsupported
+from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
@@ -27,11 +28,14 @@ from symrel.studies.question import (
     reals,
     require_parameters,
 )
+from symrel.studies.teeth import Teeth
 
 # Nearly every answer lies among the usual magnitudes, and the extreme ones can be slow to compute.
 _USUAL = np.concatenate([np.logspace(-15, 15, 181), np.linspace(0, 1, 21), 1 - np.logspace(-9, -2, 8)])
 _EXTREME = np.logspace(-300, 300, 61)
 _ZOOMS = 12
+_BRACKETS_REFINED = 64
+_SOLUTIONS_SHOWN = 4
 # A measure is right to ten digits, so a value this close to the target may be on either side of it.
 _NOISE = 1e-11
 _LARGEST_COUNT = 4096
@@ -88,7 +92,9 @@ class _Search:
         return float(self._values(np.array([point], dtype=float))[0])
 
     def root(self) -> float:
-        points = values = np.empty(0)
+        question, points, values = self.evaluator.question, np.empty(0), np.empty(0)
+        is_monotone = self.name == "t" and _is_monotone_in_time(question)
+        teeth = None if is_monotone else Teeth(question, self.name)
 
         def scan(wanted: Floats, whole_range: bool) -> list[float]:
             nonlocal points, values
@@ -100,29 +106,26 @@ class _Search:
             values = np.concatenate([values, self._values(fresh)])[order]
             return self._roots(points, values, whole_range)
 
-        for guesses in self._likely():
-            if roots := scan(guesses, False):
+        def with_teeth(grid: Floats) -> Floats:
+            return teeth.among(np.unique(grid)) if teeth else grid
+
+        for guesses in self._likely(is_monotone):
+            if roots := scan(with_teeth(guesses), False):
                 return self._only(roots)
-        roots = scan(self._grid(_USUAL), True)
+        roots = scan(with_teeth(self._grid(_USUAL)), True)
         for _ in range(_ZOOMS):
             roots = roots or scan(self._closer(points, values), True)
         if roots := roots or scan(self._grid(_EXTREME), True):
             return self._only(roots)
         raise self._no_solution(points, values)
 
-    def _likely(self) -> list[Floats]:
+    def _likely(self, is_monotone: bool) -> list[Floats]:
         """A few points to try before the whole range, whose far ends can be slow to integrate."""
-        question = self.evaluator.question
         if self.limits != (-math.inf, math.inf):
             return []
         if self.name == "t":
-            clears = any(
-                isinstance(x, Negating) or getattr(x, "varies", False)
-                for x in inventory(question.system).nodes
-            )
-            is_monotone = question.measure in ("reliability", "unreliability") and not clears
             return [10.0 ** np.array([-power, power]) for power in range(16)] if is_monotone else []
-        present = real(question.values.get(self.name, 0), f'the value of "{self.name}"')
+        present = real(self.evaluator.question.values.get(self.name, 0), f'the value of "{self.name}"')
         return [present * np.logspace(-1, 1, 13)] if 0 < abs(present) < math.inf else []
 
     def _grid(self, magnitudes: Floats) -> Floats:
@@ -150,13 +153,13 @@ class _Search:
         misses = values - self.goal
         sides = np.where(np.abs(misses) <= _NOISE * abs(self.goal), 0, np.sign(misses))
         clear = np.flatnonzero(sides != 0)
-        brackets = [(a, b) for a, b in zip(clear, clear[1:], strict=False) if sides[a] == -sides[b]]
-        refined = [self._refined(points[a], points[b]) for a, b in brackets[:8]]
-        roots = [x for x in refined if abs(self._value(x) - self.goal) <= 1e-6 * (abs(self.goal) or 1e-3)]
-        if refined and not roots:
-            raise ModelError(
-                f"{self.measure} jumps past {self.target:.12g} at {self.name} = {refined[0]:.6g}"
-            )
+        brackets = [(a, b) for a, b in pairwise(clear) if sides[a] == -sides[b]]
+        refined = (self._refined(points[a], points[b]) for a, b in brackets[:_BRACKETS_REFINED])
+        met = (x for x in refined if abs(self._value(x) - self.goal) <= 1e-6 * (abs(self.goal) or 1e-3))
+        roots = list(islice(met, _SOLUTIONS_SHOWN + 1))
+        if brackets and not roots:
+            place = self._refined(*points[list(brackets[0])])
+            raise ModelError(f"{self.measure} jumps past {self.target:.12g} at {self.name} = {place:.6g}")
         # At an end of the range, or at a peak, the target can be met without being crossed.
         beside = np.pad(sides, 1, constant_values=np.nan)
         touching = (sides == 0) & (beside[:-2] != 0) & (beside[2:] != 0) & (beside[:-2] != -beside[2:])
@@ -178,7 +181,8 @@ class _Search:
 
     def _only(self, roots: list[float]) -> float:
         if len(roots) > 1:
-            listed = ", ".join(f"{root:.6g}" for root in roots[:4]) + ", ..." * (len(roots) > 4)
+            listed = ", ".join(f"{root:.6g}" for root in roots[:_SOLUTIONS_SHOWN])
+            listed += ", ..." * (len(roots) > _SOLUTIONS_SHOWN)
             raise ModelError(
                 f"{self.measure} is {self.target:.12g} at several values of {self.name} ({listed}); "
                 "choose one with between"
@@ -216,31 +220,52 @@ class _Search:
 
         low = math.ceil(max(self.limits[0], 0))
         high = math.floor(self.limits[1]) if math.isfinite(self.limits[1]) else low + _LARGEST_COUNT
-        ladder = sorted(
-            {min(low + step, high) for step in [*range(8), *(2**power for power in range(3, 40))]}
-        )
-        found = next((count for count in ladder if meets(count)), None)
+        tried: list[int] = []
+        found = _first(meets, low, high, tried)
         if found is None:
-            raise self._no_solution(
-                np.array(ladder, dtype=float), np.array([value(count) for count in ladder])
-            )
-        later = (count for count in ladder if count > found and value(count) != value(found))
-        change = next((sign * (value(count) - value(found)) for count in later), 0)
-        if math.isnan(change) and found < high:
-            change = sign * (value(found + 1) - value(found))
-        if change < 0:
-            beyond = next((count for count in ladder if count > found and not meets(count)), high + 1)
-            if beyond > high and not math.isfinite(self.limits[1]):
-                raise ModelError(
-                    f"every {self.name} from {found} to {high} meets the target; widen that with between"
-                )
-            return _last(meets, found, beyond)
-        return _last(meets, found, max((count for count in ladder if count < found), default=low - 1))
+            raise self._no_solution(np.array(tried, dtype=float), np.array([value(count) for count in tried]))
+        # After a count that fell short, more is better, and a larger one need not be computed to see that.
+        if all(math.isnan(value(count)) for count in tried) and found < high:
+            changed = _first(lambda count: value(count) != value(found), found + 1, high, [])
+            if changed is not None and sign * (value(changed) - value(found)) < 0:
+                beyond = _first(lambda count: not meets(count), found + 1, high, [])
+                if beyond is None and not math.isfinite(self.limits[1]):
+                    raise ModelError(
+                        f"every {self.name} from {found} to {high} meets the target; widen that with between"
+                    )
+                return high if beyond is None else beyond - 1
+        return found
 
 
-def _last(holds: Callable[[int], bool], inside: int, outside: int) -> int:
-    """The last whole number at which something holds, on the way from `inside` to `outside`."""
-    while abs(outside - inside) > 1:
-        middle = (inside + outside) // 2
-        inside, outside = (middle, outside) if holds(middle) else (inside, middle)
-    return inside
+def _is_monotone_in_time(question: Question) -> bool:
+    nodes = inventory(question.system).nodes
+    clears = any(isinstance(x, Negating) or getattr(x, "varies", False) for x in nodes)
+    return question.measure in ("reliability", "unreliability") and not clears
+
+
+def _first(holds: Callable[[int], bool], low: int, high: int, failed: list[int]) -> int | None:
+    """The least whole number in a range from which something holds. Those that fail are put in `failed`.
+
+    The steps grow, and start small again where one has reached a model that is too large.
+    """
+    below, start = low - 1, low
+    while below < high:
+        count = min(below + max(1, (below - start) // 2), high)
+        try:
+            if holds(count):
+                break
+        except TooLarge:
+            if count == below + 1:
+                raise
+            start = below
+            continue
+        failed.append(below := count)
+    else:
+        return None
+    while count - below > 1:
+        middle = (below + count) // 2
+        if holds(middle):
+            count = middle
+        else:
+            failed.append(below := middle)
+    return count

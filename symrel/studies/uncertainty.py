@@ -100,9 +100,9 @@ def propagate(
     """
     given = by_name(uncertainties)
     question = Question.of(system, measure, values, options, given)
-    if uncertainties is None and isinstance(system, LoadedModel):
-        free = set(question.parameters).difference(by_name(values))
-        given = {name: each for name, each in system.uncertainties.items() if name in free}
+    if uncertainties is None:
+        used = set(question.parameters)
+        given = {name: each for name, each in question.uncertainties.items() if name in used}
     _check_uncertainties(question, given)
     probabilities = _probabilities(quantiles)
     work = _Sampling(

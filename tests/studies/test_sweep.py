@@ -84,3 +84,12 @@ def test_an_error_late_in_the_grid_leaves_no_file(tmp_path):
 def test_a_huge_table_is_refused_with_advice():
     with pytest.raises(sr.TooLarge, match="CSV"):
         sr.sweep(pair, "reliability", {lam: range(1, 10_000), "t": range(10_000)})
+
+
+def test_values_change_a_loaded_model_as_they_do_in_load():
+    model, age = sr.load("example:cooling_loop"), sr.symbols("T")
+    values = {"λ_p": "8.76 /y", age: 1000}
+    table = sr.sweep(model, ["mttf", ("reliability", {"at": age})], {"lambda_v": [0]}, values)
+    assert table.rows[0][1:] == pytest.approx((5000 / 6, 3 * math.exp(-2) - 2 * math.exp(-3)))
+    with pytest.raises(sr.ModelError, match='did you mean "lambda_p"'):
+        sr.solve_for(model, "reliability", 0.9, {"lambda_P": 1e-3})

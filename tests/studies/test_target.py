@@ -87,3 +87,38 @@ def test_a_count_is_the_least_that_meets_the_target_or_the_most():
     spares = sr.Parallel(sr.Copies(sr.Component("cell", q=0.1), n))
     assert sr.solve_for(spares, "reliability", 0.999, unknown=n) == 3
     assert sr.solve_for(sr.Series(sr.Copies(unit, n)), "mttf", 10, {lam: 1e-3}, unknown=n) == 100
+
+
+def periodic(period):
+    return sr.Component(f"tested {period}", q=1 - sp.exp(-lam * sp.Mod(sr.t, period)))
+
+
+def test_every_tooth_of_a_periodic_test_is_seen():
+    age = -math.log1p(-0.07) / 1e-4  # It is met only in the last 1% of each period.
+    with pytest.raises(sr.ModelError, match=rf"several values of t \({age:.6g}, {age + 730:.6g}, "):
+        sr.solve_for(periodic(730), "unreliability", 0.07, {lam: 1e-4})
+    with pytest.raises(sr.ModelError, match="stays between 0 and 0.07039"):
+        sr.solve_for(periodic(730), "unreliability", 0.0705, {lam: 1e-4})
+    # With an untested part, the 31st tooth is the first to reach the target, and the only one in the range.
+    system, values = sr.Series(periodic(730), sr.Component("worn", rate=mu)), {lam: 1e-4, mu: 1e-6}
+    target = -math.expm1(-1e-4 * 729 - 1e-6 * (30 * 730 + 729))
+    found = sr.solve_for(system, "unreliability", target, values, between=(0, 23_000))
+    assert found == pytest.approx(30 * 730 + 729, rel=1e-10)
+
+
+def test_a_short_window_and_a_seasonal_hazard_are_seen():
+    window = sp.Piecewise((0, sr.t < 1100), ((sr.t - 1100) / 10, sr.t < 1101), (0, True))
+    assert sr.solve_for(sr.Component("a", q=window), "unreliability", 0.05) == pytest.approx(1100.5)
+    seasonal = sr.Component("a", law=sr.Hazard(2 + sp.sin(sr.t)))
+    first = math.asin(0.9999)
+    with pytest.raises(
+        sr.ModelError, match=rf"\({first:.6g}, {math.pi - first:.6g}, {first + 2 * math.pi:.6g}"
+    ):
+        sr.solve_for(seasonal, "hazard", 2.9999)
+
+
+def test_a_count_is_not_overshot_into_a_model_that_is_too_large():
+    spares = sr.Parallel(sr.Copies(sr.Component("unit", rate=1, repair=2), n))
+    target = sr.evaluate(spares, "mttf", {n: 14})
+    with sr.limits(states=15):
+        assert sr.solve_for(spares, "mttf", target, unknown=n) == 14

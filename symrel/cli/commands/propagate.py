@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from symrel.cli.options import takes_format, takes_measures, takes_model
-from symrel.cli.output import echo_json, echo_table
+from symrel.cli.options import Command, takes_format, takes_measures, takes_model
+from symrel.cli.output import echo_json, echo_table, say
 from symrel.cli.varying import single_request
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
 
 
-@click.command("propagate")
+@click.command("propagate", cls=Command)
 @takes_model()
 @takes_measures
 @click.option(
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 @takes_format
 def command(model: LoadedModel, measures: list[Request], output_format: str, **choices: Any) -> None:
     """Give the mean and quantiles of a measure under the model's uncertainties."""
+    from symrel.render.table import Table
     from symrel.studies.uncertainty import propagate
 
     request = single_request(model, measures)
@@ -46,7 +47,11 @@ def command(model: LoadedModel, measures: list[Request], output_format: str, **c
         fields = ("mean", "error", "std", "quantiles", "quantile_errors", "samples", "dropped")
         echo_json({spread.measure: {key: getattr(spread, key) for key in fields} for spread in spreads})
         return
-    for spread in spreads:
-        echo_table(spread.table(), output_format)
+    tables = [spread.table() for spread in spreads]
+    if output_format == "csv" and isinstance(result, dict):
+        rows = [(table.columns[1], *row) for table in tables for row in table.rows]
+        tables = [Table(("measure", "statistic", "value", "sampling error"), rows)]
+    for table in tables:
+        echo_table(table, output_format)
     if output_format == "csv" and (dropped := max(spread.dropped for spread in spreads)):
-        click.echo(f"{dropped:,} samples outside the parameters' domain were dropped.", err=True)
+        say("note", f"{dropped:,} samples outside the parameters' domain were dropped")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from symrel.cli.options import takes_measures, takes_model
+from symrel.cli.options import Command, takes_measures, takes_model
 from symrel.cli.output import echo, echo_json
 from symrel.cli.varying import read_span, single_request
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
 
 
-@click.command("solve")
+@click.command("solve", cls=Command)
 @takes_model()
 @takes_measures
 @click.option("--target", required=True, metavar="VALUE", help='The value to meet, such as 0.9 or "20 y".')
