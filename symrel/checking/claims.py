@@ -11,15 +11,16 @@ from sympy import Expr
 
 from symrel.algebra.exact import exact, t
 from symrel.checking.comparison import Truth, compare
-from symrel.checking.diagnosis import explain_formula, explain_number
+from symrel.checking.diagnosis.search import explain_formula, explain_number
 from symrel.checking.enclosure import Point
 from symrel.checking.equality import verdict_between
 from symrel.checking.printed import Printed, printed_value
 from symrel.checking.question import Question, by_left_side
-from symrel.checking.reading import as_printed, by_names, members, noted
+from symrel.checking.reading import as_printed, by_names, members
 from symrel.checking.region import Region
 from symrel.checking.rounding import judge
-from symrel.checking.verdict import RANKING, Verdict, combined, point_text
+from symrel.checking.verdict import Verdict, badness, combined, gave_up, noted, titled
+from symrel.checking.wording import listed, point_text
 from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion
 from symrel.formats.formula.functions import substituted
 from symrel.formats.formula.guards import Refused
@@ -56,7 +57,7 @@ def check(
     if found.name in ("cut_sets", "path_sets"):
         from symrel.checking.sets import check_sets
 
-        return replace(check_sets(question, claim, values), subject=found.name)
+        return titled(check_sets(question, claim, values), found.name)
     if found.name == "kolmogorov":
         from symrel.checking.equations import check_equations
         from symrel.markov.build import to_markov
@@ -69,7 +70,7 @@ def check(
         if name in given
     }
     question.facts.check(point)
-    return replace(_Judge(point, notation, time_unit).verdict(question, claim), subject=found.name)
+    return titled(_Judge(point, notation, time_unit).verdict(question, claim), found.name)
 
 
 def _distance(verdict: Verdict) -> float:
@@ -102,7 +103,7 @@ class _Judge:
         verdicts += [judge._text(question, span, vocabulary) for span in members(last, vocabulary)]
         wrong = next((number for number, verdict in enumerate(verdicts, 1) if not verdict), None)
         if len(verdicts) == 1 or wrong is None:
-            return max(reversed(verdicts), key=lambda verdict: RANKING.index(verdict.status))
+            return max(reversed(verdicts), key=badness)
         return noted(
             verdicts[wrong - 1], f"This is equality {wrong} of {len(verdicts)}, the first that is not right."
         )
@@ -191,9 +192,7 @@ class _Judge:
         try:
             verdicts = [self._judged(question, printed) for printed in readings]
         except TooLarge as error:
-            return Verdict(
-                "undecided", "numeric", readings[0].value, hint=f"No verdict was reached: {error.message}."
-            )
+            return gave_up(error, readings[0].value)
         best, printed = min(zip(verdicts, readings, strict=True), key=lambda pair: _distance(pair[0]))
         if best.status == "different":
             best = replace(best, counterexample={x.name: value for x, value in self.values.items()})
@@ -271,7 +270,7 @@ class _Judge:
                 raise ModelError(
                     f'{question.measure.name} has no entry "{name}"{suggestion(str(name), named)}'
                 )
-            parts[named[name]] = replace(self.verdict(question.entry(named[name]), claim), subject=str(name))
+            parts[named[name]] = titled(self.verdict(question.entry(named[name]), claim), str(name))
         unclaimed = [name for name, key in named.items() if key not in parts]
-        note = f"Nothing is claimed for {', '.join(unclaimed[:8])}{', ...' * (len(unclaimed) > 8)}."
+        note = f"Nothing is claimed for {listed(unclaimed)}."
         return noted(combined(parts), note if unclaimed else "")

@@ -25,7 +25,7 @@ from symrel.checking.enclosure import (
 )
 from symrel.checking.normal_form import Reduction, carried_out, reduce_difference, rewritten, written_out
 from symrel.checking.region import ENUMERATED_BITS, Region, Sampler
-from symrel.checking.verdict import Verdict
+from symrel.checking.verdict import Verdict, gave_up, undecided
 from symrel.errors import ModelError, SymrelError, TooLarge, Unsupported
 
 Values = Callable[[Point, int], Ball]
@@ -59,7 +59,7 @@ def compare(claim: Expr, truth: Truth, region: Region) -> Verdict:
     try:
         verdict = _Comparison(claim, truth, region).verdict()
     except (TooLarge, Unsupported) as error:
-        verdict = Verdict("undecided", "numeric", claim, hint=f"No verdict was reached: {error.message}.")
+        verdict = gave_up(error, claim)
     except SymrelError:
         raise
     except (ArithmeticError, ValueError) as error:
@@ -69,7 +69,7 @@ def compare(claim: Expr, truth: Truth, region: Region) -> Verdict:
         )
     except RecursionError:
         verdict = Verdict("undecided", "numeric", claim, hint="The formula is nested too deeply.")
-    return replace(verdict, parsed=claim, expected=truth.formula)
+    return replace(verdict, parsed=claim, _expected=truth.formula)
 
 
 def relative_error(claimed: Decimal | None, expected: Decimal | None) -> float | None:
@@ -181,13 +181,13 @@ class _Comparison:
             )
         if self.reduction.nonzero and not self.sampler.whole:
             hint = "The two differ as formulas, but no valid values were found at which they do."
-            return Verdict("undecided", "numeric", None, hint=hint)
+            return undecided(hint)
         if self.has_unseen_term:
             hint = "A term is too small to be seen beside the others at any of the values tried."
-            return Verdict("undecided", "numeric", None, hint=hint)
+            return undecided(hint)
         if agreements < (_FEWEST_AGREEMENTS if varied > len(self.sampler.whole) else 1):
             hint = f"Both sides could be evaluated to {self.needed} digits at only {agreements} points."
-            return Verdict("undecided", "numeric", None, hint=hint)
+            return undecided(hint)
         notes = [f"The two agree to {self.needed} digits at {agreements} point{'s' * (agreements > 1)}."]
         notes += ["The claim has no value at some other valid points."] * (lacking is not None)
         return Verdict("equal", "numeric", None, notes=tuple(notes))

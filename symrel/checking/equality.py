@@ -10,6 +10,8 @@ from sympy import Expr
 
 from symrel.algebra.trees import written_size
 from symrel.checking.comparison import Truth, compare
+from symrel.checking.diagnosis.approximations import leading_order_words, leading_terms, may_be_series
+from symrel.checking.diagnosis.terms import with_differing_terms
 from symrel.checking.enclosure import Budget, Enclosure
 from symrel.checking.normal_form import carried_out, written_out
 from symrel.checking.printed import Printed, printed_value
@@ -20,14 +22,12 @@ from symrel.checking.reading import (
     known_symbols,
     learn_letters,
     members,
-    noted,
     symbols_of,
 )
 from symrel.checking.region import Region
 from symrel.checking.rounding import judge, with_misprint
-from symrel.checking.slips import leading_order_words, leading_terms, may_be_series
-from symrel.checking.terms import with_differing_terms
-from symrel.checking.verdict import RANKING, Verdict, percent_text
+from symrel.checking.verdict import Verdict, badness, gave_up, noted
+from symrel.checking.wording import listed, percent_text
 from symrel.errors import ModelError, SymrelError, TooLarge
 from symrel.formats.formula.dialects import is_latex
 from symrel.formats.formula.layout import Span
@@ -112,7 +112,7 @@ def verdict_between(
         readings = readings or [x for x in as_printed(claim, vocabulary) if len(x.digits) > 2]
     if readings and not truth.free_symbols and not truth.atoms(sp.core.function.AppliedUndef):
         verdicts = [_number_against(_without_time_unit(printed), truth) for printed in readings]
-        return min(verdicts, key=lambda verdict: RANKING.index(verdict.status))
+        return min(verdicts, key=badness)
     expression = expression_of(claim, vocabulary)
     verdict = _formula_against(expression, truth)
     notes = list(vocabulary.notes)
@@ -136,11 +136,9 @@ def _number_against(printed: Printed, truth: Expr) -> Verdict:
             lambda number: (same := compare(number, Truth(truth), Region())).method == "proof" and bool(same),
         )
     except TooLarge as error:
-        return Verdict(
-            "undecided", "numeric", printed.value, hint=f"No verdict was reached: {error.message}."
-        )
+        return gave_up(error, printed.value)
     failed = verdict.status == "different"
-    return replace(with_misprint(printed, verdict), expected=truth, counterexample={} if failed else None)
+    return replace(with_misprint(printed, verdict), _expected=truth, counterexample={} if failed else None)
 
 
 def _formula_against(claim: Expr, truth: Expr) -> Verdict:
@@ -155,9 +153,9 @@ def _formula_against(claim: Expr, truth: Expr) -> Verdict:
         x.name for x in left.free_symbols | right.free_symbols if x.is_positive or x.name == "t"
     )
     counts = sorted(x.name for x in region.counts)
-    notes = [f"With no model at hand, {_listed(positive)} taken as positive." if positive else ""]
-    notes += [f"{_listed(counts)} taken as whole, with the limits of sums in order." if counts else ""]
-    return noted(replace(verdict, parsed=claim, expected=truth), *notes)
+    notes = [f"With no model at hand, {_subject(positive)} taken as positive." if positive else ""]
+    notes += [f"{_subject(counts)} taken as whole, with the limits of sums in order." if counts else ""]
+    return noted(replace(verdict, parsed=claim, _expected=truth), *notes)
 
 
 def _is_plain(symbol: sp.Symbol) -> bool:
@@ -166,9 +164,8 @@ def _is_plain(symbol: sp.Symbol) -> bool:
     )
 
 
-def _listed(names: list[str]) -> str:
-    shown = ", ".join(names[:12]) + ", ..." * (len(names) > 12)
-    return f"{shown} {'is' if len(names) == 1 else 'are'}"
+def _subject(names: list[str]) -> str:
+    return f"{listed(names, 12)} {'is' if len(names) == 1 else 'are'}"
 
 
 def _as_leading_order(verdict: Verdict, claim: Expr, truth: Expr, region: Region) -> Verdict:

@@ -12,12 +12,12 @@ from sympy.core.function import AppliedUndef
 from symrel.algebra.rational import tidy
 from symrel.algebra.trees import derivative
 from symrel.checking.comparison import Truth, compare
+from symrel.checking.diagnosis.terms import term_fault
 from symrel.checking.equality import expression_of, open_vocabulary
 from symrel.checking.normal_form import carried_out
-from symrel.checking.reading import noted
 from symrel.checking.region import Region
-from symrel.checking.terms import term_fault
-from symrel.checking.verdict import Verdict, formula_text
+from symrel.checking.verdict import Verdict, noted, titled
+from symrel.checking.wording import formula_text, listed
 from symrel.errors import ModelError, ParseError, suggestion
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import Names
@@ -68,15 +68,15 @@ def check_equations(
     subject = "Kolmogorov equations"
     if not faults:
         hint = "Probability is conserved" + (", and the equations are the chain's." if chain else ".")
-        return noted(Verdict("equal", "proof", system.read, hint=hint, subject=subject), *system.notes)
+        return noted(Verdict("equal", "proof", system.read, hint=hint, _subject=subject), *system.notes)
     hints = [fault.hint for fault in faults.values()]
     hint = " ".join(hints[:_SHOWN_FAULTS]) + f" {len(hints) - _SHOWN_FAULTS} more states are at fault." * (
         len(hints) > _SHOWN_FAULTS
     )
     first = min(faults.values(), key=lambda fault: fault.status != "different")
-    parts = {_label(name): replace(fault, subject=f"state {_label(name)}") for name, fault in faults.items()}
+    parts = {_label(name): titled(fault, f"state {_label(name)}") for name, fault in faults.items()}
     verdict = Verdict(
-        first.status, first.method, system.read, first.counterexample, hint, parts=parts, subject=subject
+        first.status, first.method, system.read, first.counterexample, hint, parts=parts, _subject=subject
     )
     return noted(verdict, *system.notes)
 
@@ -254,9 +254,8 @@ def _matched(system: _Equations, chain: MarkovChain, states: Mapping[str, Hashab
                 f"The states were matched by their order in the chain, counting from {first}."
             )
             return {x: int(label) - first for x, label in labels.items()}
-    listed = ", ".join(list(positions)[:8]) + ", ..." * (len(positions) > 8)
     raise ModelError(
-        f"{unmatched[0]} matches no state of the chain, whose states are {listed}; "
+        f"{unmatched[0]} matches no state of the chain, whose states are {listed(list(positions))}; "
         f'say which with states={{"{unmatched[0]}": ...}}'
     )
 

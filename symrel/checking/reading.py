@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -11,7 +10,6 @@ from sympy import Expr
 from symrel.algebra.exact import exact
 from symrel.algebra.trees import subexpressions
 from symrel.checking.printed import Printed, printed_readings
-from symrel.checking.verdict import Verdict
 from symrel.errors import ModelError, ParseError, suggestion
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import canonical_name
@@ -86,10 +84,6 @@ def by_names(claim: Any, vocabulary: Vocabulary) -> Expr:
             advice = suggestion(canonical_name(symbol.name), vocabulary.values)
             raise ModelError(f'the claim has the symbol "{symbol.name}", which the model does not{advice}')
     return expression.xreplace(meanings)
-
-
-def noted(verdict: Verdict, *notes: str) -> Verdict:
-    return replace(verdict, notes=tuple(dict.fromkeys([*filter(None, notes), *verdict.notes])))
 
 
 def known_symbols(symbols: Mapping[str, Any] | Iterable[sp.Symbol] | None) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from flint import arb
 from symrel.checking.comparison import relative_error
 from symrel.checking.enclosure import FLOAT_DIGITS, Ball, as_decimal, is_defined, working_digits
 from symrel.checking.printed import Printed, misprint
-from symrel.checking.verdict import Verdict, number_text, percent_text
+from symrel.checking.verdict import Verdict
+from symrel.checking.wording import number_text, percent_text
 
 # A ball around the true value, to the digits asked for.
 Number = Callable[[int], Ball]
@@ -76,7 +77,7 @@ def _verdict(printed: Printed, outcome: str | None, true: Ball, proved: bool) ->
         expected_value=expected,
         relative_error=0.0 if outcome == "equal" else relative_error(printed.number, expected),
         notes=(printed.note,) * bool(printed.note),
-        printed=f"{printed.number:g} {printed.unit.label if printed.unit else ''}".strip(),
+        _printed=f"{printed.number:g} {printed.unit.label if printed.unit else ''}".strip(),
     )
     count = len(printed.digits)
     if outcome == "equal":

@@ -9,8 +9,8 @@ from sympy import Expr
 from sympy.core.function import AppliedUndef
 
 from symrel.checking.equality import expression_of, open_vocabulary, verdict_between
-from symrel.checking.reading import learn_letters, noted
-from symrel.checking.verdict import Verdict
+from symrel.checking.reading import learn_letters
+from symrel.checking.verdict import Verdict, noted, titled
 from symrel.errors import ModelError, ParseError
 from symrel.formats.formula.functions import substituted
 from symrel.formats.formula.guards import Refused
@@ -21,17 +21,20 @@ from symrel.render.steps import Step
 
 
 class Steps(list[Verdict]):
-    """One verdict for each line after the first."""
+    """One verdict for each line after the first. Like a verdict, it is true only if all is right."""
+
+    def __bool__(self) -> bool:
+        return all(self)
 
     @property
     def first_wrong(self) -> Verdict | None:
         return next((verdict for verdict in self if not verdict), None)
 
     def __str__(self) -> str:
-        return "\n".join(verdict.text() for verdict in self)
+        return "\n".join(str(verdict) for verdict in self)
 
     def _repr_html_(self) -> str:
-        return "".join(verdict.html() for verdict in self)
+        return "".join(verdict._repr_html_() for verdict in self)
 
 
 def check_steps(
@@ -48,7 +51,7 @@ def check_steps(
     if isinstance(lines, sp.Basic) or not isinstance(lines, Iterable):
         raise ModelError("check_steps takes a chain of equalities as text, or a list of lines")
     items = [lines] if isinstance(lines, str) else [x.equation if isinstance(x, Step) else x for x in lines]
-    derivation = Follower(open_vocabulary(items, symbols, notation))
+    derivation = _Follower(open_vocabulary(items, symbols, notation))
     if len(items) == 1 and isinstance(items[0], str):
         verdicts = derivation.follow_text(whole_text(items[0]))
     else:
@@ -57,16 +60,12 @@ def check_steps(
         raise ModelError("a derivation needs at least two lines or sides to compare")
     several = any(verdict.line != 1 for verdict in verdicts)
     return Steps(
-        replace(verdict, subject=_subject(number, verdict, several))
+        titled(verdict, f"step {number}" + f" (line {verdict.line})" * several)
         for number, verdict in enumerate(verdicts, 1)
     )
 
 
-def _subject(number: int, verdict: Verdict, several_lines: bool) -> str:
-    return f"step {number}" + f" (line {verdict.line})" * several_lines
-
-
-class Follower:
+class _Follower:
     """What has been defined so far, and the value that the next line is compared with."""
 
     def __init__(self, vocabulary: Vocabulary) -> None:

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
-from decimal import Context, Decimal
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from html import escape
 from typing import Any, Literal
 
 import sympy as sp
 
 from symrel.algebra.trees import written_size
+from symrel.checking.wording import formula_text, listed, point_text, told_apart
+from symrel.errors import SymrelError
 from symrel.render.expressions import mathml, text
 
 Status = Literal["equal", "rounded", "approximate", "different", "undecided"]
+# Labels, each with text or a formula.
+Rows = list[tuple[str, Any]]
 
 # From best to worst; a verdict on several claims takes the worst of theirs.
-RANKING: tuple[Status, ...] = ("equal", "rounded", "undecided", "approximate", "different")
+_RANKING: tuple[Status, ...] = ("equal", "rounded", "undecided", "approximate", "different")
 _LONGEST_SHOWN = 400
-_SHOWN_DIGITS = 6
 _SHOWN_PARTS = 30
 
 
@@ -28,14 +31,12 @@ class Verdict:
 
     status: Status
     # "proof" by normal form, or "numeric" trials at high precision.
-    method: str
+    method: Literal["proof", "numeric"]
     # The claim as it was read.
     parsed: Any
     # Values by name at which the claim fails.
     counterexample: dict[str, sp.Expr] | None = None
     hint: str = ""
-    # What the claim was compared with, where that has a formula.
-    expected: Any = None
     # Both sides at the counterexample, or a printed number and the true one.
     claimed_value: Decimal | None = None
     expected_value: Decimal | None = None
@@ -47,36 +48,57 @@ class Verdict:
     notes: tuple[str, ...] = ()
     # For several claims, or equations that are at fault: a verdict by key or by state.
     parts: Mapping[Any, Verdict] = field(default_factory=dict)
-    # What was checked, such as "mttf" or "line 3".
-    subject: str = ""
     # Where a step starts in its text or list, counting from 1.
     line: int | None = None
+    # What was checked, such as "mttf" or "step 3".
+    _subject: str = ""
+    # What the claim was compared with, where that has a formula.
+    _expected: Any = None
     # A printed number as it was read, with its trailing zeros and its unit.
-    printed: str = ""
+    _printed: str = ""
 
     def __bool__(self) -> bool:
         return self.status in ("equal", "rounded")
 
-    @property
-    def headline(self) -> str:
+    def __repr__(self) -> str:
+        lines = [self._headline()]
+        lines += [f"  {label + ':' * bool(label):<10}{_plain(value)}" for label, value in self._rows()]
+        lines += [f"  {line}" for part in self._shown_parts() for line in str(part).splitlines()]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        """A fragment with MathML, which needs no script and no network."""
+        colour = "#1a7f37" if self else "#9a6700" if self.status != "different" else "#cf222e"
+        cell = 'style="text-align:left;vertical-align:baseline;padding:0.15em 0.8em 0.15em 0"'
+        rows = "".join(
+            f"<tr><th {cell}>{x.replace(' ', '&nbsp;')}</th><td {cell}>{_marked_up(y)}</td></tr>"
+            for x, y in self._rows()
+        )
+        return (
+            f'<div style="border-left:4px solid {colour};padding-left:0.8em;margin:0.5em 0">'
+            f"<strong>{escape(self._headline())}</strong><table>{rows}</table>"
+            f"{''.join(part._repr_html_() for part in self._shown_parts())}</div>"
+        )
+
+    def _report_(self) -> list[tuple[str, Rows]]:
+        """For a report: the headline and the rows of this verdict, and of its parts that are not right."""
+        wrong = [part for part in self._shown_parts() if not part]
+        return [(self._headline(), self._rows()), *(entry for part in wrong for entry in part._report_())]
+
+    def _headline(self) -> str:
         how = "by proof" if self.method == "proof" else "by numbers"
         status = self.status if self.status in ("undecided", "rounded") else f"{self.status} ({how})"
-        return f"{self.subject}: {status}" if self.subject else status
+        return f"{self._subject}: {status}" if self._subject else status
 
-    def rows(self) -> list[tuple[str, Any]]:
-        """What there is to say below the headline, as labels with text or a formula."""
-        rows: list[tuple[str, Any]] = []
+    def _rows(self) -> Rows:
+        rows: Rows = []
         if self.parsed is not None and not isinstance(self.parsed, Mapping):
-            listed = self.parsed if isinstance(self.parsed, list) else [self.printed or self.parsed]
-            rows += [("" if i else "read as", item) for i, item in enumerate(listed[:_SHOWN_PARTS])]
-            rows += [("", f"and {len(listed) - _SHOWN_PARTS:,} more")] * (len(listed) > _SHOWN_PARTS)
-        if (
-            not (self or self.printed)
-            and isinstance(self.expected, sp.Basic)
-            and written_size(self.expected) < _LONGEST_SHOWN
-        ):
-            rows.append(("expected", self.expected))
-        if self.counterexample and not self.printed:
+            read = self.parsed if isinstance(self.parsed, list) else [self._printed or self.parsed]
+            rows += [("" if i else "read as", item) for i, item in enumerate(read[:_SHOWN_PARTS])]
+            rows += [("", f"and {len(read) - _SHOWN_PARTS:,} more")] * (len(read) > _SHOWN_PARTS)
+        if not (self or self._printed) and _is_short(self._expected):
+            rows.append(("expected", self._expected))
+        if self.counterexample and not self._printed:
             rows.append(("at", point_text(self.counterexample)))
         if self.status != "equal" and self.expected_value is not None:
             claimed, expected = told_apart(self.claimed_value, self.expected_value)
@@ -85,38 +107,15 @@ class Verdict:
         return rows + [("note", note) for note in self.notes]
 
     def _shown_parts(self) -> list[Verdict]:
-        """The parts that say something which the hint does not."""
-        return list(self.parts.values())[:_SHOWN_PARTS] if isinstance(self.parsed, Mapping) else []
-
-    def text(self) -> str:
-        lines = [self.headline]
-        lines += [f"  {label + ':' * bool(label):<10}{_plain(value)}" for label, value in self.rows()]
-        lines += [f"  {line}" for part in self._shown_parts() for line in part.text().splitlines()]
-        return "\n".join(lines)
-
-    __str__ = __repr__ = text
-
-    def html(self) -> str:
-        """A fragment with MathML, which needs no script and no network."""
-        colour = "#1a7f37" if self else "#9a6700" if self.status != "different" else "#cf222e"
-        cell = 'style="text-align:left;vertical-align:baseline;padding:0.15em 0.8em 0.15em 0"'
-        rows = "".join(
-            f"<tr><th {cell}>{x.replace(' ', '&nbsp;')}</th><td {cell}>{_marked_up(y)}</td></tr>"
-            for x, y in self.rows()
-        )
-        return (
-            f'<div style="border-left:4px solid {colour};padding-left:0.8em;margin:0.5em 0">'
-            f"<strong>{escape(self.headline)}</strong><table>{rows}</table>"
-            f"{''.join(part.html() for part in self._shown_parts())}</div>"
-        )
-
-    _repr_html_ = html
+        """The parts that say something which the hint does not. Of very many, the wrong ones go first."""
+        parts = list(self.parts.values()) if isinstance(self.parsed, Mapping) else []
+        return parts if len(parts) <= _SHOWN_PARTS else sorted(parts, key=bool)[:_SHOWN_PARTS]
 
     def as_dict(self) -> dict[str, Any]:
         """Plain data, as `symrel check --json` prints it."""
         point = self.counterexample and {name: _json_number(x) for name, x in self.counterexample.items()}
         return {
-            "subject": self.subject,
+            "subject": self._subject,
             "line": self.line,
             "status": self.status,
             "right": bool(self),
@@ -133,56 +132,45 @@ class Verdict:
         }
 
 
+def undecided(reason: str, parsed: Any = None) -> Verdict:
+    return Verdict("undecided", "numeric", parsed, hint=reason)
+
+
+def gave_up(error: SymrelError, parsed: Any = None) -> Verdict:
+    return undecided(f"No verdict was reached: {error.message}.", parsed)
+
+
+def noted(verdict: Verdict, *notes: str) -> Verdict:
+    return replace(verdict, notes=tuple(dict.fromkeys([*filter(None, notes), *verdict.notes])))
+
+
+def titled(verdict: Verdict, subject: str) -> Verdict:
+    return replace(verdict, _subject=subject)
+
+
+def title_of(verdict: Verdict) -> str:
+    return verdict._subject
+
+
+def badness(verdict: Verdict) -> int:
+    return _RANKING.index(verdict.status)
+
+
 def combined(parts: Mapping[Hashable, Verdict]) -> Verdict:
     """One verdict on several claims, with the status and counterexample of the first of the worst."""
-    worst = max(parts.values(), key=lambda verdict: RANKING.index(verdict.status))
-    wrong = [verdict.subject for verdict in parts.values() if not verdict]
-    hint = (
-        f"Not right for {', '.join(wrong[:_SHOWN_PARTS])}. For {worst.subject}: {worst.hint}" if wrong else ""
-    )
-    method = "proof" if all(verdict.method == "proof" for verdict in parts.values()) else "numeric"
+    worst = max(parts.values(), key=badness)
+    wrong = [verdict._subject for verdict in parts.values() if not verdict]
+    hint = f"Not right for {listed(wrong, _SHOWN_PARTS)}. For {worst._subject}: {worst.hint}" if wrong else ""
+    proved = all(verdict.method == "proof" for verdict in parts.values())
     parsed = {key: verdict.parsed for key, verdict in parts.items()}
-    return Verdict(
-        worst.status, method, parsed, worst.counterexample, hint.strip(), slip=worst.slip, parts=parts
+    whole = Verdict(
+        worst.status, "proof" if proved else "numeric", parsed, worst.counterexample, hint.strip()
     )
+    return replace(whole, slip=worst.slip, parts=parts)
 
 
-def formula_text(expression: sp.Basic) -> str:
-    size = written_size(expression)
-    return text(expression) if size < 10 * _LONGEST_SHOWN else f"a formula of {size:,} symbols; see .parsed"
-
-
-def number_text(value: Decimal | sp.Expr | float, digits: int = _SHOWN_DIGITS) -> str:
-    if isinstance(value, sp.Rational):
-        value = Context(prec=digits + 5).divide(Decimal(int(value.p)), Decimal(int(value.q)))
-    number = value if isinstance(value, Decimal) else Decimal(float(value))
-    if not number.is_finite():
-        return "no value" if number.is_nan() else "-inf" if number < 0 else "inf"
-    short = number.normalize(Context(prec=digits, Emax=10**17, Emin=-(10**17)))
-    return format(short, "f" if -5 < short.adjusted() < max(digits, 7) else "e").replace("e+", "e")
-
-
-def point_text(point: Mapping[str, sp.Expr]) -> str:
-    shown = [f"{name} = {number_text(value, 15)}" for name, value in list(point.items())[:_SHOWN_PARTS]]
-    return ", ".join(shown) + f" and {len(point) - _SHOWN_PARTS:,} more" * (len(point) > _SHOWN_PARTS)
-
-
-def told_apart(first: Decimal | None, second: Decimal) -> tuple[str, str]:
-    """Both numbers, with as many digits as it takes to see how they differ."""
-    if first is None or not (first.is_finite() and second.is_finite()) or first == second:
-        return "no value" if first is None else number_text(first), number_text(second)
-    wide = Context(prec=20, Emax=10**17, Emin=-(10**17))
-    agreeing = max(first.adjusted(), second.adjusted()) - wide.subtract(first, second).adjusted()
-    digits = max(_SHOWN_DIGITS, min(agreeing + 3, 120))
-    return number_text(first, digits), number_text(second, digits)
-
-
-def percent_text(relative_error: float) -> str:
-    """How far off a value is, as in "9.7% too high"."""
-    size, side = abs(relative_error), "too high" if relative_error > 0 else "too low"
-    if size >= 9 or -1 < relative_error < -0.9:
-        return f"{number_text(abs(1 + relative_error), 3)} times the true value"
-    return f"{number_text(100 * size, 2 if size < 1 else 3)}% {side}"
+def _is_short(value: Any) -> bool:
+    return isinstance(value, sp.Basic) and written_size(value) < _LONGEST_SHOWN
 
 
 def _plain(value: Any) -> str:
@@ -192,9 +180,7 @@ def _plain(value: Any) -> str:
 
 
 def _marked_up(value: Any) -> str:
-    if isinstance(value, sp.Basic) and written_size(value) < _LONGEST_SHOWN:
-        return mathml(value)
-    return escape(_plain(value))
+    return mathml(value) if _is_short(value) else escape(_plain(value))
 
 
 def _source(parsed: Any) -> Any:
@@ -206,6 +192,6 @@ def _source(parsed: Any) -> Any:
 
 
 def _json_number(value: Any) -> Any:
-    if value is None or isinstance(value, sp.Integer):
-        return None if value is None else int(value)
-    return float(value)
+    if value is None:
+        return None
+    return int(value) if isinstance(value, sp.Integer) else float(value)

@@ -44,7 +44,7 @@ def test_a_faint_term_is_not_overlooked(faint):
 def test_a_slow_machine_gives_the_same_hint(monkeypatch):
     seconds = itertools.count(step=0.1)
     monkeypatch.setattr(time, "process_time", lambda: next(seconds))
-    monkeypatch.setattr("symrel.checking.diagnosis._SECONDS", 0)
+    monkeypatch.setattr("symrel.checking.diagnosis.search._SECONDS", 0)
     assert sr.check(VOTED, "mttf", "0.0951", {lam: 1e-3}).slip == "hours_for_years"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import sys
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -18,8 +18,8 @@ from symrel.errors import ParseError, SymrelError
 if TYPE_CHECKING:
     from symrel.checking.verdict import Verdict
     from symrel.cli.requests import Request
-    from symrel.formats.formula.file import Passage
     from symrel.formats.loaded import LoadedModel
+    from symrel.formats.text import TextFile
 
 _MODEL = re.compile(r"example:\w+|.+\.(?:toml|xml)", re.IGNORECASE)
 _FILE = re.compile(r".+\.(?:tex|txt|md|eq)", re.IGNORECASE)
@@ -80,141 +80,118 @@ def command(
     3 undecided.
     """
     from symrel.checking.equality import check_equal
-    from symrel.checking.verdict import combined
+    from symrel.checking.verdict import combined, title_of
 
     if steps + equations + len(measures) > 1:
         raise click.UsageError("give just one of -m MEASURE, --steps and --equations")
     meanings = assignments(notation, "--notation")
     mode = "steps" if steps else "equations" if equations else measures[0] if measures else None
-    sources = [_source(claim, claim_encoding) for claim in claims] + [
-        _file(file, claim_encoding) for _ in [file] if file
-    ]
+    sources = [_source(claim, claim_encoding) for claim in claims]
+    sources += [_file(file, claim_encoding)] if file else []
     if len(sources) == 2 and mode is None and model is None:
-        verdicts = [check_equal(*(found[0].text for _, found in sources), notation=meanings)]
-    elif len(sources) == 1:
-        ((name, found),) = sources
-        verdicts = [
-            verdict for passage in found for verdict in _located(name, passage, model, mode, meanings)
-        ]
-    else:
+        verdicts = [check_equal(*map(_only_formula, sources), notation=meanings)]
+    elif len(sources) != 1:
         raise click.UsageError("give one formula or file to check; put a formula with spaces in quotes")
-    whole = verdicts[0] if len(verdicts) == 1 else combined(_by_subject(verdicts))
+    elif isinstance(source := sources[0], str):
+        verdicts = _verdicts(source, None, model, mode, meanings)
+    else:
+        read = partial(_verdicts_in_file, source.name, model, mode, meanings)
+        verdicts = read(source.text)
+        source.require_one_meaning(verdicts, read, lambda found: [verdict.status for verdict in found])
+    titles = [title_of(verdict) for verdict in verdicts]
+    keys = titles if len(set(titles)) == len(titles) else [f"{i}. {x}" for i, x in enumerate(titles, 1)]
+    whole = verdicts[0] if len(verdicts) == 1 else combined(dict(zip(keys, verdicts, strict=True)))
     if as_json:
         echo_json(whole.as_dict())
     else:
-        echo("\n".join(verdict.text() for verdict in verdicts) + _summary(verdicts))
+        wrong = [title for title, verdict in zip(titles, verdicts, strict=True) if not verdict]
+        echo("\n".join(map(str, verdicts)) + _summary(wrong, len(verdicts)))
     return 0 if whole else PAST_A_LIMIT if whole.status == "undecided" else NOT_RIGHT
 
 
-def _by_subject(verdicts: list[Verdict]) -> dict[Any, Verdict]:
-    distinct = len({verdict.subject for verdict in verdicts}) == len(verdicts)
-    return {x.subject if distinct else f"{number}. {x.subject}": x for number, x in enumerate(verdicts, 1)}
-
-
-def _summary(verdicts: list[Verdict]) -> str:
-    wrong = [verdict for verdict in verdicts if not verdict]
-    if len(verdicts) == 1:
+def _summary(wrong: list[str], count: int) -> str:
+    if count == 1:
         return ""
     if not wrong:
-        return f"\n\nAll {len(verdicts)} are right."
-    return f"\n\nNot right: {len(wrong)} of {len(verdicts)}. The first is {wrong[0].subject}."
+        return f"\n\nAll {count} are right."
+    return f"\n\nNot right: {len(wrong)} of {count}. The first is {wrong[0]}."
 
 
-def _source(claim: str, encoding: str | None) -> tuple[str | None, list[Passage]]:
-    from symrel.formats.formula.file import Passage
-
+def _source(claim: str, encoding: str | None) -> str | TextFile:
     if claim == " -" or _FILE.fullmatch(claim) or (len(claim) < 250 and os.path.isfile(claim)):
         return _file(claim.strip(), encoding)
-    return None, [Passage(claim.removeprefix(" "), 1)]
+    return claim.removeprefix(" ")
 
 
-def _file(path: str, encoding: str | None) -> tuple[str, list[Passage]]:
-    from symrel.formats.formula.file import passages
+def _file(path: str, encoding: str | None) -> TextFile:
     from symrel.formats.formula.guards import MAX_CHARACTERS
-    from symrel.formats.text import decode, read_text
+    from symrel.formats.text import TextFile
 
     if path.strip() == "-":
-        path = "standard input"
-        text = decode(sys.stdin.buffer.read(8 * MAX_CHARACTERS), path, encoding)
-    else:
-        text = read_text(path, encoding)
-    try:
-        return path, passages(text)
-    except ParseError as error:
-        error.place = f"{path}:{text.count(chr(10), 0, error.position) + 1}"
-        raise
+        return TextFile(sys.stdin.buffer.read(8 * MAX_CHARACTERS), "standard input", encoding)
+    return TextFile.read(path, encoding)
 
 
-def _located(
-    name: str | None,
-    passage: Passage,
-    model: LoadedModel | None,
-    mode: Request | str | None,
-    notation: dict[str, str],
+def _only_formula(source: str | TextFile) -> str:
+    from symrel.formats.formula.file import passages
+
+    if isinstance(source, str):
+        return source
+    first, *others = passages(source.text, source.name)
+    if others:
+        raise click.UsageError(f"{source.name} marks several formulas, so it cannot be one side")
+    return first.text
+
+
+def _verdicts_in_file(
+    name: str, model: LoadedModel | None, mode: Request | str | None, notation: dict[str, str], text: str
 ) -> list[Verdict]:
-    """The verdicts on one passage. They and any error say where in the file it stands."""
-    try:
-        verdicts = _verdicts(passage, model, mode, notation)
-    except SymrelError as error:
-        if (
-            name is not None
-            and error.place is None
-            and (isinstance(error, ParseError) or error.element is None)
-        ):
-            lines_in = passage.text.count("\n", 0, getattr(error, "position", None) or 0)
-            error.place = f"{name}:{passage.line + lines_in}"
-            error.message += _encoding_advice(name)
-            error.message = re.sub(r"\(line \d+, column", "(column", error.message)
-        raise
-    if name is None or passage.mark is None and not verdicts[0].line:
-        return verdicts
-    return [
-        replace(x, subject=f"{name}:{passage.line + (x.line or 1) - 1}: {x.subject.split(' (')[0]}")
-        for x in verdicts
-    ]
+    """They, and any error, say where in the file they stand."""
+    from symrel.checking.verdict import title_of, titled
+    from symrel.formats.formula.file import passages
 
-
-def _encoding_advice(path: str) -> str:
-    """A wrong guess at a legacy code page turns Greek letters into other signs."""
-    from symrel.formats.text import read_bytes
-
-    data = read_bytes(path) if os.path.isfile(path) else b""
-    is_unicode = data.startswith((b"\xff\xfe", b"\xfe\xff")) or data.decode(errors="ignore").encode() == data
-    return "" if is_unicode else "; the file is not UTF-8, so save it as that or name its --encoding"
+    found = []
+    for passage in passages(text, name):
+        try:
+            verdicts = _verdicts(passage.text, passage.mark, model, mode, notation)
+        except SymrelError as error:
+            if error.place is None and (isinstance(error, ParseError) or error.element is None):
+                lines_in = passage.text.count("\n", 0, getattr(error, "position", None) or 0)
+                error.place = f"{name}:{passage.line + lines_in}"
+                error.message = re.sub(r"\(line \d+, column", "(column", error.message)
+            raise
+        for verdict in verdicts:
+            place = f"{name}:{passage.line + (verdict.line or 1) - 1}: {title_of(verdict).split(' (')[0]}"
+            found.append(verdict if passage.mark is None and not verdict.line else titled(verdict, place))
+    return found
 
 
 def _verdicts(
-    passage: Passage, model: LoadedModel | None, mode: Request | str | None, notation: dict[str, str]
+    text: str,
+    mark: str | None,
+    model: LoadedModel | None,
+    mode: Request | str | None,
+    notation: dict[str, str],
 ) -> list[Verdict]:
     from symrel.checking.claims import check
     from symrel.checking.equations import check_equations
     from symrel.checking.steps import check_steps
     from symrel.cli.requests import read_requests
 
-    if passage.mark in ("steps", "equations"):
-        mode = passage.mark
-    elif passage.mark and model is not None:
-        (mode,) = read_requests([passage.mark], {}, model)
-    elif passage.mark or (mode is None and model is not None):
+    if mark in ("steps", "equations"):
+        mode = mark
+    elif mark and model is not None:
+        (mode,) = read_requests([mark], {}, model)
+    elif mark or (mode is None and model is not None):
         raise click.UsageError("a claim about a measure needs both a MODEL and -m MEASURE")
     if mode == "equations":
-        return [check_equations(passage.text, None if model is None else _chain(model), notation=notation)]
+        return [check_equations(text, None if model is None else _chain(model), notation=notation)]
     if mode is None or isinstance(mode, str):
-        return check_steps(passage.text, symbols=model.symbols if model else None, notation=notation)
+        return check_steps(text, symbols=model.symbols if model else None, notation=notation)
     if model is None:
         raise click.UsageError("a claim about a measure needs a MODEL, a .toml or .xml file")
-    claim = _entries(passage.text) or passage.text
-    return [
-        check(
-            model.system,
-            mode.name,
-            claim,
-            model.values,
-            notation=notation,
-            time_unit=model.time_unit,
-            **mode.options,
-        )
-    ]
+    options = {"notation": notation, "time_unit": model.time_unit, **mode.options}
+    return [check(model.system, mode.name, _entries(text) or text, model.values, **options)]
 
 
 def _chain(model: LoadedModel) -> Any:

@@ -21,23 +21,23 @@ class Passage:
     mark: str | None = None
 
 
-def passages(text: str) -> list[Passage]:
+def passages(text: str, name: str) -> list[Passage]:
     """The formula after each mark or, in a file with no marks, the whole text."""
     marks = list(_MARK.finditer(text))
     bare = without_comments(_MARK.sub(lambda mark: " " * len(mark[0]), text))
     if not marks:
         if "\\begin{document}" in text:
             advice = 'put a comment such as "% symrel: mttf" before each formula to check'
-            raise ParseError(f"this is a whole document; {advice}", position=0)
+            raise ParseError(f"this is a whole document; {advice}", place=name)
         return [_passage(bare, 0, len(bare), None)]
     ends = [*(mark.start() for mark in marks[1:]), len(text)]
     return [
-        _passage(bare, *_formula_in(bare, mark.end(), end), mark[1])
+        _passage(bare, *_formula_in(bare, mark.end(), end, name), mark[1])
         for mark, end in zip(marks, ends, strict=True)
     ]
 
 
-def _formula_in(text: str, start: int, end: int) -> tuple[int, int]:
+def _formula_in(text: str, start: int, end: int, name: str) -> tuple[int, int]:
     """The first piece of mathematics in the next paragraph, or else that paragraph itself."""
     start = end - len(text[start:end].lstrip())
     gap = re.compile(r"\n[ \t]*\n").search(text, start, end)
@@ -47,7 +47,8 @@ def _formula_in(text: str, start: int, end: int) -> tuple[int, int]:
     closing = f"\\end{{{opening[1]}}}" if opening[1] else _CLOSINGS.get(opening[0], opening[0][:3])
     stop = text.find(closing, opening.end(), end)
     if stop < 0:
-        raise ParseError(f'"{opening[0]}" is never closed', position=opening.start())
+        line = text.count("\n", 0, opening.start()) + 1
+        raise ParseError(f'"{opening[0]}" is never closed', place=f"{name}:{line}")
     return (opening.end(), stop) if closing == "```" else (opening.start(), stop + len(closing))
 
 

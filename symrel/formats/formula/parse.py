@@ -1,12 +1,11 @@
 """One formula's text as a SymPy expression."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy as sp
 
-from symrel.errors import ModelError, ParseError, SymrelWarning
+from symrel.errors import ModelError, ParseError, warn
 from symrel.formats.formula.vocabulary import Vocabulary, pointed, whole_text
 
 
@@ -36,7 +35,7 @@ def parse(
     vocabulary.learn([right])
     value = vocabulary.read(right)
     for note in vocabulary.notes:
-        warnings.warn(note, SymrelWarning, stacklevel=2)
+        warn(note)
     return value
 
 

@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import sympy as sp
 from flint import arb
@@ -15,15 +17,17 @@ from symrel.algebra.exact import t
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits, limits
 from symrel.checking.comparison import Truth, compare, relative_error
+from symrel.checking.diagnosis import approximations, variants, wrong_model, wrong_quantity
+from symrel.checking.diagnosis.rare_failures import agrees_for_rare_failures
+from symrel.checking.diagnosis.slip import Slip
+from symrel.checking.diagnosis.terms import with_differing_terms
 from symrel.checking.enclosure import FLOAT_DIGITS, Ball, Budget, Enclosure, Point, as_decimal, working_digits
 from symrel.checking.printed import Printed
 from symrel.checking.question import Question
-from symrel.checking.rare_failures import agrees_for_rare_failures
 from symrel.checking.region import Region
 from symrel.checking.rounding import fit, with_misprint
-from symrel.checking.slips import Slip, usual_slips
-from symrel.checking.terms import with_differing_terms
-from symrel.checking.verdict import Verdict, percent_text
+from symrel.checking.verdict import Verdict
+from symrel.checking.wording import listed, percent_text
 from symrel.errors import SymrelError, SymrelWarning, Unsupported
 from symrel.model.chain import MarkovChain
 from symrel.model.parts import Component
@@ -32,6 +36,7 @@ from symrel.model.parts import Component
 # the same on every machine. That for a larger one also ends by the clock.
 _TEXTBOOK_SIZE = 100
 _SECONDS = 10
+_MOST_OF_A_KIND = 40
 _TERMS = 600
 _STATES = 2_000
 _LARGEST_FOR_FORMULAS = 300
@@ -103,7 +108,7 @@ def _in_general(verdict: Verdict, claim: Expr, at_given_values: bool) -> str:
     absent = [name for name in verdict.counterexample or () if name not in mentioned]
     hint = "None of the usual slips gives this claim."
     if absent and mentioned:
-        hint += f" It does not mention {', '.join(absent[:6])}{', ...' * (len(absent) > 6)}."
+        hint += f" It does not mention {listed(absent)}."
     if verdict.relative_error:
         where = "the values given" if at_given_values else "the counterexample"
         hint += f" At {where} it is {percent_text(verdict.relative_error)}."
@@ -167,11 +172,37 @@ def _small_jobs() -> Iterator[None]:
         yield
 
 
+def _usual_slips(question: Question, claim: Expr | None) -> Iterator[Slip]:
+    """The likeliest first. The shape of a `claim` that is a formula rules some out, and points to others."""
+    unmentioned = set() if claim is None else set(question.symbols.values()) - claim.free_symbols
+    kinds: list[Callable[[Question], Iterator[Slip]]] = [
+        wrong_quantity.other_quantities,
+        partial(approximations.cut_set_approximations, linear=False),
+        wrong_model.shared_parts,
+        wrong_model.repair,
+        wrong_model.thresholds,
+        approximations.equivalent_rates,
+        partial(approximations.leading_order, claim=claim),
+        approximations.path_set_bound,
+        partial(approximations.cut_set_approximations, linear=True),
+        wrong_model.series_for_parallel,
+        wrong_model.dependence,
+        partial(wrong_model.parts_left_out, unmentioned=unmentioned),
+        wrong_model.copies,
+        partial(wrong_model.crews_to_leading_order, claim=claim),
+        wrong_quantity.units,
+    ]
+    repairs = [part.repair for part in variants.components(question.system) if part.repair is not None]
+    if any(unmentioned & repair.free_symbols for repair in repairs):
+        kinds.sort(key=lambda kind: kind is not wrong_model.repair)
+    return (slip for kind in kinds for slip in islice(kind(question), _MOST_OF_A_KIND))
+
+
 def _first(question: Question, claim: Expr | None, reproduces: Callable[[Slip], bool]) -> Slip | None:
     size = sum(len(node.states) if isinstance(node, MarkovChain) else 1 for node in question.facts.nodes)
     deadline = math.inf if size <= _TEXTBOOK_SIZE else time.process_time() + _SECONDS
     with _small_jobs():
-        for slip in usual_slips(question, claim):
+        for slip in _usual_slips(question, claim):
             # A slip may well make a model that is invalid, or one that has no such measure.
             with suppress(SymrelError, ZeroDivisionError):
                 if reproduces(slip):

@@ -22,7 +22,7 @@ _MOST_PATHS = 40
 _DEEPEST = 200
 
 
-def _components(system: Node) -> list[Component]:
+def components(system: Node) -> list[Component]:
     return [part for part in inventory(system).parts.values() if isinstance(part, Component)]
 
 
@@ -87,7 +87,7 @@ def shared_parts(system: Node) -> list[str]:
         for child in node.inputs:
             paths[child] = min(paths[child] + paths[node], 2)
     in_copies = {name for node in facts.nodes if isinstance(node, Copies) for name in node.shared}
-    return [part.name for part in _components(system) if paths[part] > 1 or part.name in in_copies]
+    return [part.name for part in components(system) if paths[part] > 1 or part.name in in_copies]
 
 
 def unshared(system: Node, names: set[str]) -> Node:
@@ -145,13 +145,13 @@ def as_rates(system: Node, blocks: Collection[Node]) -> Node:
 def has_repair(system: Node) -> bool:
     if isinstance(system, MarkovChain):
         return bool(repair_arrows(system))
-    return any(part.repairable for part in _components(system))
+    return any(part.repairable for part in components(system))
 
 
 def repairable_count(system: Node) -> int:
     """How many parts can be under repair at once; 0 if a count is a symbol."""
     scopes = inventory(system).scopes
-    total = sp.Add(*(sp.Mul(*(c.n for c in scopes[x.name])) for x in _components(system) if x.repairable))
+    total = sp.Add(*(sp.Mul(*(c.n for c in scopes[x.name])) for x in components(system) if x.repairable))
     return int(total) if total.is_Integer else 0
 
 
@@ -194,14 +194,14 @@ def _sorted(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:
 
 def rate_symbols(system: Node) -> list[sp.Symbol]:
     """The symbols that are a failure or repair rate by themselves."""
-    rates = [x for part in _components(system) for x in (part.rate, part.repair) if x is not None]
+    rates = [x for part in components(system) for x in (part.rate, part.repair) if x is not None]
     rates += system.arrows.rates if isinstance(system, MarkovChain) else ()
     return _sorted(x for rate in rates if (x := rate.as_coeff_Mul()[1]).is_Symbol)
 
 
 def small_symbols(system: Node, more: Iterable[sp.Symbol]) -> list[list[sp.Symbol]]:
     """The groups of symbols that an author may have taken as small together."""
-    facts, parts = inventory(system), _components(system)
+    facts, parts = inventory(system), components(system)
     failing = [x for part in parts for x in (part.rate, part.q) if x is not None]
     repairs = [part.repair for part in parts if part.repair is not None]
     for chain in (node for node in facts.nodes if isinstance(node, MarkovChain)):

@@ -13,7 +13,8 @@ from symrel.algebra.rational import PolynomialRing, is_zero, tidy
 from symrel.algebra.trees import written_size
 from symrel.bounds import limits
 from symrel.checking.normal_form import carried_out, may_be_multiplied_out, written_out
-from symrel.checking.verdict import Verdict, formula_text, number_text, percent_text
+from symrel.checking.verdict import Verdict
+from symrel.checking.wording import formula_text, number_text, percent_text
 from symrel.errors import TooLarge
 
 _LARGEST = 2_000

@@ -10,9 +10,9 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.rational import PolynomialRing
+from symrel.checking.diagnosis.variants import small_symbols
 from symrel.checking.enclosure import FLOAT_DIGITS, Budget, Enclosure, Point
 from symrel.checking.question import Question
-from symrel.checking.variants import small_symbols
 
 _RARE = sp.Rational(1, 10**12)
 _OFF = sp.Rational(1, 10**60)
