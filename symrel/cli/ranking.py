@@ -24,15 +24,8 @@ def time_asked(model: LoadedModel, text: str | None) -> Any:
 
 def can_evaluate(model: LoadedModel, when: Any) -> bool:
     """Whether every parameter has a value, and the time too if any part depends on it."""
+    from symrel.cli.requests import depends_on_time
     from symrel.model.inventory import inventory
-    from symrel.model.parts import Component, HouseEvent
 
-    facts = inventory(model.system)
-    timeless = all(
-        isinstance(node, HouseEvent)
-        or (isinstance(node, Component) and node.q is not None and not node.varies)
-        for node in facts.nodes
-        if node.is_part
-    )
-    needed = {*facts.symbols, *(() if timeless else (symbol.name for symbol in when.free_symbols))}
-    return needed <= model.values.keys()
+    times = {symbol.name for symbol in when.free_symbols} if depends_on_time(model) else set()
+    return {*inventory(model.system).symbols, *times} <= model.values.keys()

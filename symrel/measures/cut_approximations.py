@@ -138,13 +138,16 @@ def _show_error(
         error = None
     if error is None or written_size(error) > _SHOWN_ERROR_SIZE:
         error = name - exact_name
-    record.step("The approximation is too high by this much.", error_name, error)
+    reason = (
+        "Here the approximation is exact." if error == 0 else "The approximation is too high by this much."
+    )
+    record.step(reason, error_name, error)
     return True
 
 
 def _state_error_in_numbers(failure: FirstFailure, at: Expr, result: Expr) -> None:
     exact = _exact(failure, lambda unit: failure.unit_chance(unit, at))
-    if exact is not None and exact != 0:
+    if exact is not None and exact not in (0, result):
         excess = sp.N(100 * (result - exact) / exact, 15)
         failure.record.approximation(
             f"It is {float(excess):.3g}% above the exact {float(sp.N(exact, 15)):.6g}."

@@ -17,7 +17,7 @@ from symrel.measures.event_names import copies_of
 from symrel.measures.first_failure import FirstFailure
 from symrel.measures.importance_kinds import Importances
 from symrel.measures.integrals import moment_by_terms, power_terms
-from symrel.measures.lifetimes import density_at, law_of
+from symrel.measures.lifetimes import density_at, law_of, probability_of
 from symrel.measures.recorder import Recorder
 from symrel.measures.textbook import WrittenOut
 from symrel.model.laws import Erlang, Exponential, Gamma, Lognormal, Weibull
@@ -90,10 +90,11 @@ class ImportanceSteps(Importances[Expr]):
             self._names[letter, subscript] = name
         return self._names[letter, subscript]
 
-    def _subject(self, name: str) -> str:
+    def _subject(self, name: str, several: str = "every") -> str:
+        """The name is left to the subscript, so that the steps of all parts share one sentence."""
         if copies_of(self.units[name]) == 1:
-            return f'"{name}"'
-        return f'{"every" if self.every_copy else "one"} copy of "{name}"'
+            return "the part"
+        return f"{several if self.every_copy else 'one'} copy of the part"
 
     def quotient(self, above: Expr, below: Expr) -> Expr:
         return sp.oo if below == 0 else above / below
@@ -114,13 +115,9 @@ class ImportanceSteps(Importances[Expr]):
         return self._named(reason, "Q", f"{name} {state}", lambda: self.formulas.held(name, works))
 
     def in_failed_cut(self, name: str) -> Expr:
-        who = (
-            self._subject(name).replace("every", "any", 1)
-            if not self.is_single(name)
-            else self._subject(name)
-        )
+        who = self._subject(name, "any")
         reason = f"Some minimal cut set that holds {who} has failed with this probability."
-        return self._named(reason, "C", name, lambda: self.formulas.in_failed_cut(name))
+        return self._named(reason, "Q", f"sets with {name}", lambda: self.formulas.in_failed_cut(name))
 
 
 def fatal_failure_formulas(failure: FirstFailure, names: Sequence[str], every_copy: bool) -> dict[str, Expr]:
@@ -138,7 +135,7 @@ def fatal_failure_formulas(failure: FirstFailure, names: Sequence[str], every_co
     for name in names:
         result = shown = sp.S.Zero
         left = record.name("I", f"BP,{name}")
-        if name in formulas.units:
+        if name in formulas.units and probability_of(formulas.units[name][0].part) is None:
             leaf = formulas.units[name][0].part
             density = (
                 density_at(leaf, survivals[leaf], time) if clocked is None else -survivals[leaf].diff(time)

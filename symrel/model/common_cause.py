@@ -163,7 +163,8 @@ def _require_alike(members: Sequence[Component]) -> None:
         if member.law is not None:
             raise Unsupported(
                 f"{member.label} has a lifetime law, and a common-cause group splits only a rate or a "
-                "probability q; add the common cause as a part of its own, in series with each member",
+                "probability q; to split its probability give q= as a formula in t, or else add the common "
+                "cause as a part of its own, in series with each member",
                 element=member.name,
             )
         if (member.rate, member.repair or 0, member.q) != (first.rate, first.repair or 0, first.q):

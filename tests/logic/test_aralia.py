@@ -84,9 +84,9 @@ def test_the_commands_on_a_model_file(tmp_path, capsys):
     assert [row[1] for row in rows("cutsets", "--first", 2)] == ["pump[1], pump[2]", "pump[1], pump[3]"]
     assert [row[1] for row in rows("cutsets", "--sort", "order", "--max-order", 1)] == ["valve"]
     assert {row[0] for row in rows("cutsets", "--paths")} == {"3"}
-    assert [row[:2] for row in rows("importance", "-k", "structural", "--per", "type")] == [
+    assert [row[:2] for row in rows("importance", "--kind", "structural", "--per", "type")] == [
         ["pump", "0.75"],
         ["valve", "0.5"],
     ]
     assert "Rare-event approximation" in run(capsys, "cutsets", path, "--at", "1 y")
-    assert "did you mean" in run(capsys, "importance", path, "-k", "birnbam", status=2)
+    assert "did you mean" in run(capsys, "importance", path, "--kind", "birnbam", status=2)

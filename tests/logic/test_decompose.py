@@ -16,6 +16,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
+from symrel.logic import bdd
 from symrel.logic.criticality import birnbaum
 from symrel.logic.decompose import decompose
 from symrel.logic.plan import Diagram, Group, Pivot, Unit
@@ -208,6 +209,20 @@ def test_past_the_node_limit_there_are_bounds(negated):
             sr.evaluate(system, "unreliability")
         lower, upper = sr.unreliability_bounds(system)
     assert 0.5 * exact < lower < exact < upper < exact + 0.05
+
+
+def test_a_diagram_built_in_pieces_is_the_same(monkeypatch):
+    whole = sr.evaluate(sr.AtLeast(2, *(tangled_tree(seed, 20, 25) for seed in range(3))), "unreliability")
+    monkeypatch.setattr(bdd, "_ROUNDS", ((1, 1), (2, 1)))
+    monkeypatch.setattr(bdd, "_LONG_GROWTH", -1)
+    with sr.limits(nodes=4_000_000):
+        system = sr.AtLeast(2, *(tangled_tree(seed, 20, 25) for seed in range(3)))
+        assert sr.evaluate(system, "unreliability") == pytest.approx(whole, rel=1e-13)
+
+
+def test_a_network_that_will_outgrow_the_limit_is_refused_by_its_forecast():
+    with sr.limits(nodes=3_000_000), pytest.raises(sr.TooLarge, match="nodes"):
+        decompose(grid(25, 0.1))
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")

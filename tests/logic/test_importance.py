@@ -185,6 +185,22 @@ def test_barlow_proschan():
     assert sr.importance(alike, "barlow_proschan") == {"x": sp.Rational(2, 3), "worn": sp.Rational(1, 6)}
 
 
+def test_barlow_proschan_with_a_part_that_fails_on_demand():
+    main, backup = sr.Component("main", lam), sr.Component("backup", mu)
+    system = sr.Parallel(main, sr.Series(A, backup))
+    last = sp.Rational(9, 10) * lam / (lam + mu)  # The backup is there, and outlives the main part.
+    found = sr.importance(system, "barlow_proschan")
+    assert [sp.cancel(found[name] - x) for name, x in (("backup", last), ("main", 1 - last), ("A", 0))] == [
+        0
+    ] * 3
+    numbers = sr.evaluate(system, "importance", {lam: 1, mu: 2}, kind="barlow_proschan")
+    assert numbers == pytest.approx({"backup": 0.3, "main": 0.7, "A": 0})
+    repaired = sr.Series(A, sr.Component("pump", lam, mu))
+    assert sr.importance(repaired, "barlow_proschan", at=sp.oo) == {"A": 0, "pump": 1}
+    with pytest.raises(sr.Unsupported, match="only a probability q"):
+        sr.importance(sr.Series(main, sr.Parallel(A, B)), "barlow_proschan")
+
+
 @pytest.mark.parametrize("kind", ["fussell_vesely", "barlow_proschan"])
 def test_some_kinds_need_a_coherent_system(kind):
     with pytest.raises(sr.Unsupported, match="coherent"):

@@ -98,6 +98,38 @@ def test_copies_are_counted_and_listed_without_being_written_out():
         list(sets)
 
 
+def sharing(k, n):
+    return sr.KOutOfN(k, sr.Copies(sr.Series(C, sr.Parallel(A, B)), n, shared=[B]))
+
+
+def test_a_vote_among_copies_that_share_a_part_fits_a_small_diagram():
+    with sr.limits(nodes=50_000):
+        counts = sr.cut_sets(sharing(180, 200)).by_order()
+    assert counts == {21: comb(200, 21), 22: (2**21 - 1) * comb(200, 21)}
+
+
+def test_a_vote_that_will_outgrow_the_limit_is_refused_by_its_forecast():
+    with pytest.raises(sr.TooLarge, match="nodes"):
+        sr.cut_sets(sr.And(*(sr.Or(x, sr.AtLeast(k, sr.Copies(C, 8000))) for x, k in ((A, 4000), (B, 3000)))))
+
+
+def test_counts_of_any_length_are_shown_or_refused():
+    assert (
+        repr(sr.cut_sets(sr.AtLeast(10_000, sr.Copies(A, 20_000)))) == "<about 2.2456e+6018 minimal cut sets>"
+    )
+    with pytest.raises(sr.TooLarge, match="digits"):
+        sr.cut_sets(sr.AtLeast(5 * 10**8, sr.Copies(A, 10**9))).count()
+
+
+def test_every_order_is_listed_when_there_are_many():
+    def steps(name, sizes):
+        return sr.Or(*(sr.And(sr.Copies(sr.Component(f"{name}{n}"), n)) for n in sizes))
+
+    first, second = range(1, 8), range(10, 70, 10)
+    listed = sr.cut_sets(sr.And(steps("a", first), steps("b", second)))
+    assert [len(cut) for cut in listed] == sorted(a + b for a in first for b in second)
+
+
 def test_ranking_goes_deep_among_equal_probabilities():
     values = {f"lambda_{n}": 1e-3 for n in ["igbt", "cap", "control", *(f"unit{i}" for i in range(5))]}
     best = list(islice(sr.cut_sets(mmc_valve(11, 250)).ranked({**values, "lambda_supply": 0.1, "t": 1}), 8))

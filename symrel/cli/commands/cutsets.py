@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from symrel.cli.options import takes_format, takes_model
-from symrel.cli.output import echo, echo_json, echo_table
+from symrel.cli.options import Command, takes_format, takes_model
+from symrel.cli.output import echo, echo_json, echo_table, say
 from symrel.cli.ranking import can_evaluate, time_asked
 from symrel.errors import TooLarge
 from symrel.progress import track
@@ -25,7 +25,7 @@ _METHODS = {"exact": "Exact", "rare_event": "Rare-event approximation", "mcub": 
 Listed = list[tuple[list[str], float | None]]
 
 
-@click.command("cutsets")
+@click.command("cutsets", cls=Command)
 @takes_model()
 @click.option(
     "--max-order", type=click.IntRange(min=0), metavar="N", help="Leave out sets of more than N parts."
@@ -57,6 +57,8 @@ def command(
     from symrel.model.dynamic import Dynamic, recovers
     from symrel.model.inventory import inventory, missing_values
 
+    if everything and first is not None:
+        raise click.UsageError("give either --first or --all")
     facts, when = inventory(model.system), time_asked(model, at)
     counts = sorted(symbol.name for symbol in facts.counts)
     if missing := [name for name in counts if name not in model.values]:
@@ -74,7 +76,7 @@ def command(
     elif output_format == "csv":
         echo_table(_sets_table(listed, None), "csv")
         if len(listed) < sets.count():
-            click.echo(f"These are the first {len(listed):,} sets; --all lists every one.", err=True)
+            say("note", f"these are the first {len(listed):,} sets; --all lists every one")
     else:
         _print(sets, listed, totals, "path" if of_paths else "cut", by_probability)
 
@@ -86,9 +88,9 @@ def _listed(
 
     found: Any = ((names, None) for names in sets)
     if ranked:
-        found = sets.ranked(model.values, when)
+        found = sets.ranked(model.values, at=when)
     elif has_numbers:
-        found = sets.with_probabilities(model.values, when)
+        found = sets.with_probabilities(model.values, at=when)
     return [(sorted(names, key=natural_key), p) for names, p in track(islice(found, most), "sets", most)]
 
 
@@ -100,7 +102,7 @@ def _top_probabilities(model: LoadedModel, when: Any) -> dict[str, float]:
         try:
             totals[method] = evaluate(model.system, "unreliability", model.values, at=when, method=method)
         except TooLarge as error:
-            click.echo(f"{_METHODS[method]} left out: {error}", err=True)
+            say("note", f"{_METHODS[method].lower()} left out: {error}")
     return totals
 
 

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
 
-from symrel.cli.options import takes_format, takes_model
+from symrel.cli.options import Command, takes_format, takes_model
 from symrel.cli.output import echo_json, echo_table
 from symrel.cli.ranking import time_asked
 from symrel.progress import track
@@ -20,10 +19,9 @@ if TYPE_CHECKING:
 _USUAL_KINDS = ("birnbaum", "criticality", "diagnostic", "raw", "rrw")
 
 
-@click.command("importance")
+@click.command("importance", cls=Command)
 @takes_model()
 @click.option(
-    "-k",
     "--kind",
     "kinds",
     multiple=True,
@@ -53,14 +51,17 @@ def command(
     """Rank the parts by their importance."""
     from symrel.measures.importance_kinds import KINDS
     from symrel.numerics.evaluate import evaluate
+    from symrel.render.digits import largest_first
     from symrel.render.table import Table
 
+    if of is not None and first is not None:
+        raise click.UsageError("--of gives one part, so --first has nothing to do")
     when, columns = time_asked(model, at), {}
     for kind in track(kinds or _USUAL_KINDS, "kinds of importance"):
         values = evaluate(model.system, "importance", model.values, kind=kind, of=of, per=per, at=when)
         columns[kind] = values if of is None else {of: values}
     leading = kinds[0] if kinds else "criticality"
-    names = sorted(columns[leading], key=lambda name: _rank(columns[leading][name]))[:first]
+    names = largest_first(columns[leading])[:first]
     if output_format == "json":
         echo_json({kind: {name: values[name] for name in names} for kind, values in columns.items()})
         return
@@ -71,8 +72,3 @@ def command(
     title = "Importance" + " by type" * (per == "type") + " in the steady state" * bool(when.is_infinite)
     headings = ("Part", *(KINDS[kind].title for kind in columns))
     echo_table(Table(headings, rows, title, note=f"Sorted by {KINDS[leading].title}."), "text")
-
-
-def _rank(value: float) -> float:
-    """Largest first. Rounding keeps equal parts in the model's order."""
-    return math.inf if math.isnan(value) else -float(f"{value:.9e}")

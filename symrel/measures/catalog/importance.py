@@ -13,8 +13,8 @@ from sympy import Expr
 from symrel.algebra.exact import t
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
-from symrel.logic.decompose import decompose
-from symrel.logic.walk import Chance, N
+from symrel.logic.decompose import Decomposition, decompose
+from symrel.logic.walk import Chance, N, walk
 from symrel.measures import dynamic
 from symrel.measures.base import Measure, one_of
 from symrel.measures.dynamic.leaf_states import point_chance, state_terms
@@ -30,6 +30,7 @@ from symrel.measures.importance_formulas import (
 from symrel.measures.importance_kinds import KINDS, Importances
 from symrel.measures.lifetimes import is_dynamic, probability_of, resolve_time
 from symrel.measures.recorder import Recorder, silent
+from symrel.measures.textbook import Textbook
 from symrel.model.dynamic import recovers
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
@@ -79,13 +80,17 @@ class _Request:
         return results[self.names[0]] if self.is_one else results
 
     def _require_moments_of_failure(self) -> None:
-        wanted = set(self.names)
-        for unit in decompose(self.model).units:
+        """A part with a constant q is never the last to fail, unless such parts alone can fail the system."""
+        wanted, decomposition = set(self.names), decompose(self.model)
+        may_tie = cache(lambda: not self.is_repaired and _may_start_failed(decomposition))
+        for unit in decomposition.units:
             part, q = unit.part, probability_of(unit.part)
-            if q is not None and (bare_name(part) in wanted or getattr(part, "varies", False)):
+            if q is not None and (
+                getattr(part, "varies", False) or (bare_name(part) in wanted and may_tie())
+            ):
                 raise Unsupported(
                     f"barlow_proschan importance needs the moment at which {part.label} fails, but it has "
-                    "only a probability q; give it a rate, or use criticality",
+                    "only a probability q; give it a rate, ask for another part with of=, or use criticality",
                     element=part.name,
                 )
             if self.is_repaired and q is None and getattr(part, "rate", None) is None:
@@ -95,6 +100,15 @@ class _Request:
                     f"{reason}; use criticality, or without_repair()",
                     element=part.name,
                 )
+
+
+def _may_start_failed(decomposition: Decomposition) -> bool:
+    """Whether a coherent system is failed once all its parts with a probability q are."""
+    arithmetic = Textbook()
+    chances = walk(
+        decomposition, lambda unit: arithmetic.certain(probability_of(unit.part) is None), arithmetic
+    )
+    return bool(chances[decomposition.root].fails != 0)
 
 
 def _frequency_shares(now: Importances[N], names: list[str], rate_of: Callable[[Node], N]) -> dict[str, N]:
@@ -170,7 +184,7 @@ class _Importance(Measure):
         kind, names = request.kind, request.names
         if kind == "barlow_proschan" and not request.is_repaired:
             model = dynamic.first_failure_model(request.model)
-            acting = {bare_name(unit.part) for unit in decompose(model).units}
+            acting = {bare_name(u.part) for u in decompose(model).units if probability_of(u.part) is None}
             wanted = [name for name in names if name in acting]
             terms = fatal_failure_terms(model, graph, wanted, request.every_copy) if wanted else []
             return request.shaped(dict.fromkeys(names, graph.zero) | dict(zip(wanted, terms, strict=True)))
