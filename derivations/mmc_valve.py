@@ -53,7 +53,7 @@ def device_rate(name, current):
     """From the current through the loss and the junction temperature to the rate, in phi and T_sink."""
     kind = "igbt" if name.startswith("T") else "diode"
     threshold, resistance, switching, cooling = DEVICES[kind]
-    loss = p.device_loss(current, threshold, resistance, frequency=150, switching=switching)
+    loss = p.device_loss(current, threshold, resistance, frequency=150, switching_energy=switching)
     return p.fides_rate(kind, p.junction_temperature(loss, cooling, T_sink))
 
 
@@ -90,8 +90,8 @@ def fault_tree():
 
 def predicted_rates():
     rows = [
-        ("Thermal factor", float(p.thermal_factor(80))),
-        ("Cycling factor", float(p.cycling_factor(cycles=365, hours=8760, swing=30, peak=80))),
+        ("Thermal factor", float(p.thermal_factor("igbt", 80))),
+        ("Cycling factor", float(p.cycling_factor("igbt", p.Phase(8760, 80, cycles=365, swing=30)))),
         ("Rate, FIT", float(p.fides_rate("igbt", p.Phase(8760, 80, cycles=365, swing=30)).fit)),
     ]
     yield table("An IGBT at 80 °C with a daily cycle of 30 K", ["Figure", "Value"], rows)
@@ -139,7 +139,10 @@ def details():
 
     # The last step of each current holds its closed form.
     currents = p.arm_currents(*sr.symbols("I M"), phi)
-    rows = [(name, x.mean.definitions[-1].value, x.rms.definitions[-1].value) for name, x in currents.items()]
+    rows = [
+        (name, *(part.derivation().steps[-1].equation.rhs for part in (x.mean, x.rms)))
+        for name, x in currents.items()
+    ]
     yield table("Device currents, with κ = (M/2) cos φ and θ = arcsin κ", ["Device", "Mean", "RMS"], rows)
     yield RATES["T2"].derivation()
 

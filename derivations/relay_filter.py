@@ -65,7 +65,7 @@ def rounded_fit(row):
 
 def electrolytic(**changes):
     settings = {"temperature": 15, "load": 0.4, "microfarads": 10_000, **changes}
-    return sr.prediction.part_stress("electrolytic_capacitor", "C11", **settings)
+    return sr.prediction.part_stress("electrolytic_capacitor", name="C11", **settings)
 
 
 BLOCKS = blocks(PARTS.components())

@@ -22,13 +22,16 @@ MEMBERS = {
     "model.node.Node": "subs",
     "model.chain.MarkovChain": "explore states transitions initial failed",
     "numerics.function.CompiledFunction": "arguments source gradient value_and_gradient",
-    "measures.minimal_sets.MinimalSets": "count by_order ranked with_probabilities coherent",
+    "measures.minimal_sets.MinimalSets": "count by_order ranked coherent",
     "measures.bounds.Bounds": "lower upper",
     "formats.loaded.LoadedModel": "system values symbols title time_unit units uncertainties measures",
     "formats.parts_list.result.PartsList": "components system rows fit table",
     "reports.drawing.Drawing": "svg tikz save",
     "studies.uncertainty.Spread": "mean std error quantiles quantile table",
-    "studies.design.DesignSearch": "best cheapest front designs table",
+    "studies.design.DesignSearch": "best cheapest within front designs table",
+    "studies.design.Design": "choices label cost value system",
+    "prediction.quantity.Quantity": "value unit subs derivation",
+    "prediction.rates.Rate": "fit per named",
 }
 
 

@@ -5,16 +5,13 @@ from symrel.prediction.family import Family, Input
 from symrel.prediction.fides import Phase, cycling_factor, fides_rate, thermal_factor
 from symrel.prediction.handbook import families, part_stress
 from symrel.prediction.heating import device_loss, junction_temperature
-from symrel.prediction.quantity import Quantity
-from symrel.prediction.rates import Rate, mission_rate, rate_from_fit, rate_from_mttf, rate_from_survival
+from symrel.prediction.rates import mission_rate, rate_from_fit, rate_from_mttf, rate_from_survival
 
 __all__ = [
     "Current",
     "Family",
     "Input",
     "Phase",
-    "Quantity",
-    "Rate",
     "arm_currents",
     "cycling_factor",
     "device_loss",

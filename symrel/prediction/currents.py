@@ -18,10 +18,10 @@ _SINE, _COSINE = sp.Dummy("sine"), sp.Dummy("cosine")
 
 @dataclass(frozen=True)
 class Current:
-    """A device's current over one period, in A."""
+    """A device's current over one period, in A: predicted, or measured."""
 
-    mean: Quantity
-    rms: Quantity
+    mean: Any
+    rms: Any
 
 
 def arm_currents(current: Any, modulation: Any, angle: Any) -> dict[str, Current]:

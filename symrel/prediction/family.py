@@ -123,14 +123,14 @@ class Family:
 
     @cached_property
     def settings(self) -> tuple[str, ...]:
-        """The keywords that `rate` and `changed` take."""
+        """The keywords that `part_stress` and `changed` take."""
         return (*self.inputs, BASE, *self.constants, *(key + FACTOR_SUFFIX for key in self.factors))
 
     @cached_property
     def _symbols(self) -> dict[str, list[sp.Symbol]]:
         return {key: sorted(value.free_symbols, key=str) for key, value in self.factors.items()}
 
-    def changed(self, name: str | None = None, *, source: str | None = None, **settings: Any) -> Family:
+    def changed(self, *, name: str | None = None, source: str | None = None, **settings: Any) -> Family:
         """A copy with another base rate, constant, factor, default of an input, or whole `Input`."""
         self._check_settings(settings)
         inputs = dict(self.inputs)
@@ -146,13 +146,6 @@ class Family:
             {key: settings.get(key, value) for key, value in self.constants.items()},
             source or note,
         )
-
-    def rate(self, name: str | None = None, *, strict: bool = False, **settings: Any) -> Rate:
-        """The part's rate per hour. Outside the model's range it warns, or with `strict` refuses."""
-        prediction = Prediction(self, settings, name, strict)
-        for _, complaint in prediction.complaints():
-            warnings.warn(complaint, SymrelWarning, stacklevel=2)
-        return prediction.rate(name)
 
     def __str__(self) -> str:
         base = "to be given" if self.base_fit is None else f"{brief(self.base_fit)} FIT"

@@ -5,6 +5,7 @@ quote. That study states no range of validity, so every range here is ours; docs
 reasons.
 """
 
+import warnings
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
@@ -12,8 +13,8 @@ from typing import Any
 import sympy as sp
 from sympy import exp
 
-from symrel.errors import ModelError, suggestion
-from symrel.prediction.family import Family, Input
+from symrel.errors import ModelError, SymrelWarning, suggestion
+from symrel.prediction.family import Family, Input, Prediction
 from symrel.prediction.rates import Rate
 
 SOURCE = (
@@ -101,16 +102,20 @@ families: Mapping[str, Family] = MappingProxyType({family.name: family for famil
 
 
 def part_stress(
-    family: str | Family, name: str | None = None, *, strict: bool = False, **settings: Any
+    family: str | Family, *, name: str | None = None, strict: bool = False, **settings: Any
 ) -> Rate:
     """The rate per hour of a part of a built-in family, or of a `Family` of your own.
 
     The keywords give its inputs, such as `temperature` in °C and `load` as a share of the rating. They may
-    also override `base_fit`, a constant such as `G`, or a whole factor such as `quality_factor`.
+    also override `base_fit`, a constant such as `G`, or a whole factor such as `quality_factor`. Outside the
+    model's range it warns, or with `strict` refuses.
     """
     if not isinstance(family, Family):
         if not isinstance(family, str) or family not in families:
             advice = suggestion(str(family), families) or f"; the families are {', '.join(families)}"
             raise ModelError(f'there is no family "{family}"{advice}')
         family = families[family]
-    return family.rate(name, strict=strict, **settings)
+    prediction = Prediction(family, settings, name, strict)
+    for _, complaint in prediction.complaints():
+        warnings.warn(complaint, SymrelWarning, stacklevel=2)
+    return prediction.rate(name)

@@ -19,29 +19,32 @@ def device_loss(
     resistance: Any,
     *,
     frequency: Any = 0,
-    switching: Sequence[Any] = (0, 0, 0),
+    switching_energy: Sequence[Any] = (0, 0, 0),
     name: str | None = None,
 ) -> Quantity:
     """The loss in W: I_mean U0 + R I_rms² + f (a + b I_mean + c I_rms²).
 
-    `threshold` U0 is in V, `resistance` in Ω and `frequency` in Hz. `switching` is (a, b, c) in J, J/A and
-    J/A².
+    `threshold` U0 is in V, `resistance` in Ω and `frequency` in Hz. `switching_energy` is (a, b, c) in J,
+    J/A and J/A².
     """
     if not isinstance(current, Current):
         raise ModelError(
             f"the current must be a Current(mean, rms), not {type(current).__name__}", element=name
         )
-    if not isinstance(switching, Sequence) or len(switching) != 3:
-        raise ModelError("switching must be the three coefficients (a, b, c) of the energy", element=name)
+    if not isinstance(switching_energy, Sequence) or len(switching_energy) != 3:
+        raise ModelError("switching_energy must be its three coefficients (a, b, c)", element=name)
     name = name_of(name, current.mean)
-    if any(exact(x, "a switching energy") != 0 for x in switching) and exact(frequency, "the frequency") == 0:
+    if (
+        any(exact(x, "a switching energy") != 0 for x in switching_energy)
+        and exact(frequency, "the frequency") == 0
+    ):
         raise ModelError("switching energies need the switching frequency", element=name)
     checked = {"the threshold voltage": threshold, "the resistance": resistance, "the frequency": frequency}
     measured = {"the mean current": current.mean, "the RMS current": current.rms}
     checked |= {what: value for what, value in measured.items() if not isinstance(value, Quantity)}
     given = [demand(value, Domain.NONNEGATIVE, what, name) for what, value in checked.items()]
     mean, rms, U0, R, f, a, b, c = symbols = sp.symbols("mean rms threshold resistance frequency a b c")
-    values = (current.mean, current.rms, threshold, resistance, frequency, *switching)
+    values = (current.mean, current.rms, threshold, resistance, frequency, *switching_energy)
     formula = mean * U0 + R * rms**2 + f * (a + b * mean + c * rms**2)
     return define("Loss", "P", name, "W", formula, dict(zip(symbols, values, strict=True)), given)
 

@@ -41,13 +41,12 @@ class Design:
 
 @dataclass(frozen=True, repr=False)
 class DesignSearch:
-    """All `designs` that were tried. `evaluations` counts the models and blocks that had to be solved."""
+    """All `designs` that were tried."""
 
     designs: tuple[Design, ...]
     measure: str
     maximize: bool
     target: float | None
-    evaluations: int
 
     @property
     def front(self) -> tuple[Design, ...]:
@@ -80,7 +79,7 @@ class DesignSearch:
             None,
         )
 
-    def table(self, everything: bool = False, *, digits: int = 6) -> Table:
+    def table(self, *, everything: bool = False, digits: int = 6) -> Table:
         """The front, or with `everything` all designs, by rising cost."""
         front, best = self.front, self.best
         on_front = set(map(id, front))
@@ -147,7 +146,7 @@ def design_search(
         raise ModelError(
             "there is no design to try: a list of choices is empty, or build always returned None"
         )
-    return DesignSearch(tuple(designs), solver.name, maximize, goal, len(solver.known))
+    return DesignSearch(tuple(designs), solver.name, maximize, goal)
 
 
 class _Solver:

@@ -68,6 +68,7 @@ LIMITS = [
     (sr.KOutOfN(400, sr.Copies(a, 500)), "hazard", [(900, 1, 0, 400)]),
     (twice(sr.Erlang(2, x)), "hazard", [(999, 1, 0, 0.999), (0, 1, 0, 0)]),
     (twice(sr.Gamma(y, x)), "density", [(0, 3, 0.5, 12 / math.pi)]),
+    (sr.Component("g", law=sr.Gamma(y, x)), "unreliability", [(1e-9, 1, 1, 1e-9 - 5e-19), (0, 1, 2, 0)]),
     (sr.Parallel(sr.Copies(early, 2)), "density", [(0, 4, 0.7, 0), (0, 4, 0.5, 0.25), (0, 4, 0.3, math.inf)]),
     (sr.Standby(a, b), "average_unavailability", [(1, 1, 1, 3 / math.e - 1), (1e-9, 1, 3, 5e-19 - 5e-28)]),
     (sr.Series(early, sr.Component("late", law=sr.Weibull(1, 2))), "mttf", [(0, 1, 2, (math.pi / 8) ** 0.5)]),
@@ -150,7 +151,7 @@ def test_octave_in_the_language_of_matlab(tmp_path, jobs):
 def test_a_predicted_rate_warns_outside_its_range(tmp_path):
     heat = sp.Symbol("T", real=True)
     part = sr.Component(
-        "R", rate=sr.prediction.part_stress("resistor", 'R\'s "1"', temperature=heat, load=0.4, ohms=100)
+        "R", rate=sr.prediction.part_stress("resistor", name='R\'s "1"', temperature=heat, load=0.4, ohms=100)
     )
     for suffix in (".py", ".c", ".m"):
         sr.export(part, "mttf", path=tmp_path / f"life{suffix}")

@@ -114,7 +114,7 @@ def test_a_bridge_is_conditioned_on_its_cross_element():
 def test_the_slope_of_a_predicted_rate_keeps_the_constants_of_its_source():
     heat = sr.symbols("T", real=True)
     rate = sr.prediction.part_stress(
-        "electrolytic_capacitor", "C1", temperature=heat, load=0.4, microfarads=100
+        "electrolytic_capacitor", name="C1", temperature=heat, load=0.4, microfarads=100
     )
     model = sr.Series(sr.Component("C1", rate=rate), sr.Component("fan", rate=2e-6))
     derivation = sr.derive(model, "sensitivity", of="mttf", wrt=heat)

@@ -67,19 +67,24 @@ def test_the_integral_that_is_shown_equals_its_closed_form():
 
 
 def test_the_published_igbt():
-    assert float(p.thermal_factor(80)) == pytest.approx(111.285839467, rel=1e-11)
-    assert float(p.cycling_factor(365, 8760, 30, 80, cycle_hours=24)) == pytest.approx(
-        1.80244249625, rel=1e-11
-    )
+    assert float(p.thermal_factor("igbt", 80)) == pytest.approx(111.285839467, rel=1e-11)
+    assert float(
+        p.cycling_factor("igbt", p.Phase(8760, 80, cycles=365, swing=30, cycle_hours=24))
+    ) == pytest.approx(1.80244249625, rel=1e-11)
     assert float(p.fides_rate("igbt", p.Phase(8760, 80, cycles=365, swing=30)).fit) == pytest.approx(
         323.650424962, rel=1e-11
     )
 
 
 def test_short_cycles_count_for_less():
-    short, long = (float(p.cycling_factor(100, 1000, 20, 40, cycle_hours=hours)) for hours in (1.5, 50))
+    short, long = (
+        float(p.cycling_factor("igbt", p.Phase(1000, 40, cycles=100, swing=20, cycle_hours=hours)))
+        for hours in (1.5, 50)
+    )
     assert (short, long) == pytest.approx((0.6, 1.2))
-    assert float(p.cycling_factor(100, 1000, 20, 40, cycle_hours=2, theta0=2)) == pytest.approx(1.2)
+    assert float(
+        p.cycling_factor("igbt", p.Phase(1000, 40, cycles=100, swing=20, cycle_hours=2), theta0=2)
+    ) == pytest.approx(1.2)
 
 
 def test_a_number_of_cycles_that_is_a_symbol_may_be_zero():
@@ -101,13 +106,13 @@ def test_a_mission_weights_its_phases_by_their_hours():
 
     cycling = 0.4 * 0.14 * 12 * 250 / 6000 * (25 / 20) ** 1.9 * math.exp(1414 * (1 / 313 - 1 / 348))
     expected = (6000 * (thermal(70) + cycling) + 2000 * thermal(40)) / 8760 * 3.3837 * 0.71 * 4
-    assert float(p.fides_rate("capacitor", phases, "C").fit) == pytest.approx(expected, rel=1e-12)
+    assert float(p.fides_rate("capacitor", phases, name="C").fit) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize(("phi", "fit"), [(0, 522.4), (sp.pi / 2, 155.4), (sp.pi, 92.3)])
 def test_from_the_current_to_the_rate(phi, fit):
     current = p.arm_currents(1569, 0.85, phi)["T2"]
-    loss = p.device_loss(current, 1.2, 1.6e-3, frequency=150, switching=(0.3, 3e-3, 5e-7))
+    loss = p.device_loss(current, 1.2, 1.6e-3, frequency=150, switching_energy=(0.3, 3e-3, 5e-7))
     rate = p.fides_rate("igbt", p.junction_temperature(loss, 0.024, 60))
     assert float(rate.fit) == pytest.approx(fit, abs=0.05)
     names = [step.symbol.name for step in rate.definitions]
@@ -140,8 +145,8 @@ def test_rates_from_survival_and_from_an_mttf_keep_their_units():
         (lambda: p.fides_rate("igbt", 80, lambda_t=1), "did you mean"),
         (lambda: p.fides_rate("igbt", []), "at least one phase"),
         (lambda: p.Phase(100, 50, cycles=3), "swing"),
-        (lambda: p.device_loss(p.Current(1, 2), 1, 1, switching=(1, 0, 0)), "frequency"),
-        (lambda: float(p.thermal_factor(angle)), "no value for phi"),
+        (lambda: p.device_loss(p.Current(1, 2), 1, 1, switching_energy=(1, 0, 0)), "frequency"),
+        (lambda: float(p.thermal_factor("igbt", angle)), "no value for phi"),
     ],
 )
 def test_mistakes_are_named(call, message):

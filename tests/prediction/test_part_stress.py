@@ -32,11 +32,11 @@ T = sp.Symbol("T", real=True)
 
 @pytest.mark.parametrize(("family", "settings", "fit"), PUBLISHED)
 def test_published_rates_from_numbers_from_symbols_and_from_the_steps(family, settings, fit):
-    rate = part_stress(family, "X1", **settings)
+    rate = part_stress(family, name="X1", **settings)
     assert float(rate.fit) == pytest.approx(fit, rel=1e-10)
     assert float(rate.per("y")) == pytest.approx(fit * 8760e-9, rel=1e-10)
 
-    symbolic = part_stress(family, "X1", **{**settings, "temperature": T})
+    symbolic = part_stress(family, name="X1", **{**settings, "temperature": T})
     assert not symbolic.value.atoms(sp.Float)
     assert float(symbolic.subs({"T": settings["temperature"]}).fit) == pytest.approx(fit, rel=1e-10)
     known = {T: settings["temperature"]}
@@ -74,7 +74,7 @@ def test_sensitivity_to_the_temperature_is_one_call(temperature):
 
 
 def test_factors_are_steps_of_the_systems_derivation():
-    part = sr.Component("R1", rate=part_stress("resistor", "R1", temperature=T, load=0.4, ohms=4700))
+    part = sr.Component("R1", rate=part_stress("resistor", name="R1", temperature=T, load=0.4, ohms=4700))
     names = [str(getattr(step.equation.lhs, "name", "")) for step in sr.derive(part, "mttf").steps]
     assert names[:3] == ["pi_stress,R1", "pi_resistance,R1", "lambda_R1"]
 
@@ -82,15 +82,16 @@ def test_factors_are_steps_of_the_systems_derivation():
 def test_outside_the_range_warns_or_refuses():
     hot = {"temperature": 100, "load": 0.4, "microfarads": 1}
     with pytest.warns(sr.SymrelWarning, match='temperature of "C1" is 100 °C, above 85 °C'):
-        part_stress("film_capacitor", "C1", **hot)
+        part_stress("film_capacitor", name="C1", **hot)
     with pytest.raises(sr.ModelError, match="above 85 °C"):
-        part_stress("film_capacitor", "C1", strict=True, **hot)
+        part_stress("film_capacitor", name="C1", strict=True, **hot)
 
 
 def test_the_range_holds_when_a_symbol_gets_its_number():
     def part(strict):
         return sr.Component(
-            "C1", part_stress("film_capacitor", "C1", strict=strict, temperature=T, load=0.4, microfarads=1)
+            "C1",
+            part_stress("film_capacitor", name="C1", strict=strict, temperature=T, load=0.4, microfarads=1),
         )
 
     with pytest.warns(sr.SymrelWarning, match="above 85 °C"):
@@ -128,7 +129,7 @@ def test_overrides_leave_the_built_in_family_alone():
         173 * 0.0359 * ((0.4 / 0.55) ** 3 + 1) * mpmath.exp(4.09 * (288 / 358) ** 5) * 0.2 * 1e4**0.23 * 3
     )
     changed = families["electrolytic_capacitor"].changed(G=5, quality_factor=3, temperature=15)
-    assert float(changed.rate(load=0.4, microfarads=10_000).fit) == pytest.approx(float(expected))
+    assert float(part_stress(changed, load=0.4, microfarads=10_000).fit) == pytest.approx(float(expected))
     once = part_stress("electrolytic_capacitor", G=5, quality_factor=3, **settings)
     assert float(once.fit) == pytest.approx(float(expected))
     assert float(part_stress("electrolytic_capacitor", **settings).fit) == pytest.approx(44.4193899722)
@@ -137,15 +138,15 @@ def test_overrides_leave_the_built_in_family_alone():
 def test_a_family_of_the_users_own():
     cycles, E = sr.symbols("cycles E")
     relay = Family("relay", 30, {"wear": 1 + (cycles / E) ** 2}, {"cycles": Input(0, 1000, "/h")}, {"E": 100})
-    assert pickle.loads(pickle.dumps(relay)).rate("K1", cycles=200).fit == 150
-    assert sp.simplify(relay.rate(cycles=E).fit - 30 * (1 + E**2 / 10_000)) == 0
+    assert part_stress(pickle.loads(pickle.dumps(relay)), name="K1", cycles=200).fit == 150
+    assert sp.simplify(part_stress(relay, cycles=E).fit - 30 * (1 + E**2 / 10_000)) == 0
     with pytest.raises(sr.ModelError, match='uses "E", which is neither'):
         Family("relay", 30, {"wear": E})
 
 
 def test_a_compiled_function_warns_of_its_furthest_point_outside_the_range():
     ambient = sr.symbols("ambient", real=True)
-    coil = sr.Component("L1", sr.prediction.part_stress("coil", "L1", temperature=ambient + 5, load=0.4))
+    coil = sr.Component("L1", sr.prediction.part_stress("coil", name="L1", temperature=ambient + 5, load=0.4))
     life = sr.compile(coil, "mttf", [ambient])
     assert life(10) == pytest.approx(1e9 / 4.81857663187)
     with pytest.warns(sr.SymrelWarning, match="is 105 °C, above 85 °C") as caught:

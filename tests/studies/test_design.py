@@ -1,11 +1,17 @@
 import itertools
 import math
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
+from symrel.studies import design as module
+
+
+def counting_evaluations():
+    return mock.patch.object(module, "evaluate", wraps=module.evaluate)
 
 
 def chain(q):
@@ -28,14 +34,15 @@ def test_redundancy_allocation_agrees_with_enumeration(data):
 
     grid = [dict(zip("abc", counts, strict=True)) for counts in itertools.product(range(1, 5), repeat=3)]
     points = [(cost(**counts), math.prod(1 - q[name] ** n for name, n in counts.items())) for counts in grid]
-    search = sr.design_search(chain(q), dict.fromkeys("abc", range(1, 5)), cost, target=0.9001)
+    with counting_evaluations() as solved:
+        search = sr.design_search(chain(q), dict.fromkeys("abc", range(1, 5)), cost, target=0.9001)
 
     unbeaten = {c for c, r in points if not any(c2 < c and r2 >= r - 1e-14 for c2, r2 in points)}
     assert [design.cost for design in search.front] == sorted(unbeaten)
     assert [design.value for design in search.designs] == pytest.approx([r for _, r in points], rel=1e-13)
     assert search.best.cost == min(c for c, r in points if r >= 0.9001)
     assert search.within(30).value == pytest.approx(max(r for c, r in points if c <= 30))
-    assert search.evaluations == 12
+    assert solved.call_count == 12
 
 
 def test_small_unreliabilities_keep_their_digits_and_less_is_better():
@@ -54,11 +61,14 @@ def test_hazards_of_independent_blocks_are_reused():
     def build(**counts):
         return sr.Series(*(sr.Parallel(sr.Copies(sr.Component(x, 1), n)) for x, n in counts.items()))
 
-    search = sr.design_search(build, dict.fromkeys("ab", (1, 2, 3)), lambda a, b: a + b, "hazard", {"t": 1})
+    with counting_evaluations() as solved:
+        search = sr.design_search(
+            build, dict.fromkeys("ab", (1, 2, 3)), lambda a, b: a + b, "hazard", {"t": 1}
+        )
     q = 1 - math.exp(-1)
     hazards = [n * q ** (n - 1) * (1 - q) / (1 - q**n) for n in (1, 2, 3)]
     assert [x.value for x in search.designs] == pytest.approx([a + b for a in hazards for b in hazards])
-    assert search.evaluations == 6
+    assert solved.call_count == 6
 
 
 def test_blocks_that_share_a_part_are_solved_together():
@@ -80,8 +90,11 @@ def test_other_measures_listed_combinations_and_designs_that_make_no_sense():
         return sr.KOutOfN(k, sr.Copies(pump, n)) if k <= n else None
 
     choices = [{"k": 2, "n": n, "colour": colour} for n in (1, 2, 3) for colour in ("red", "blue")]
-    search = sr.design_search(build, choices, lambda k, n, colour: n, "mttf", {"lambda_pump": 1}, target=0.5)
-    assert (len(search.designs), search.evaluations, search.best.label) == (4, 2, "k=2, n=2, colour=red")
+    with counting_evaluations() as solved:
+        search = sr.design_search(
+            build, choices, lambda k, n, colour: n, "mttf", {"lambda_pump": 1}, target=0.5
+        )
+    assert (len(search.designs), solved.call_count, search.best.label) == (4, 2, "k=2, n=2, colour=red")
     assert search.table().column("mttf") == pytest.approx([1 / 2, 5 / 6])
     assert search.cheapest(1) is None
     own = sr.design_search(

@@ -85,7 +85,7 @@ def test_protection_switching_and_planned_outages_from_a_model():
     cable, bus, relay = sr.Component("cable"), sr.Component("bus"), sr.Component("relay", q=0.001)
     system = sr.Or(bus, sr.And(cable, relay))
     items = [CABLE, o.Item("bus", 0.003, 5, 0.5, 15)]
-    total = o.from_cut_sets(system, items, switching={("relay", "cable"): 0.5}, count_planned=True)
+    total = o.from_cut_sets(system, items, switching_times={("relay", "cable"): 0.5}, count_planned=True)
     assert [(way.name, float(way.frequency), float(way.duration)) for way in total.ways] == [
         ("bus fails", 0.003, 5),
         ("bus is out as planned", 0.5, 15),
@@ -103,12 +103,13 @@ A, B = sr.Component("a", 1e-4, 0.1), sr.Component("b", 1e-4, 0.1)
         (lambda: o.Item("x", -1, 1), sr.ModelError, "must not be negative"),
         (lambda: o.Item("x", 10, 1000), sr.ModelError, "share of the year"),
         (lambda: o.overlap(CABLE), sr.ModelError, "at least one that is out"),
+        (lambda: o.overlap(*[CABLE] * 13), sr.TooLarge, "13 items"),
         (lambda: o.Outages([CABLE]), sr.ModelError, "takes ways"),
         (lambda: o.from_cut_sets(A), sr.ModelError, "time_unit"),
         (lambda: o.from_cut_sets(sr.Component("a")), sr.ModelError, "no repair rate"),
         (lambda: o.from_cut_sets(sr.Component("cables"), [CABLE]), sr.ModelError, "did you mean"),
         (
-            lambda: o.from_cut_sets(A, time_unit="h", switching={"b": 1}),
+            lambda: o.from_cut_sets(A, time_unit="h", switching_times={"b": 1}),
             sr.ModelError,
             "not among the cut sets",
         ),

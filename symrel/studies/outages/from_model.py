@@ -29,15 +29,15 @@ def from_cut_sets(
     *,
     time_unit: Any = None,
     max_order: int | None = None,
-    switching: Mapping[str | tuple[str, ...] | frozenset[str], Any] | None = None,
+    switching_times: Mapping[str | tuple[str, ...] | frozenset[str], Any] | None = None,
     count_planned: bool = False,
 ) -> Outages:
     """One way for each item of each minimal cut set: it fails while the rest of the set is out.
 
     `items` gives the data of parts by name. Any other part needs a `rate` and a `repair` per `time_unit`, or
-    a constant `q`, which stands for protection that fails on demand. `switching` maps a part, or the parts of
-    a cut set, to the hours after which switching restores supply. With `count_planned`, the planned outages
-    of an item that is a cut set by itself count too.
+    a constant `q`, which stands for protection that fails on demand. `switching_times` maps a part, or the
+    parts of a cut set, to the hours after which switching restores supply. With `count_planned`, the planned
+    outages of an item that is a cut set by itself count too.
     """
     facts = checked_system(system)
     for node in facts.nodes:
@@ -51,21 +51,22 @@ def from_cut_sets(
         raise Unsupported(f"ways of losing supply cannot be listed while {names} has no value; use .subs()")
     data = _Data(facts.parts, items, time_unit)
     sets = cut_sets(system, max_order)
-    _within_limit(sets.count(), current_limits().parts, "cut sets", "parts")
+    mentions = sum(order * count for order, count in sets.by_order().items())
+    _within_limit(mentions, current_limits().parts, "parts in its cut sets", "parts")
     alike = Counter(tuple(sorted(map(data.part_name, cut))) for cut in sets)
     _within_limit(sum(len(set(cut)) for cut in alike), current_limits().terms, "ways", "terms")
-    switching_times = _switching_times(switching or {}, alike)
+    times = _by_cut_set(switching_times or {}, alike)
     ways = []
     for cut in track(sorted(alike, key=lambda cut: (len(cut), cut)), "cut sets"):
-        ways += _ways(cut, alike[cut], data, switching_times.get(frozenset(cut)), count_planned)
+        ways += _ways(cut, alike[cut], data, times.get(frozenset(cut)), count_planned)
     notes = [f"Cut sets above order {max_order} are left out."] if max_order is not None else []
-    return Outages(ways, notes)
+    return Outages(ways, notes=notes)
 
 
 def _within_limit(size: int, limit: int, what: str, name: str) -> None:
     if size > limit:
         raise TooLarge(
-            f"the model has {size} {what}, above the limit of {limit}; give max_order=2 or 3, since longer "
+            f"the model has more {what} than the limit of {limit:,}; give max_order=2 or 3, since longer "
             f"cut sets rarely matter, or raise the limit with limits({name}=...)"
         )
 
@@ -109,15 +110,13 @@ class _Data:
         return Item(name, part.rate * YEAR / hours, hours / part.repair)
 
 
-def _switching_times(
-    switching: Mapping[Any, Any], cuts: Iterable[tuple[str, ...]]
-) -> dict[frozenset[str], Any]:
+def _by_cut_set(switching: Mapping[Any, Any], cuts: Iterable[tuple[str, ...]]) -> dict[frozenset[str], Any]:
     times = {frozenset([key] if isinstance(key, str) else key): time for key, time in switching.items()}
     known = set(map(frozenset, cuts))
     for names in times:
         if names not in known:
             raise ModelError(
-                f"switching names {{{', '.join(sorted(names))}}}, which is not among the cut sets"
+                f"switching_times names {{{', '.join(sorted(names))}}}, which is not among the cut sets"
             )
     return times
 

@@ -14,7 +14,7 @@ from symrel.model.requirements import Requirement
 from symrel.render.derivation import Derivation
 from symrel.render.steps import Step
 from symrel.render.table import Table
-from symrel.studies.outages.ways import YEAR, Way
+from symrel.studies.outages.ways import YEAR, Way, WorkedWay, requirements_of
 
 _METHOD = (
     "The ways of losing supply are added as if they never coincided, which holds while each item is out for "
@@ -29,7 +29,7 @@ class Outages:
     ways: tuple[Way, ...]
     notes: tuple[str, ...]
 
-    def __init__(self, ways: Iterable[Way], notes: Iterable[str] = ()) -> None:
+    def __init__(self, ways: Iterable[Way], *, notes: Iterable[str] = ()) -> None:
         listed = (ways,) if isinstance(ways, Way) else tuple(ways)
         for way in listed:
             if not isinstance(way, Way):
@@ -85,13 +85,13 @@ class Outages:
 
         defined, frequencies, hours = set(), [], []
         for number, way in enumerate(self.ways, 1):
-            for definition in way.working.definitions if way.working else ():
+            for definition in way.definitions if isinstance(way, WorkedWay) else ():
                 if definition.symbol not in defined:
                     defined.add(step(definition.reason, definition.symbol, definition.value))
-            shown = way.working or way
+            frequency, duration = way.shown if isinstance(way, WorkedWay) else (way.frequency, way.duration)
             reason = f'Frequency a year and duration in hours of the way "{way.name}".'
-            f = step(reason, sp.Dummy(f"f_{number}"), shown.frequency)
-            T = step(reason, sp.Dummy(f"T_{number}"), shown.duration)
+            f = step(reason, sp.Dummy(f"f_{number}"), frequency)
+            T = step(reason, sp.Dummy(f"T_{number}"), duration)
             frequencies.append(way.count * f)
             hours.append(way.count * f * T)
         F = step("Losses of supply a year.", sp.Dummy("F"), sp.Add(*frequencies))
@@ -117,7 +117,9 @@ class Outages:
 
     @cached_property
     def _requirements(self) -> list[Requirement]:
-        return list(dict.fromkeys(r for way in self.ways for r in way.requirements() if r.value.free_symbols))
+        return list(
+            dict.fromkeys(r for way in self.ways for r in requirements_of(way) if r.value.free_symbols)
+        )
 
     @cached_property
     def _symbols(self) -> set[sp.Symbol]:

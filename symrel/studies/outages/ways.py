@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError
+from symrel.errors import ModelError, TooLarge
 from symrel.model.node import checked_name
 from symrel.model.parts import Definition
 from symrel.model.requirements import Domain, Requirement
@@ -20,6 +20,7 @@ from symrel.prediction.ranges import demand
 from symrel.prediction.rates import Rate, hours_in
 
 YEAR = hours_in("y")
+_LONGEST_OVERLAP = 12
 _ITEM_FIELDS = {
     "failures": "the failures a year",
     "repair_time": "the repair time",
@@ -57,21 +58,21 @@ class Item:
         return [*own, demand(share, Domain.PROBABILITY, "the share of the year in outages", self.name)]
 
     @property
-    def share(self) -> sp.Expr:
+    def _share(self) -> sp.Expr:
         """The share of the time for which it is out."""
         return (self.failures * self.repair_time + self.planned * self.planned_time) / YEAR
 
     @property
-    def outage_time(self) -> sp.Expr:
+    def _outage_time(self) -> sp.Expr:
         """The mean length of its outages, forced and planned."""
-        return _ratio(self.share * YEAR, self.failures + self.planned)
+        return _ratio(self._share * YEAR, self.failures + self.planned)
 
     @cached_property
     def _definitions(self) -> tuple[Definition, Definition]:
         a, b, c, d, year = sp.symbols("a b c d year")
         values = {a: self.failures, b: self.repair_time, c: self.planned, d: self.planned_time, year: YEAR}
         share = written_out((a * b + c * d) / year, values)
-        length = written_out((a * b + c * d) / (a + c), values) if self.share != 0 else sp.S.Zero
+        length = written_out((a * b + c * d) / (a + c), values) if self._share != 0 else sp.S.Zero
         return (
             Definition(
                 f'Share of the time for which "{self.name}" is out.', step_symbol("s", self.name), share
@@ -89,40 +90,36 @@ class Way:
     duration: Any
     _: KW_ONLY
     count: Any = 1
-    working: Working | None = field(default=None, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         checked_name(self.name)
         object.__setattr__(self, "frequency", _per_year(self.frequency))
-        for key, requirement in zip(
-            ("frequency", "duration", "count"), self._own_requirements(), strict=True
-        ):
-            # A way made from items was checked with them, and the sign of a large formula is slow to find.
-            if self.working is None or key == "count":
-                requirement.check()
+        for key, requirement in _own_requirements(self).items():
             object.__setattr__(self, key, requirement.value)
-
-    def requirements(self) -> list[Requirement]:
-        own = self._own_requirements()
-        return [*self.working.requirements, own[-1]] if self.working else own
-
-    def _own_requirements(self) -> list[Requirement]:
-        label = self.name
-        return [
-            demand(self.frequency, Domain.NONNEGATIVE, "the frequency", label),
-            demand(self.duration, Domain.NONNEGATIVE, "the duration", label),
-            demand(self.count, Domain.COUNT, "the count", label),
-        ]
+        left_open(requirements_of(self))
 
 
-@dataclass(frozen=True)
-class Working:
-    """How a way's frequency and duration are shown in a derivation, and what its parameters must satisfy."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class WorkedWay(Way):
+    """A way made from items, with its two formulas as a derivation shows them, and the steps before those."""
 
-    frequency: sp.Expr
-    duration: sp.Expr
-    definitions: tuple[Definition, ...]
-    requirements: tuple[Requirement, ...]
+    shown: tuple[sp.Expr, sp.Expr] = field(compare=False)
+    definitions: tuple[Definition, ...] = field(compare=False)
+    requirements: tuple[Requirement, ...] = field(compare=False)
+
+    def __repr__(self) -> str:
+        return f"Way({self.name!r}, {self.frequency}, {self.duration}, count={self.count})"
+
+
+def _own_requirements(way: Way) -> dict[str, Requirement]:
+    domains = {"frequency": Domain.NONNEGATIVE, "duration": Domain.NONNEGATIVE, "count": Domain.COUNT}
+    return {key: demand(getattr(way, key), domain, f"the {key}", way.name) for key, domain in domains.items()}
+
+
+def requirements_of(way: Way) -> list[Requirement]:
+    """A way made from items is checked by their data, since the sign of a large formula is slow to find."""
+    own = _own_requirements(way)
+    return [*way.requirements, own["count"]] if isinstance(way, WorkedWay) else list(own.values())
 
 
 def failure(
@@ -142,7 +139,7 @@ def failure(
 
 
 def overlap(
-    failing: Item,
+    item: Item,
     *out: Item,
     count: Any = 1,
     switching_time: Any = None,
@@ -152,19 +149,14 @@ def overlap(
     """An item fails while the others are out. Planned outages are taken never to overlap each other."""
     if not out:
         raise ModelError("an overlap needs the item that fails, and then at least one that is out")
-    return _way(failing, out, count, switching_time, protection, name)
+    return _way(item, out, count, switching_time, protection, name)
 
 
 def planned(item: Item, *, count: Any = 1, name: str | None = None) -> Way:
     """The planned outages of an item that has no reserve."""
-    working = Working(checked_item(item).planned, item.planned_time, (), left_open(item._requirements))
-    return Way(
-        name or f"{item.name} is out as planned",
-        item.planned,
-        item.planned_time,
-        count=count,
-        working=working,
-    )
+    data = checked_item(item).planned, item.planned_time
+    name, given = name or f"{item.name} is out as planned", left_open(item._requirements)
+    return WorkedWay(name, *data, count=count, shown=data, definitions=(), requirements=given)
 
 
 def checked_item(item: Any) -> Item:
@@ -177,38 +169,40 @@ def _way(
     failing: Item, out: tuple[Item, ...], count: Any, switching_time: Any, protection: Any, name: str | None
 ) -> Way:
     requirements = [r for item in (failing, *out) for r in checked_item(item)._requirements]
+    if len(out) >= _LONGEST_OVERLAP:
+        raise TooLarge(
+            f"an overlap of {len(out) + 1:,} items is past the limit of {_LONGEST_OVERLAP}; leave it out, as "
+            "max_order=2 or 3 does, or use failure_frequency() and mean_down_time()"
+        )
     devices = protection if isinstance(protection, Mapping) else {}
     chances = [
         demand(q, Domain.PROBABILITY, "the probability of failure on demand", failing.name)
         for q in (devices.values() or (protection if isinstance(protection, Iterable) else [protection]))
     ]
     requirements += chances
-    ends = [failing.repair_time]
+    duration = failing.repair_time
     if switching_time is not None:
         requirements.append(demand(switching_time, Domain.NONNEGATIVE, "the switching time", failing.name))
-        ends = [exact(switching_time)]
-    requirements = list(left_open(requirements))
+        duration = exact(switching_time)
+    given = left_open(requirements)
     factors = [failing.failures, *(chance.value for chance in chances)]
-    shown_factors, shown_ends = list(factors), list(ends)
+    shown, label = (sp.Mul(*factors, evaluate=False), duration), f"{failing.name} fails"
     definitions: tuple[Definition, ...] = ()
     if out:
-        share, length = (out[0].share, out[0].outage_time) if len(out) == 1 else _all_out(out)
+        share, length = (out[0]._share, out[0]._outage_time) if len(out) == 1 else _all_out(out)
         definitions = out[0]._definitions if len(out) == 1 else _joint_definitions(out, share, length)
+        s, D = (definition.symbol for definition in definitions)
+        shown = sp.Mul(*factors, s, evaluate=False), sp.Min(duration, D / 2, evaluate=False)
         factors.append(share)
-        ends.append(length / 2)
-        shown_factors.append(definitions[0].symbol)
-        shown_ends.append(definitions[1].symbol / 2)
-    label = f"{failing.name} fails"
-    label += f" while {_listed(out)} {'is' if len(out) == 1 else 'are'} out" if out else ""
+        # SymPy takes long to find that it cannot order two formulas.
+        duration = sp.Min(duration, length / 2, evaluate=duration.is_number and length.is_number)
+        label += f" while {_listed(out)} {'is' if len(out) == 1 else 'are'} out"
     if chances:
         label += (
             f" and {' and '.join(devices) or 'protection'} {'do' if len(devices) > 1 else 'does'} not act"
         )
-    shown = sp.Mul(*shown_factors, evaluate=False), sp.Min(*shown_ends, evaluate=False) if out else ends[0]
-    working = Working(*shown, definitions, tuple(requirements))
-    # SymPy takes long to find that it cannot order two formulas.
-    duration = sp.Min(*ends, evaluate=all(end.is_number for end in ends)) if out else ends[0]
-    return Way(name or label, sp.Mul(*factors), duration, count=count, working=working)
+    data = name or label, sp.Mul(*factors), duration
+    return WorkedWay(*data, count=count, shown=shown, definitions=definitions, requirements=given)
 
 
 def _all_out(items: tuple[Item, ...]) -> tuple[sp.Expr, sp.Expr]:
@@ -217,6 +211,7 @@ def _all_out(items: tuple[Item, ...]) -> tuple[sp.Expr, sp.Expr]:
     cases = [forced] + [
         [*forced[:i], (item.planned, item.planned * item.planned_time / YEAR), *forced[i + 1 :]]
         for i, item in enumerate(items)
+        if item.planned != 0
     ]
     share = sp.Add(*(sp.Mul(*(part for _, part in case)) for case in cases))
     # Such a state ends when one outage ends while all the others go on.
