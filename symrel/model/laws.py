@@ -231,7 +231,14 @@ class Hazard(Law):
     expr: Expr
 
     def _read(self, parameter: str) -> Expr:
-        return exact(self.expr, "the rate of Hazard")
+        rate = exact(self.expr, "the rate of Hazard")
+        if any(piece.expr.is_infinite for pieces in rate.atoms(sp.Piecewise) for piece in pieces.args):
+            raise ModelError(
+                "the rate of Hazard must be finite, since a life that ends at one instant has no density; "
+                "end it with a pole such as 1/(b - t), or put a part with q=Piecewise((0, t < b), (1, True)) "
+                "in series"
+            )
+        return rate
 
     def requirements(self, owner: str | None = None) -> Iterator[Requirement]:
         what = f'the hazard of part "{owner}"' if owner else "the rate of Hazard"

@@ -48,10 +48,12 @@ def measure_signature(
 def argument_list(args: Any) -> list[sp.Symbol | str]:
     if isinstance(args, set | frozenset):
         raise ModelError("args must be a list, since a set has no order")
-    listed = list(args) if isinstance(args, Iterable) and not isinstance(args, str) else [args]
+    listed = (
+        list(args) if isinstance(args, Iterable) and not isinstance(args, str | sp.IndexedBase) else [args]
+    )
     seen: set[Any] = set()
     for arg in listed:
-        if not isinstance(arg, sp.Symbol | str):
+        if not isinstance(arg, sp.Symbol | sp.Indexed | str):
             raise ModelError(f"each of args must be a symbol or its name, not {arg!r}")
         key = arg if isinstance(arg, str) or arg.is_Dummy else arg.name
         if key in seen:

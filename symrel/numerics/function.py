@@ -25,6 +25,7 @@ from symrel.errors import ModelError, Unsupported, suggestion
 from symrel.measures.base import one_of
 from symrel.numerics.job import Shape
 from symrel.numerics.model_ranges import watching_ranges
+from symrel.numerics.negative_hazards import NegativeHazards
 from symrel.numerics.printer import Names
 from symrel.numerics.routine import Routine, Signature, build_routine
 from symrel.numerics.runner import Runner, refuse
@@ -134,7 +135,8 @@ def _engine(
             )
         return _ByCounts(signature, backend)
     routine = routine or build_routine(signature, gradient=gradient)
-    return _Precise(backend, routine) if backend.name == "mpmath" else _Floats(backend, routine)
+    engine = _Precise(backend, routine) if backend.name == "mpmath" else _Floats(backend, routine)
+    return _Scanning(engine, negative) if (negative := NegativeHazards(signature)) else engine
 
 
 class _Engine:
@@ -268,6 +270,30 @@ def _unrounded(number: Any, digits: int) -> Any:
             else exact_number(sp.sympify(number), digits)
         )
     return Fraction(number) if isinstance(number, int | Decimal | Fraction) else float(number)
+
+
+class _Scanning(_Engine):
+    """An engine whose arguments may make a hazard negative at a time before the one asked for."""
+
+    def __init__(self, inner: _Floats | _Precise, negative: NegativeHazards) -> None:
+        super().__init__(inner.signature, inner.backend)
+        self.inner, self.negative, self.routine = inner, negative, inner.routine
+
+    def call(self, /, *args: Any, **named: Any) -> Any:
+        result = self.inner.entry(*args, **named)
+        plain = not named and len(args) == len(self.signature.args)
+        outside = self.negative.at(args if plain else self.bound(args, named))
+        return result if outside is np.False_ else super().call(*args, **named)
+
+    def results(self, args: Sequence[Any]) -> tuple[Shape, list[Any]]:
+        arrays, shape = self.arrays(args)
+        outside = np.broadcast_to(self.negative.at(arrays), shape)
+        if not shape and outside:
+            refuse(self.inner.routine, [as_float(x.item()) for x in arrays])
+        layout, rows = self.inner.results(args)
+        for row in rows if shape else ():
+            row[outside] = mpmath.nan if row.dtype == object else math.nan
+        return layout, rows
 
 
 class _ByCounts(_Engine):

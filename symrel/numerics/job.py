@@ -13,11 +13,12 @@ import sympy as sp
 
 from symrel.algebra.exact import exact, time_symbols
 from symrel.algebra.numeric.graph import Graph, Term, in_order
+from symrel.algebra.numeric.translate import free_parameters
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits, limits
 from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.measures.base import find_measure
-from symrel.measures.numbers_hazards import negative_time
+from symrel.measures.numbers_hazards import HazardScan
 from symrel.measures.recorder import silent
 from symrel.model.inventory import checked_system, inventory, missing_values
 from symrel.model.node import Node
@@ -92,6 +93,15 @@ class Job:
     @property
     def is_mean_over_interval(self) -> bool:
         return False
+
+    @property
+    def hazards(self) -> Sequence[Requirement]:
+        """The hazards that change with time, which must hold up to the `times`."""
+        return ()
+
+    @property
+    def times(self) -> Sequence[Requirement]:
+        return ()
 
     def horizons(self, values: Mapping[str, sp.Expr]) -> Iterator[Requirement]:
         """What these values ask of the time: that it come before any hazard has turned negative."""
@@ -173,30 +183,33 @@ class MeasureJob(Job):
     def is_mean_over_interval(self) -> bool:
         return "interval" in self.options
 
+    @cached_property
+    def hazards(self) -> Sequence[Requirement]:
+        requirements = inventory(self.system).requirements
+        return [x for x in requirements if isinstance(x, Throughout) and time_symbols(x.value)]
+
     def _negative_hazards(self, values: Mapping[str, sp.Expr]) -> Iterator[tuple[Requirement, sp.Expr]]:
-        for requirement in inventory(self.system).requirements:
-            if isinstance(requirement, Throughout) and time_symbols(requirement.value):
-                time = negative_time(requirement.value, values)
-                if time is not None:
-                    yield requirement, time
+        for hazard in self.hazards:
+            if (time := HazardScan(hazard.value).first_negative(values)) is not None:
+                yield hazard, time
 
     @cached_property
-    def _times(self) -> list[Requirement]:
+    def times(self) -> Sequence[Requirement]:
         return [*_times(self.options), *_times(_inner_options(self.options))]
 
     def horizons(self, values: Mapping[str, sp.Expr]) -> Iterator[Requirement]:
         for _, end in self._negative_hazards(values):
-            yield from (replace(time, value=end - time.value) for time in self._times)
+            yield from (replace(time, value=end - time.value) for time in self.times)
 
     def check(self, values: Mapping[str, sp.Expr]) -> None:
         super().check(values)
         # With no time to stop at, as for a mean life, a hazard must hold for ever.
         lasts = [
-            x.value.xreplace({y: values.get(y.name, y) for y in x.value.free_symbols}) for x in self._times
+            x.value.xreplace({y: values.get(y.name, y) for y in x.value.free_symbols}) for x in self.times
         ]
         for hazard, time in self._negative_hazards(values):
             if not lasts or any(last.is_number and last >= time for last in lasts):
-                point = {x: time if x.name == "t" else values[x.name] for x in hazard.value.free_symbols}
+                point = {x: time if x.name == "t" else values[x.name] for x in free_parameters(hazard.value)}
                 what = f"{hazard.what} at t = {float(time):g}"
                 Requirement(hazard.value, hazard.domain, what, hazard.element).check(point)
 
@@ -209,7 +222,7 @@ class MeasureJob(Job):
     @cached_property
     def requirements(self) -> Sequence[Requirement]:
         facts = inventory(self.system)
-        times = self._times
+        times = self.times
         found = list(times)
         for requirement in facts.requirements:
             if requirement.value.is_Atom and requirement.value != facts.time:

@@ -10,7 +10,7 @@ import sympy as sp
 from symrel.algebra.exact import exact
 from symrel.algebra.numeric.graph import Graph, Term
 from symrel.algebra.numeric.precise import complex_value
-from symrel.algebra.numeric.translate import input_name
+from symrel.algebra.numeric.translate import free_parameters, input_name
 from symrel.errors import ModelError
 from symrel.numerics.compile import argument_list
 from symrel.numerics.function import Backend, CompiledFunction
@@ -56,7 +56,9 @@ class _ExpressionJob(Job):
 
     def through_complex(self, position: int, values: Mapping[str, Any], digits: int | None) -> Any:
         expression = self.expressions[position]
-        return complex_value(expression, {x: values[input_name(x)] for x in expression.free_symbols}, digits)
+        return complex_value(
+            expression, {x: values[input_name(x)] for x in free_parameters(expression)}, digits
+        )
 
     def formula(self) -> Any:
         return self.shape.packed(self.expressions)

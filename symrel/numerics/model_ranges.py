@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from symrel.algebra.exact import exact
-from symrel.algebra.numeric.translate import input_name
+from symrel.algebra.numeric.translate import free_parameters, input_name
 from symrel.model.requirements import Domain, Requirement
 from symrel.numerics.routine import Signature
 
@@ -24,7 +24,7 @@ def moving_ranges(signature: Signature) -> list[Bound]:
     ranges = []
     for requirement in signature.job.requirements:
         if requirement.domain is Domain.REAL and type(requirement) is not Requirement:
-            names = set(map(input_name, requirement.value.free_symbols))
+            names = set(map(input_name, free_parameters(requirement.value)))
             if names <= available and names & moving:
                 ranges.append(cast("Bound", requirement))
     return ranges
@@ -37,7 +37,7 @@ def watching_ranges(signature: Signature, entry: Callable[..., Any], bound: Bind
         return entry
     from symrel.numerics.lambdify import lambdify
 
-    symbols = {x for each in ranges for x in each.value.free_symbols}
+    symbols = {x for each in ranges for x in free_parameters(each.value)}
     fixed = {x: signature.values[input_name(x)] for x in symbols if input_name(x) not in moving}
     free = sorted(symbols - fixed.keys(), key=input_name)
     positions = [signature.args.index(input_name(x)) for x in free]

@@ -16,7 +16,7 @@ from symrel.algebra.numeric.graph import HARMLESS_ROUNDINGS, Graph, Term, in_ord
 from symrel.algebra.numeric.precise import exact_number, precise_values
 from symrel.algebra.numeric.program import Program, frontier, lower, with_fewer_negations
 from symrel.algebra.numeric.short_rule import by_short_rule
-from symrel.algebra.numeric.translate import input_name
+from symrel.algebra.numeric.translate import free_parameters, input_name
 from symrel.errors import Unsupported
 from symrel.model.inventory import missing_values
 from symrel.model.requirements import Domain
@@ -173,7 +173,7 @@ def domain_bounds(signature: Signature, graph: Graph) -> Iterator[tuple[Term, Do
     """The terms whose domains depend on the arguments."""
     available, args = {*signature.args, *signature.values}, set(signature.args)
     for requirement in (*signature.job.requirements, *signature.job.horizons(signature.values)):
-        names = set(map(input_name, requirement.value.free_symbols))
+        names = set(map(input_name, free_parameters(requirement.value)))
         if requirement.domain is Domain.REAL or names.isdisjoint(args) or not names <= available:
             continue
         yield graph.of(requirement.value), requirement.domain

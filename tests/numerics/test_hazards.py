@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -38,3 +39,41 @@ def test_no_reliability_follows_a_negative_hazard():
     np.testing.assert_allclose(survival([1, 7]), [math.exp(math.cos(1) - 1), math.nan])
     with pytest.raises(sr.ModelError, match="must not be negative"):
         survival(7)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "native", "mpmath"])
+def test_a_negative_stretch_is_noticed_when_its_parameter_is_an_argument(backend):
+    survival = sr.compile(part(b + sp.sin(sr.t)), "reliability", [sr.t, b], backend=backend)
+    times, levels = np.array([1, 7]), np.array([[0.5], [1]])
+    expected = np.exp(np.cos(times) - 1 - levels * times)
+    expected[0, 1] = math.nan
+    np.testing.assert_allclose(survival(times, levels).astype(float), expected)
+    assert np.isnan(float(survival.gradient([7], 0.5)[1, 0]))
+    with pytest.raises(sr.ModelError, match=r"at t = .* must not be negative"):
+        survival(7.0, b=0.5)
+
+
+def test_a_hazard_that_starts_negative_has_no_reliability_and_no_mean():
+    rising = part(b + c * sr.t)
+    survival = sr.compile(rising, "reliability", [sr.t, b, c])
+    np.testing.assert_allclose(survival(4.0, [-1, 1], 1.0), [math.nan, math.exp(-12)])
+    assert survival(1.0, 2.0, -1.0) == pytest.approx(math.exp(-1.5))
+    np.testing.assert_allclose(sr.compile(rising, "mttf", [b, c])(1, [0, -1e-3]), [1, math.nan])
+
+
+def test_an_infinite_hazard_is_refused_with_a_way_that_works():
+    with pytest.raises(sr.ModelError, match="must be finite"):
+        part(sp.Piecewise((1, sr.t < 1), (sp.oo, True)))
+    limit = sr.Component("limit", q=sp.Piecewise((0, sr.t < 1), (1, True)))
+    survival = sr.compile(sr.Series(part(1), limit), "reliability", [sr.t])
+    np.testing.assert_allclose(survival([0.5, 2]), [math.exp(-0.5), 0])
+
+
+def test_a_root_that_starts_at_a_kink_is_integrated_in_floats():
+    periodic = part(c * sp.Mod(sr.t, 2) ** b)
+    lost = 0.1 * 2**1.5 / 1.5
+    mean = mpmath.quad(lambda t: mpmath.exp(-0.1 * t**1.5 / 1.5), [0, 2]) / -math.expm1(-lost)
+    assert sr.evaluate(periodic, "mttf", {b: 0.5, c: 0.1}) == pytest.approx(float(mean), rel=1e-10)
+    delayed = sr.compile(part(sp.atan(sp.Max(sr.t - c, 0) ** b)), "reliability", [sr.t], {b: 0.5, c: 2})
+    spent = mpmath.quad(lambda t: mpmath.atan(t**0.5), [0, 1])
+    np.testing.assert_allclose(delayed([1, 2, 3]), [1, 1, math.exp(-spent)], rtol=1e-10)

@@ -128,3 +128,27 @@ def test_bad_input():
             sr.lambdify(args, expression)
     with pytest.raises(sr.Unsupported, match="no definition"):
         sr.lambdify([x], sp.Function("f")(x))
+
+
+def test_an_integrand_that_holds_a_negated_parameter():
+    function = sr.lambdify([x], sp.Integral(sp.Max(-x, u / 3 - 1), (u, 0, 1)))
+    assert function(1) == close(-5 / 6)
+
+
+def test_many_points_that_cancel_or_are_zero_over_zero():
+    times = np.logspace(-14, 1, 3000)
+    fifth = sr.lambdify([x, y], sp.expand((1 - sp.exp(-x * y / 3)) ** 5))
+    np.testing.assert_allclose(fifth(times, 3), -(np.expm1(-times) ** 5), rtol=1e-12)
+    standby = sr.lambdify([u, x, y], (x * sp.exp(-y * u) - y * sp.exp(-x * u)) / (x - y))
+    np.testing.assert_allclose(standby(times[::10], 1, 1), ((1 + times) * np.exp(-times))[::10], rtol=1e-12)
+    assert np.isnan(sr.lambdify([u, x, y], u * (x - 1) / (y - 1))(times[-40:], 1, 1)).all()
+
+
+def test_indexed_symbols_are_parameters():
+    rate = sp.IndexedBase("rate")
+    assert sr.lambdify([rate[1], rate[2]], rate[1] / rate[2])(1, 4) == 0.25
+    part = sr.Component("a", rate=2 * rate[1])
+    assert sr.evaluate(part, "mttf", {rate[1]: 0.25}) == 2
+    np.testing.assert_allclose(sr.compile(part, "mttf", [rate[1]])([0.25, -1]), [2, math.nan])
+    with pytest.raises(sr.Unsupported, match="index"):
+        sr.lambdify([x], sp.Sum(rate[u], (u, 1, x)))

@@ -12,7 +12,7 @@ from symrel.algebra.numeric.derivatives import closed_partial
 from symrel.algebra.numeric.graph import Graph, Term, in_order
 from symrel.algebra.numeric.library_errors import ROUNDING, library_error
 
-__all__ = ["ROUNDING", "doubts"]
+__all__ = ["ROUNDING", "doubts", "is_never_negative"]
 
 _NEVER_NEGATIVE = {"exp", "sqrt", "abs", "erfc", "cosh", "acos", "lt", "le", "eq", "complement", "tiny"}
 _NEVER_NEGATIVE |= {"gamma_p", "gamma_q", "beta_p", "beta_q"}
@@ -47,14 +47,19 @@ def _signs(graph: Graph, order: Sequence[Term]) -> dict[Term, int]:
             sign = either.pop() if len(either) == 1 else 0
         elif op == "neg":
             sign = -known[0]
-        elif op in _KEEPS_SIGN:
-            sign = known[0]
+        elif op in _KEEPS_SIGN or op == "mod":
+            sign = known[op == "mod"]
         elif op == "pick":
             sign = int(term.args[0].data.nonnegative)
         else:
             sign = int(op in ("pow", "gamma") and known[0] == 1)
         found[term] = sign
     return found
+
+
+def is_never_negative(term: Term) -> bool:
+    """Whether that follows from the signs of its parts."""
+    return _signs(term.graph, in_order([term]))[term] == 1
 
 
 def doubts(
@@ -165,6 +170,22 @@ class _Analysis:
         lost = graph.apply("lt", (self._size(term) + scale) * (_LINEAR_RANGE / ROUNDING), self.bounds[term])
         return graph.apply("where", lost, math.inf, 0)
 
+    def _share(self, term: Term, position: int, error: Term) -> Term:
+        """What the error of one argument does to a term."""
+        graph, op, arg = self.graph, term.op, term.args[position]
+        slope = closed_partial(term, position)
+        linear = self._size(slope) * error if slope else self._size(term) * self._relative_error(arg)
+        if op in ("add", "sub", "mul", "log") or arg not in self.cancelled:
+            return linear
+        if op not in ("pow", "sqrt") or position:
+            return linear + self._beyond_first_order(arg, 0 if op in _POWER_LAWS else 1)
+        # Where its base vanishes, as at the start of a delayed hazard, a positive power is still small.
+        exponent = term.args[1] if op == "pow" else graph.of(0.5)
+        size, gap = self._size(arg), error * ROUNDING
+        most = graph.apply("where", graph.apply("lt", 0, exponent), (size + gap) ** exponent, math.inf)
+        vanishes = graph.apply("le", size, gap * (8 + 8 * self._size(exponent)))
+        return graph.apply("where", vanishes, most / ROUNDING, linear)
+
     def _bound(self, term: Term) -> Term:
         graph, op, args = self.graph, term.op, term.args
         if op == "call":
@@ -192,16 +213,11 @@ class _Analysis:
             return graph.apply("min", self._size(term), 750) + self._relative_error(args[0])
         rounds = self.strict or op not in ("add", "sub", "mul")
         shares = [library_error(term) or self._size(term)] if rounds else []
-        for position, (arg, error) in enumerate(zip(args, errors, strict=True)):
+        for position, error in enumerate(errors):
             if error is not graph.zero:
-                slope = closed_partial(term, position)
-                shares.append(
-                    self._size(slope) * error if slope else self._size(term) * self._relative_error(arg)
-                )
+                shares.append(self._share(term, position, error))
         if op == "mul" and all(arg in self.cancelled for arg in args):
             shares.append(errors[0] * ROUNDING * errors[1])
-        elif op not in ("add", "sub", "mul", "log", "sqrt"):
-            shares += [self._beyond_first_order(arg, 0 if op in _POWER_LAWS else 1) for arg in args]
         if self.strict and (op == "mul" or op in _UNDERFLOWS):
             shares.append(self.floor)
         return graph.sum(shares)

@@ -312,7 +312,7 @@ class Graph:
         """Several integrals on one mesh. A monotone one among them keeps a narrow peak from being missed."""
         if (rule := self.rule) and upper is not None:
             self.rule = None
-            return rule(self, integrands, self.of(upper))
+            return rule(self, integrands, self.of(upper), scales)
         x = self.nonnegative(self.variable())
         limit = self.constant(math.inf) if upper is None else self.of(upper)
         return self.reduce("integral", x, integrands(x), [limit, *dict.fromkeys(scales)])

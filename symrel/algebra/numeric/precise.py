@@ -16,6 +16,8 @@ from symrel.algebra.numeric.balls import NOT_REAL, BallRun, precision, to_ball, 
 from symrel.algebra.numeric.foreign import Foreign
 from symrel.algebra.numeric.graph import Graph
 from symrel.algebra.numeric.program import Program, lower
+from symrel.algebra.numeric.sampling import for_floats
+from symrel.algebra.numeric.translate import free_parameters
 from symrel.algebra.trees import subexpressions
 from symrel.errors import ModelError, Unsupported
 
@@ -47,6 +49,16 @@ def precise_values(
 
     A 0/0 gives its limit, found by moving the inputs other than those in `whole`, or NaN if there is none.
     """
+    token = for_floats.set(digits is None or for_floats.get())
+    try:
+        return _with_limits(program, point, digits, whole)
+    finally:
+        for_floats.reset(token)
+
+
+def _with_limits(
+    program: Program, point: Sequence[Any], digits: int | None, whole: Collection[int]
+) -> list[Any]:
     values = _settled(program, point, digits, lambda x, position: to_ball(x), _EXTRA_BITS)
     for which in _NUDGE_BITS:
         if not any(value is not NOT_REAL and mpmath.isnan(value) for value in values) or any(
@@ -137,9 +149,12 @@ def _last_resort(ball: Any) -> Any:
         return mpmath.nan
     if ball.contains(0) and ball.rad() < 1e-40:
         return mpmath.mpf(0)
+    wanted, advice = (
+        ("ten digits", "Check") if for_floats.get() else ("the digits wanted", "Ask for fewer, or check")
+    )
     raise Unsupported(
-        f"the value could not be computed to the digits wanted; the best estimate is {ball.str(12)}. "
-        "Ask for fewer digits, or check the model for a jump or an integral that does not converge"
+        f"the value could not be computed to {wanted}; the best estimate is {ball.str(12)}. "
+        f"{advice} the model for a jump or an integral that does not converge"
     )
 
 
@@ -161,7 +176,7 @@ def expression_value(expression: sp.Basic, values: Mapping[str, Any], digits: in
 def expression_function(expression: sp.Basic, digits: int | None) -> Callable[[Mapping[str, Any]], Any]:
     """`expression_value` prepared once, for many points."""
     graph = Graph()
-    symbols = sorted(expression.free_symbols, key=str)
+    symbols = free_parameters(expression)
     terms = [graph.variable() for _ in symbols]
     program = lower([graph.of(expression, dict(zip(symbols, terms, strict=True)))], terms)
     whole = {position for position, symbol in enumerate(symbols) if symbol.is_integer}

@@ -74,13 +74,17 @@ def lower(
 
 
 def frontier(outputs: Sequence[Term], varying: Collection[Term]) -> list[Term]:
-    """The largest subterms of the outputs that do not depend on `varying`, other than plain constants."""
+    """The largest subterms of the outputs that do not depend on `varying`, other than plain constants.
+
+    With -x comes x, since a term that is built on -x later, such as a bound on an error, may drop the sign.
+    """
     moving = set(varying)
     order = in_order(outputs, moving)
     for term in order:
         if not moving.isdisjoint(term.args):
             moving.add(term)
     used = [*(arg for term in order if term in moving and term not in varying for arg in term.args), *outputs]
+    used += [term.args[0] for term in used if term.op == "neg"]
     return [term for term in dict.fromkeys(used) if term not in moving and term.op not in ("const", "tiny")]
 
 

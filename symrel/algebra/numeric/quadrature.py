@@ -14,8 +14,7 @@ from symrel.algebra.numeric.balls import precision
 from symrel.algebra.numeric.interpolation import Interpolated
 from symrel.algebra.numeric.kernel import Array, Kernel
 from symrel.algebra.numeric.mesh import SPARE_BITS, Mesh
-from symrel.algebra.numeric.sampling import Body, FloatSampler, PreciseSampler
-from symrel.errors import TooLarge
+from symrel.algebra.numeric.sampling import Body, FloatSampler, PreciseSampler, too_hard
 
 _PROBLEMS_AT_ONCE = 64
 _STRETCHES_AT_ONCE = 4096
@@ -105,7 +104,6 @@ class Quadrature(Kernel):
         mesh = self._float_mesh(table, np.zeros(1))
         mesh.solve()
         if len(mesh.owners) > _MOST_PRECISE_PANELS:
-            raise TooLarge(
-                "this integrand oscillates or jumps too often to be integrated to the digits wanted; ask for "
-                "no more digits than a float has, or replace a fast periodic rate by its mean"
+            raise too_hard(
+                "this integrand oscillates or jumps too often", "replace a fast periodic rate by its mean"
             )

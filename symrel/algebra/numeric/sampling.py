@@ -21,7 +21,7 @@ from symrel.algebra.numeric.program import Program, frontier, lower
 from symrel.errors import TooLarge
 
 _MOST_FLOAT_STEPS = 10_000_000_000
-_MOST_PRECISE_STEPS = 30_000_000
+_MOST_PRECISE_STEPS, _MOST_STEPS_FOR_FLOATS = 30_000_000, 5_000_000
 _STEPS_PER_SAMPLE = 30
 _SAMPLES_TO_JUDGE = 100
 _EXTRA_BITS = (64, 1024)
@@ -45,6 +45,15 @@ class Shared:
 
 
 _shared: ContextVar[Shared | None] = ContextVar("shared", default=None)
+# Whether the caller wants only a float, and so has no digits to give up and expects no long wait.
+for_floats: ContextVar[bool] = ContextVar("for_floats", default=False)
+
+
+def too_hard(trouble: str, advice: str) -> TooLarge:
+    """The refusal of a sum or an integral beyond floats."""
+    if for_floats.get():
+        return TooLarge(f"floats do not give ten digits here, and at a higher precision {trouble}; {advice}")
+    return TooLarge(f"for the digits wanted, {trouble}; ask for fewer digits, or {advice}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +137,8 @@ class PreciseSampler(Sampler):
         self.program = body.plain
         self.captured = [to_ball(x) for x in captured]
         self.label = label
-        self.shared = _shared.get() or Shared(_MOST_PRECISE_STEPS)
+        allowed = _MOST_STEPS_FOR_FLOATS if for_floats.get() else _MOST_PRECISE_STEPS
+        self.shared = _shared.get() or Shared(allowed)
 
     def array(self, numbers: Any) -> Any:
         return np.frompyfunc(mpmath.mpmathify, 1, 1)(np.array(numbers, dtype=object))
@@ -150,10 +160,7 @@ class PreciseSampler(Sampler):
                 # What nested integrals have cost so far predicts what the other samples will.
                 expected = (shared.spent - before) * len(x) / done if done >= _SAMPLES_TO_JUDGE else 0
                 if before + expected > shared.allowed:
-                    raise TooLarge(
-                        f"this {self.label} would take too long at {mpmath.mp.dps} digits of working "
-                        "precision; ask for fewer digits, or check that it converges"
-                    )
+                    raise too_hard(f"this {self.label} would take too long", "check that it converges")
                 columns.append(self._balls(number))
         for column, balls in enumerate(columns):
             for row, ball in enumerate(balls):

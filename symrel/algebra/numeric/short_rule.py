@@ -6,7 +6,7 @@ That is just where its closed formula cancels, as for the mean unavailability ov
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from numpy.polynomial import legendre
 
@@ -17,10 +17,12 @@ from symrel.errors import Unsupported
 _NODES = 7
 _AGREEMENT = 1e-11
 _LONGEST_INTEGRAND = 2000
+# Over more of its shortest time scales, a part may settle before the first node, unseen by both rules.
+_MOST_SCALES = 8
 
 
 def by_short_rule(
-    graph: Graph, integrands: Callable[[Term], Sequence[Term]], upper: Term
+    graph: Graph, integrands: Callable[[Term], Sequence[Term]], upper: Term, scales: Iterable[Term]
 ) -> tuple[Term, ...]:
     """Gauss's rule from 0 to `upper`, or NaN where Lobatto's rule, which also sees both ends, disagrees."""
     x = graph.nonnegative(graph.variable())
@@ -43,13 +45,12 @@ def by_short_rule(
     with_ends = [-1.0, *last.deriv().roots().real.round(15).tolist(), 1.0]
     checks = applied(with_ends, [2 / (_NODES * (_NODES - 1) * float(last(node)) ** 2) for node in with_ends])
     keep_digits = not any(doubts(bodies))
+    short = graph.apply("le", upper, graph.apply("min", math.inf, *scales) * _MOST_SCALES)
     results = []
     for value, check in zip(applied(*(x.tolist() for x in legendre.leggauss(_NODES))), checks, strict=True):
         error = graph.apply("abs", value - check)
         if keep_digits:
             graph.stable[value] = ()
-        graph.labels.setdefault(value, "by_gauss")
-        graph.labels.setdefault(check, "by_lobatto")
         agree = graph.apply("le", error, graph.apply("abs", value) * _AGREEMENT)
-        results.append(graph.either(agree, value, graph.constant(math.nan)))
+        results.append(graph.either(agree * short, value, graph.constant(math.nan)))
     return tuple(results)

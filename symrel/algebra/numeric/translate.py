@@ -77,6 +77,13 @@ def input_name(symbol: sp.Symbol) -> str:
     return f"{symbol.name}#{symbol.dummy_index}" if symbol.is_Dummy else symbol.name
 
 
+def free_parameters(expression: sp.Basic) -> list[sp.Symbol]:
+    """Its symbols in the order of their names. Of rate[1], SymPy would also list the bare "rate"."""
+    symbols = expression.free_symbols
+    bases = {x.base.label for x in symbols if isinstance(x, sp.Indexed)}
+    return sorted(symbols - bases, key=input_name)
+
+
 class _Translator:
     def __init__(self, graph: Graph, bound: Mapping[Any, Term]) -> None:
         self.graph = graph
@@ -97,7 +104,9 @@ class _Translator:
 
     def _build(self, expression: sp.Basic) -> Term:
         graph = self.graph
-        if expression.is_Symbol:
+        if isinstance(expression, sp.Indexed) and not all(index.is_Integer for index in expression.indices):
+            raise Unsupported(f"{expression} has no numeric value while its index is a symbol; write it out")
+        if expression.is_Symbol or isinstance(expression, sp.Indexed):
             return graph.input(input_name(expression))
         if expression.is_Atom:
             return self._atom(expression)
@@ -189,7 +198,7 @@ class _Translator:
         return self._call(function(*dummies), dummies, args)
 
     def foreign(self, expression: sp.Basic) -> Term:
-        symbols = sorted(expression.free_symbols, key=input_name)
+        symbols = free_parameters(expression)
         return self._call(expression, symbols, [self.term(symbol) for symbol in symbols])
 
     def _call(self, expression: sp.Basic, symbols: list[sp.Symbol], args: list[Term]) -> Term:

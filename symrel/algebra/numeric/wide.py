@@ -18,7 +18,7 @@ _EXPONENT_OF_ZERO = -1e300
 # The rounding of x costs exp(-x) as many digits as x has, so a quotient of smaller numbers is not trusted.
 _SMALLEST_DIVISOR_EXPONENT = -1e5 / math.log(2)
 # For these, an argument that underflows may as well be zero.
-_INDIFFERENT = {"complement", "lt", "le", "cos", "cosh", "erfc"}
+_INDIFFERENT = {"complement", "cos", "cosh", "erfc"}
 # A result may be this many times as sensitive as its inputs, when they move by the share after it.
 _MOST_CONDITION, _MOVE = 200, 2.0**-40
 _UNDERFLOWING = {"erfc", "gamma_p", "gamma_q", "beta_p", "beta_q"}
@@ -42,8 +42,10 @@ def _wide(number: Any, exponent: Any = 0.0) -> _Wide:
     return _Wide(mantissa, np.where(mantissa == 0, _EXPONENT_OF_ZERO, exponent + shift))
 
 
-def _chosen(condition: Any, a: _Wide, b: _Wide) -> _Wide:
-    return _Wide(np.where(condition, a.mantissa, b.mantissa), np.where(condition, a.exponent, b.exponent))
+def _chosen(judge: _Wide, condition: Any, a: _Wide, b: _Wide) -> _Wide:
+    """NaN where the number that the condition came from is, since either branch may be wrong there."""
+    mantissa = np.where(np.isnan(judge.mantissa), np.nan, np.where(condition, a.mantissa, b.mantissa))
+    return _Wide(mantissa, np.where(condition, a.exponent, b.exponent))
 
 
 def _sum(a: _Wide, b: _Wide, sign: int) -> _Wide:
@@ -74,7 +76,12 @@ def _operation(op: str, args: list[_Wide]) -> _Wide:
             -a.mantissa if op == "neg" else abs(a.mantissa) if op == "abs" else a.mantissa, a.exponent
         )
     if op == "where":
-        return _chosen(a.mantissa != 0, args[1], b)
+        return _chosen(a, a.mantissa != 0, args[1], b)
+    if op in ("lt", "le", "eq", "min", "max"):
+        gap = _sum(a, b, -1)
+        if op in ("min", "max"):
+            return _chosen(gap, (gap.mantissa < 0) == (op == "min"), a, b)
+        return _wide(np.where(np.isnan(gap.mantissa), np.nan, array_function(op)(gap.mantissa, 0)))
     if op == "exp":
         return _exp(a.plain())
     if op == "log":
