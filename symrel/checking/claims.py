@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from symrel.algebra.exact import exact, t
+from symrel.algebra.exact import exact
 from symrel.checking.comparison import Truth, compare
 from symrel.checking.diagnosis.search import explain_formula, explain_number
 from symrel.checking.enclosure import Point
@@ -19,15 +19,16 @@ from symrel.checking.question import Question, by_left_side
 from symrel.checking.reading import as_printed, by_names, members
 from symrel.checking.region import Region
 from symrel.checking.rounding import judge
+from symrel.checking.setting import given_value, part_results, stated_time
 from symrel.checking.verdict import Verdict, badness, combined, gave_up, noted, titled
 from symrel.checking.wording import listed, point_text
 from symrel.errors import ModelError, ParseError, SymrelError, TooLarge, suggestion
 from symrel.formats.formula.functions import substituted
 from symrel.formats.formula.guards import Refused
 from symrel.formats.formula.layout import Span
+from symrel.formats.formula.names import UnknownName
 from symrel.formats.formula.vocabulary import Vocabulary, pointed, whole_text
-from symrel.formats.units import HOUR, Unit, time_unit_named
-from symrel.measures.base import find_measure
+from symrel.formats.units import HOUR, time_unit_named
 from symrel.model.chain import state_name
 from symrel.model.inventory import by_name, checked_system
 from symrel.model.node import Node
@@ -52,25 +53,23 @@ def check(
     claim's own names, and `time_unit` is that of the model's values, for a number that has a unit.
     """
     checked_system(system)
-    found = find_measure(measure)
-    question = Question(system, found, found.options(options))
-    if found.name in ("cut_sets", "path_sets"):
+    question = Question.of(system, measure, **options)
+    if question.measure.name in ("cut_sets", "path_sets"):
         from symrel.checking.sets import check_sets
 
-        return titled(check_sets(question, claim, values), found.name)
-    if found.name == "kolmogorov":
+        return titled(check_sets(question, claim, values), question.measure.name)
+    if question.measure.name == "kolmogorov":
         from symrel.checking.equations import check_equations
         from symrel.markov.build import to_markov
 
         return check_equations(claim, to_markov(system), notation=notation)
-    given = by_name(values)
     point = {
-        x: exact(given[name], f'the value of "{name}"')
-        for name, x in question.symbols.items()
-        if name in given
+        question.symbols[name]: exact(value, f'the value of "{name}"')
+        for name, value in by_name(values).items()
+        if name in question.symbols
     }
     question.facts.check(point)
-    return titled(_Judge(point, notation, time_unit).verdict(question, claim), found.name)
+    return titled(_Judge(point, notation, time_unit).verdict(question, claim), question.measure.name)
 
 
 def _distance(verdict: Verdict) -> float:
@@ -87,57 +86,81 @@ class _Judge:
     def verdict(self, question: Question, claim: Any) -> Verdict:
         if isinstance(claim, Mapping | list | tuple | sp.MatrixBase):
             return self._entries(question, claim)
-        vocabulary = Vocabulary(question.names, open_ended=False)
+        # The results of single parts are worked out only once the claim turns out to use them.
+        results: dict[str, Expr] = {}
+        notes: list[str] = []
+        unit = time_unit_named(self.time_unit) if self.time_unit else HOUR
+        while True:
+            vocabulary = Vocabulary(results | question.names, open_ended=False, time_unit=unit)
+            try:
+                return noted(self._read_with(vocabulary, question, claim), *notes)
+            except UnknownName as error:
+                more, note = part_results(name := error.element or "", str(claim), question)
+                if more.keys() <= results.keys():
+                    advice = f'; give its meaning in the notation, or after "where {name} ="'
+                    error.message += advice * ("did you mean" not in error.message)
+                    raise
+                results |= more
+                notes.append(note)
+
+    def _read_with(self, vocabulary: Vocabulary, question: Question, claim: Any) -> Verdict:
         vocabulary.add_notation(self._notation(vocabulary))
         if not isinstance(claim, str):
             printed = printed_value(claim)
             if printed is not None and self._counts_as_printed(question, printed):
                 return self._number(question, [printed])
             return self._formula(question, by_names(claim, vocabulary))
-        *earlier, last = vocabulary.without_definitions(whole_text(claim)).statements() or [whole_text(claim)]
-        judge = self
-        verdicts: list[Verdict] = []
+        text, definitions = whole_text(claim).with_definitions()
+        *earlier, last = text.statements() or [text]
+        judge, verdicts = self._with_values(definitions, question, vocabulary), []
         for statement in earlier:
-            judge = judge._after(statement, last, question, vocabulary, verdicts)
-        judge = judge._at_stated_time(question, last, vocabulary)
-        verdicts += [judge._text(question, span, vocabulary) for span in members(last, vocabulary)]
+            name = statement.sides()[0].as_name() if len(statement.sides()) > 1 else None
+            if name is None or name == last.sides()[0].as_name():
+                verdicts += judge._statement(statement, question, vocabulary)
+            elif question.symbols.keys() & vocabulary.names.resembling(name[0]):
+                judge = judge._with_values([statement], question, vocabulary, only_values=True)
+            else:
+                verdicts += judge._definition(statement, vocabulary)
+        verdicts += judge._statement(last, question, vocabulary)
         wrong = next((number for number, verdict in enumerate(verdicts, 1) if not verdict), None)
         if len(verdicts) == 1 or wrong is None:
             return max(reversed(verdicts), key=badness)
-        return noted(
-            verdicts[wrong - 1], f"This is equality {wrong} of {len(verdicts)}, the first that is not right."
-        )
+        note = f"This is equality {wrong} of {len(verdicts)}, the first that is not right."
+        return noted(verdicts[wrong - 1], note)
 
-    def _after(
-        self, statement: Span, last: Span, question: Question, vocabulary: Vocabulary, verdicts: list[Verdict]
+    def _with_values(
+        self,
+        definitions: list[Span],
+        question: Question,
+        vocabulary: Vocabulary,
+        *,
+        only_values: bool = False,
     ) -> "_Judge":
-        """Take in a line before the claim: the claim in an earlier form, a value, or a definition."""
-        left, *sides = statement.sides()
-        name = left.as_name()
-        if not sides or name is None or name == last.sides()[0].as_name():
-            verdicts += [self._text(question, span, vocabulary) for span in members(statement, vocabulary)]
-            return self
-        known = [question.symbols[x] for x in vocabulary.names.resembling(name[0]) if x in question.symbols]
-        if known:
-            number = as_printed(sides[-1], vocabulary)
-            value = number[0].in_units(self._time_unit).value if number else vocabulary.read(sides[-1])
-            if len(number) > 1 or value.free_symbols:
-                message = (
-                    f'"{known[0].name}" is a parameter of the model, and can only be given a plain number'
-                )
-                raise pointed(ParseError(message), left, left.start)
-            question.facts.check({**self.values, known[0]: value})
-            return replace(self, values={**self.values, known[0]: value})
-        meaning = vocabulary.define(left, sides[0])
-        for side in sides[1:]:
+        """A number for a parameter replaces its given value. Any other definition joins the vocabulary."""
+        values, others = dict(self.values), []
+        for definition in definitions:
+            value = {}
+            with suppress(UnknownName):
+                value = given_value(definition, question, vocabulary)
+            values |= value
+            others += [definition] * (not value)
+        if others and only_values:
+            raise pointed(ParseError("a parameter of the model can only be given a plain number"), others[0])
+        vocabulary.define_all(others)
+        if definitions:
+            question.facts.check(values)
+        return replace(self, values=values)
+
+    def _definition(self, statement: Span, vocabulary: Vocabulary) -> list[Verdict]:
+        """Take in a line such as p = exp(-λt) = 0.9, and judge its further sides."""
+        left, first, *sides = statement.sides()
+        meaning = vocabulary.define(left, first)
+        verdicts = []
+        for side in sides:
             is_number = bool(as_printed(side, vocabulary)) or not vocabulary.read(side).free_symbols
             truth = substituted(meaning, self.values) if is_number else meaning
             verdicts.append(verdict_between(side, truth, vocabulary, rounds_whole=True))
-        return self
-
-    @property
-    def _time_unit(self) -> Unit:
-        return time_unit_named(self.time_unit) if self.time_unit else HOUR
+        return verdicts
 
     def _notation(self, vocabulary: Vocabulary) -> Mapping[Any, Any] | None:
         if not isinstance(self.notation, Mapping):
@@ -146,26 +169,19 @@ class _Judge:
             key: by_names(x, vocabulary) if isinstance(x, Expr) else x for key, x in self.notation.items()
         }
 
-    def _at_stated_time(self, question: Question, text: Span, vocabulary: Vocabulary) -> "_Judge":
-        """R(1000) = 0.9 says its own time."""
-        left, *others = text.sides()
-        argument = (left.as_name() or ("", None))[1] if others else None
-        stated = as_printed(whole_text(argument.split("=")[-1]).trimmed(), vocabulary) if argument else []
-        if not stated or question.options.get("at") not in (question.facts.time, t):
-            return self
-        time = stated[0].in_units(self._time_unit).value
-        return replace(self, values={**self.values, question.facts.time: time})
+    def _statement(self, statement: Span, question: Question, vocabulary: Vocabulary) -> list[Verdict]:
+        judge, time = self, stated_time(statement, question, vocabulary)
+        if time is not None and time.is_Rational:
+            judge = replace(self, values={**self.values, question.facts.time: time})
+        elif time is not None:
+            question = question.about(at=time)
+        return [judge._text(question, side, vocabulary) for side in members(statement, vocabulary)]
 
     def _text(self, question: Question, span: Span, vocabulary: Vocabulary) -> Verdict:
         readings = as_printed(span, vocabulary)
         if readings and self._counts_as_printed(question, readings[0]):
             return self._number(question, readings)
-        try:
-            claim = vocabulary.read(span)
-        except ParseError as error:
-            if error.element and "unknown name" in error.message and "did you mean" not in error.message:
-                error.message += f'; give its meaning in the notation, or after "where {error.element} ="'
-            raise
+        claim = vocabulary.read(span)
         verdict, notes = self._formula(question, claim), list(vocabulary.notes)
         if not verdict and any("a/bc" in note for note in notes):
             with suppress(ParseError):
@@ -178,8 +194,7 @@ class _Judge:
         """A whole number is a formula too, and is judged as one while values are missing."""
         if question.is_structural or question.probabilities or not question.measure.is_numeric:
             return False
-        needed = {x for name, x in question.symbols.items() if name != "t" or "at" in question.options}
-        return not printed.is_whole or (needed <= set(self.values) and len(printed.digits) > 1)
+        return not printed.is_whole or (question.parameters <= self.values.keys() and len(printed.digits) > 1)
 
     def _number(self, question: Question, readings: list[Printed]) -> Verdict:
         unit = readings[0].unit
@@ -188,7 +203,6 @@ class _Judge:
             kinds = {0: "a pure number", 1: "a time", -1: "a rate"}
             text = f'"{unit.label}" is the unit of {kinds.get(unit.power, "another quantity")}'
             raise ModelError(f"{text}, but {question.measure.name} is {kinds.get(power, 'not')}")
-        readings = [printed.in_units(self._time_unit) for printed in readings]
         try:
             verdicts = [self._judged(question, printed) for printed in readings]
         except TooLarge as error:
@@ -241,10 +255,7 @@ class _Judge:
         return ""
 
     def _entries(self, question: Question, claims: Any) -> Verdict:
-        numeric = question.measure.is_numeric and set(question.symbols.values()) - {
-            question.facts.time
-        } <= set(self.values)
-        complete = numeric and (question.facts.time in self.values or "at" not in question.options)
+        complete = question.measure.is_numeric and question.parameters <= self.values.keys()
         result = question.numbers(self.values) if complete else question.result()
         claims = by_left_side(claims)
         if isinstance(result, sp.MatrixBase) and not isinstance(claims, Mapping):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import islice
@@ -10,8 +11,6 @@ import sympy as sp
 from sympy import Expr
 from sympy.core.function import AppliedUndef
 
-from symrel.algebra.rational import tidy
-from symrel.algebra.root_sum import RootSum
 from symrel.algebra.trees import subexpressions
 from symrel.checking.enclosure import (
     Ball,
@@ -23,9 +22,12 @@ from symrel.checking.enclosure import (
     is_infinite,
     working_digits,
 )
-from symrel.checking.normal_form import Reduction, carried_out, reduce_difference, rewritten, written_out
-from symrel.checking.region import ENUMERATED_BITS, Region, Sampler
+from symrel.checking.normal_form import Reduction, reduce_difference
+from symrel.checking.operations import carried_out, one_spelling, written_out
+from symrel.checking.region import Region
+from symrel.checking.sampler import ENUMERATED_BITS, Sampler
 from symrel.checking.verdict import Verdict, gave_up, undecided
+from symrel.checking.wording import point_text
 from symrel.errors import ModelError, SymrelError, TooLarge, Unsupported
 
 Values = Callable[[Point, int], Ball]
@@ -42,7 +44,6 @@ _UNSHOWABLE = -1_000_000
 _CANDIDATES = 5
 _SURVEYED_POINTS = 12
 _FAINTEST = 1_000
-_BINDING = (sp.Sum, sp.Product, sp.Integral, sp.RootSum)
 
 
 @dataclass(frozen=True)
@@ -64,11 +65,9 @@ def compare(claim: Expr, truth: Truth, region: Region) -> Verdict:
         raise
     except (ArithmeticError, ValueError) as error:
         # SymPy's answer to such things as floor(oo).
-        verdict = Verdict(
-            "undecided", "numeric", claim, hint=f"A part of the formula has no value ({error})."
-        )
+        verdict = undecided(f"A part of the formula has no value ({error}).")
     except RecursionError:
-        verdict = Verdict("undecided", "numeric", claim, hint="The formula is nested too deeply.")
+        verdict = undecided("The formula is nested too deeply.")
     return replace(verdict, parsed=claim, _expected=truth.formula)
 
 
@@ -125,7 +124,7 @@ class _Comparison:
         self.claim = written_out(carried_out(self.claim))
         if self.formula is not None:
             self.formula = written_out(carried_out(self.formula))
-            difference = _one_spelling(self.claim) - _one_spelling(self.formula)
+            difference = one_spelling(self.claim) - one_spelling(self.formula)
             self.reduction = reduce_difference(difference, binary=self.region.binary)
             if self.reduction.is_zero or self.claim == self.formula:
                 return Verdict("equal", "proof", None)
@@ -135,7 +134,7 @@ class _Comparison:
         self._prepare()
         failures: list[Verdict] = []
         agreements = 0
-        lacking: Verdict | None = None
+        lacking: list[Verdict] = []
         for number, point in enumerate(self._points()):
             if failures and (number >= _CANDIDATES or (self.dear and self.needed > _DEAR_DIGITS + 10)):
                 break
@@ -151,7 +150,7 @@ class _Comparison:
             if outcome.status == "equal":
                 agreements += 1
             elif outcome.claimed_value is not None and outcome.claimed_value.is_nan():
-                lacking = outcome if lacking is None else lacking
+                lacking.append(outcome)
             else:
                 failures.append(self._rounded(point, outcome))
                 at_given_values = number == 0 and self.region.preferred
@@ -163,22 +162,33 @@ class _Comparison:
             return replace(
                 max(failures, key=_visibility), method="proof" if self.reduction.nonzero else "numeric"
             )
-        if lacking is not None and not agreements and not self.claim.has(sp.Integral, sp.Sum, sp.Product):
-            return replace(lacking, hint="The claim has no real value where the true formula has one.")
-        return self._agreement(agreements, lacking)
+        if lacking and (partial := self._partial(lacking, agreements)) is not None:
+            return partial
+        return self._agreement(agreements, bool(lacking))
 
-    def _agreement(self, agreements: int, lacking: Verdict | None) -> Verdict:
+    def _partial(self, lacking: list[Verdict], agreements: int) -> Verdict | None:
+        """The verdict on a claim with no value at some valid points, unless the trials may be at fault."""
+        claim = self.claim
+        # Imaginary parts may cancel, unless i is a plain factor.
+        if claim.has(sp.Integral, sp.Sum, sp.Product) or (claim.has(sp.I) and (claim / sp.I).has(sp.I)):
+            return None
+        if not agreements:
+            return replace(lacking[0], hint="The claim has no real value where the true formula has one.")
+        if any(cases.args[-1].cond is not sp.true for cases in claim.atoms(sp.Piecewise)):
+            return replace(lacking[0], hint="None of the claim's cases gives a value there.")
+        has_root = any(x.base.is_Add and x.exp.is_Rational and x.exp.q > 1 for x in claim.atoms(sp.Pow))
+        if self.truth.symbols and len(lacking) > 1 and (has_root or claim.has(sp.log, sp.asin, sp.acos)):
+            # It may still be right there, by way of complex numbers.
+            point = point_text(lacking[0].counterexample or {})
+            return undecided(f"The claim is right where it has a real value, but it has none at {point}.")
+        return None
+
+    def _agreement(self, agreements: int, lacking: bool) -> Verdict:
         varied = len(self.sampler.symbols)
         if self.region.binary:
-            proved = varied <= ENUMERATED_BITS and agreements == 2**varied
-            hint = (
-                ""
-                if proved
-                else "No state that was tried tells the two apart, but there are too many to try."
-            )
-            return Verdict(
-                "equal" if proved else "undecided", "proof" if proved else "numeric", None, hint=hint
-            )
+            if varied <= ENUMERATED_BITS and agreements == 2**varied:
+                return Verdict("equal", "proof", None)
+            return undecided("No state that was tried tells the two apart, but there are too many to try.")
         if self.reduction.nonzero and not self.sampler.whole:
             hint = "The two differ as formulas, but no valid values were found at which they do."
             return undecided(hint)
@@ -189,7 +199,7 @@ class _Comparison:
             hint = f"Both sides could be evaluated to {self.needed} digits at only {agreements} points."
             return undecided(hint)
         notes = [f"The two agree to {self.needed} digits at {agreements} point{'s' * (agreements > 1)}."]
-        notes += ["The claim has no value at some other valid points."] * (lacking is not None)
+        notes += ["The claim has no value at some other valid points."] * lacking
         return Verdict("equal", "numeric", None, notes=tuple(notes))
 
     def _prepare(self) -> None:
@@ -199,7 +209,9 @@ class _Comparison:
         by_model = self.truth.values is not None and (formula is None or formula.has(sp.Integral))
         sides = [self.claim] if formula is None else [self.claim, formula]
         self.dear = by_model or any(side.has(sp.Integral) for side in sides)
-        self.kinked = self.claim.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.ceiling, sp.Heaviside)
+        self.kinked = self.claim.has(
+            sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.floor, sp.ceiling, sp.Heaviside, sp.sign
+        )
         span = _digits_in(self.claim, self.budget)
         self.needed = _DEAR_DIGITS + max(span - 5, 0) if self.dear else _DIGITS + span
         if not self.dear and formula is not None:
@@ -243,13 +255,22 @@ class _Comparison:
 
     def _trial(self, point: Point) -> Verdict | None:
         """None where the truth has no value, or where no precision within reach settles it."""
-        digits = min(self.needed + (3 if self.dear else 15), _MOST_DIGITS)
-        for _ in range(2 if self.dear else 4):
+        outcome = self._trial_against(self.expected, point, self.needed, self.dear)
+        by_model = self.truth.values if outcome is None and self.kinked and not self.dear else None
+        # The true formula may be 0/0 just where the claim has a case of its own, as for equal rates.
+        if by_model is not None and not is_defined(self.expected(point, _DIGITS)):
+            with suppress(TooLarge, Unsupported):
+                return self._trial_against(by_model, point, _DEAR_DIGITS, dear=True)
+        return outcome
+
+    def _trial_against(self, truth: Values, point: Point, needed: int, dear: bool) -> Verdict | None:
+        digits = min(needed + (3 if dear else 15), _MOST_DIGITS)
+        for _ in range(2 if dear else 4):
             try:
-                expected = self.expected(point, digits)
+                expected = truth(point, digits)
             except ModelError:
                 return None  # An option such as an interval can narrow the domain that the trials know.
-            if self.dear and not is_defined(expected):
+            if dear and not is_defined(expected):
                 return None
             claimed = self.claimed(point, digits)
             with working_digits(digits):
@@ -263,11 +284,11 @@ class _Comparison:
                     if hidden or self._is_nonzero(gap):
                         return self._failure(point, claimed, expected)
                     scale = abs(expected).lower() if not expected.contains(0) or digits < 200 else 1
-                    if gap.rad() <= scale * type(gap)(10) ** -self.needed:
+                    if gap.rad() <= scale * type(gap)(10) ** -needed:
                         return Verdict("equal", "numeric", None)
-            if digits > 2 * self.needed and not (is_defined(claimed) and is_defined(expected)):
+            if digits > 2 * needed and not (is_defined(claimed) and is_defined(expected)):
                 break
-            digits = min(digits * (2 if self.dear else 4), _MOST_DIGITS)
+            digits = min(digits * (2 if dear else 4), _MOST_DIGITS)
         return (
             self._failure(point, claimed, expected)
             if is_defined(expected) and not is_defined(claimed)
@@ -325,28 +346,3 @@ def _visibility(failure: Verdict) -> int:
     if claimed == expected:
         return _UNSHOWABLE
     return min((abs(claimed - expected) / max(abs(claimed), abs(expected))).adjusted(), _VISIBLE)
-
-
-def _one_spelling(expression: Expr) -> Expr:
-    """Sums and integrals with one class and one name for their variable, so that equal ones cancel."""
-    if not any(isinstance(node, _BINDING) for node in subexpressions([expression])):
-        return expression
-
-    def rule(node: Expr) -> Expr:
-        if isinstance(node, sp.RootSum):
-            root = sp.Dummy("s", dummy_index=999)
-            return RootSum(
-                tidy(node.expr.xreplace({node.poly.gen: root})), sp.Lambda(root, tidy(node.fun(root)))
-            )
-        for kind in (sp.Sum, sp.Product, sp.Integral):
-            if isinstance(node, kind) and all(len(limit) == 3 for limit in node.limits):
-                body, depth = node.function, len(node.function.atoms(kind))
-                for index, (variable, first, last) in enumerate(node.limits, depth):
-                    fresh = sp.Dummy(
-                        "x", dummy_index=1000 + 3 * index + (kind is sp.Sum) + 2 * (kind is sp.Product)
-                    )
-                    body = kind(body.xreplace({variable: fresh}), (fresh, first, last))
-                return body
-        return node
-
-    return rewritten(expression, rule)

@@ -36,6 +36,7 @@ _INTEGRAL_DIGITS = 80
 FLOAT_DIGITS = 10
 _LARGEST_ARGUMENT = 10**15
 _SERIES_TAIL = 8
+_LATEST_PEAK = 256
 _TOO_LONG = "the trials would take too long"
 
 
@@ -158,6 +159,11 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Or: lambda *xs: any(xs),
     sp.Not: lambda x: not x,
 }
+_SHORTFALLS: dict[Any, Callable[..., Ball]] = {
+    sp.erf: lambda x: abs(x).erfc(),
+    sp.tanh: lambda x: (-2 * abs(x)).exp(),
+    sp.lowergamma: _moderate(lambda shape, x: x.gamma_upper(shape, regularized=1)),
+}
 _INCOMPLETE = (sp.uppergamma, sp.lowergamma)
 # What each slow function costs at up to 100 digits, in operations.
 _SLOW = {
@@ -213,7 +219,10 @@ class Enclosure:
         return (2 + len(self.nodes)) * (1 + digits // 300) + self.slowness * (1 + digits // 150) ** 2
 
     def faintness(self, point: Point, digits: int) -> dict[tuple[Basic, Basic], float]:
-        """For each sum and each of its terms, by how many powers of ten the term is below the largest."""
+        """For each sum and each of its terms, by how many powers of ten the term is below the largest.
+
+        Likewise for how far a function such as erf falls short of its limit.
+        """
         found: dict[tuple[Basic, Basic], float] = {}
         with working_digits(digits):
             values = self._values(point, digits)
@@ -222,6 +231,9 @@ class Enclosure:
                 sizes = {i: float(x) / math.log(10) for i, x in logs.items() if x.is_finite()}
                 largest = max(sizes.values(), default=0)
                 found |= {(node, self.nodes[i]): largest - size for i, size in sizes.items()}
+                if type(node) in _SHORTFALLS:
+                    shortfall = _SHORTFALLS[type(node)](*(values[i] for i in positions)).log()
+                    found |= {(node, node): -float(shortfall) / math.log(10)} if shortfall.is_finite() else {}
         return found
 
     def _value(self, point: Point, digits: int) -> Any:
@@ -268,14 +280,18 @@ class Enclosure:
         each = term._cost(digits) + 3 * _ROOT_SUM_COST * node.function.has(sp.Integral)
         if last is not None and (last - first) * each > _OPERATIONS * 3 // 4:
             return arb("nan")
-        total, small = arb(0 if is_sum else 1), 0
+        total, value, small = arb(0 if is_sum else 1), arb(0), 0.0
         for i in range(first, first + 20 * digits if last is None else last + 1):
-            value = term._value({**point, index: sp.Integer(i)}, digits)
+            before, value = value, term._value({**point, index: sp.Integer(i)}, digits)
             total = total + value if is_sum else total * value
             if not is_defined(total):
                 return total
-            small = small + 1 if endless and abs(value) < abs(total) * arb(10) ** -(digits + 5) else 0
-            if small == _SERIES_TAIL:
+            if endless and i - first > _LATEST_PEAK and abs(value) > abs(before) > 0:
+                break
+            # Terms that are exactly zero may only be waiting, as those of C(i, 20) are.
+            step = _SERIES_TAIL / _LATEST_PEAK if value.is_zero() else 1
+            small = small + step if endless and abs(value) < abs(total) * arb(10) ** -(digits + 5) else 0
+            if small >= _SERIES_TAIL:
                 return total * arb(1, arb(10) ** -digits)
         return arb("nan") if endless else total
 

@@ -13,7 +13,7 @@ from symrel.checking.comparison import Truth, compare
 from symrel.checking.diagnosis.approximations import leading_order_words, leading_terms, may_be_series
 from symrel.checking.diagnosis.terms import with_differing_terms
 from symrel.checking.enclosure import Budget, Enclosure
-from symrel.checking.normal_form import carried_out, written_out
+from symrel.checking.operations import carried_out, written_out
 from symrel.checking.printed import Printed, printed_value
 from symrel.checking.reading import (
     as_printed,
@@ -56,8 +56,11 @@ def check_equal(
         )
     (first,), (second,) = sides
     learn_letters(vocabulary, [first, second])
-    if _printed(second, vocabulary) and not _printed(first, vocabulary):
+    truths, claims = _printed(second, vocabulary), _printed(first, vocabulary)
+    if truths and not claims:
         first, second = second, first
+    elif truths and len({x[0].unit.power for x in (truths, claims) if x[0].unit}) > 1:
+        raise ModelError("the two numbers have units of different kinds")
     # Plain text is read first, since its words tell how to group the letters of LaTeX.
     if isinstance(first, Span) and isinstance(second, Span) and is_latex(second.source):
         with suppress(SymrelError):
@@ -111,20 +114,13 @@ def verdict_between(
     if rounds_whole and isinstance(claim, Span):
         readings = readings or [x for x in as_printed(claim, vocabulary) if len(x.digits) > 2]
     if readings and not truth.free_symbols and not truth.atoms(sp.core.function.AppliedUndef):
-        verdicts = [_number_against(_without_time_unit(printed), truth) for printed in readings]
+        verdicts = [_number_against(printed, truth) for printed in readings]
         return min(verdicts, key=badness)
     expression = expression_of(claim, vocabulary)
     verdict = _formula_against(expression, truth)
     notes = list(vocabulary.notes)
     vocabulary.notes.clear()
     return noted(verdict, *notes)
-
-
-def _without_time_unit(printed: Printed) -> Printed:
-    """With no model, a unit of time is only a label; a percentage still scales."""
-    return (
-        printed if printed.unit is None or printed.unit.power else replace(printed, scale=printed.unit.size)
-    )
 
 
 def _number_against(printed: Printed, truth: Expr) -> Verdict:
@@ -180,9 +176,8 @@ def _as_leading_order(verdict: Verdict, claim: Expr, truth: Expr, region: Region
     groups = [group for group in groups if group] or [symbols] * (
         len(symbols) == 1 and not truth.is_polynomial()
     )
-    for small, terms in (
-        (small, terms) for small in groups[:1] if may_be_series(claim, small) for terms in (1, 2, 3)
-    ):
+    small = groups[0] if groups else []
+    for terms in (1, 2, 3) if small and may_be_series(claim, small) else ():
         with suppress(SymrelError):
             series = leading_terms(small, terms, truth)
             if series is not sp.nan and compare(claim, Truth(series), region):

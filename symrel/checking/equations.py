@@ -14,7 +14,7 @@ from symrel.algebra.trees import derivative
 from symrel.checking.comparison import Truth, compare
 from symrel.checking.diagnosis.terms import term_fault
 from symrel.checking.equality import expression_of, open_vocabulary
-from symrel.checking.normal_form import carried_out
+from symrel.checking.operations import carried_out
 from symrel.checking.region import Region
 from symrel.checking.verdict import Verdict, noted, titled
 from symrel.checking.wording import formula_text, listed

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 from sympy import Expr
 
-from symrel.algebra.exact import exact
+from symrel.algebra.exact import exact, time_symbols
 from symrel.algebra.trees import subexpressions
 from symrel.bounds import Limits, current_limits
 from symrel.checking.comparison import Truth
@@ -62,6 +62,11 @@ class Question:
     # Shared by the entries of one result, which is then worked out once.
     _results: dict[Any, Any] = field(default_factory=dict, repr=False)
 
+    @classmethod
+    def of(cls, system: Node, measure: str | Callable[..., Any], **options: Any) -> Question:
+        found = find_measure(measure)
+        return cls(system, found, found.options(options))
+
     @cached_property
     def facts(self) -> Inventory:
         return inventory(self.system)
@@ -111,6 +116,13 @@ class Question:
             return {f"x_{name}": sp.Symbol(f"x_{name}") for name in inventory(unroll(self.system)).parts}
         extra = {x.name: x for value in self.probabilities.values() for x in value.free_symbols}
         return {**extra, **self.option_symbols, **self.facts.symbols, "t": self.facts.time}
+
+    @property
+    def parameters(self) -> set[sp.Symbol]:
+        """The symbols that need values, for the result to be a number."""
+        at = self.options.get("at")
+        timed = isinstance(at, Expr) and bool(time_symbols(at))
+        return {x for name, x in self.symbols.items() if name != "t" or timed}
 
     @cached_property
     def names(self) -> dict[str, Expr]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import sympy as sp
@@ -14,36 +15,52 @@ from symrel.errors import ModelError, ParseError, suggestion
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import canonical_name
 from symrel.formats.formula.vocabulary import Vocabulary
+from symrel.formats.units import HOUR, Unit
+
+_HOURS = re.compile(r"(?:\s|\{|\\,|\d ?/)h\b")
 
 
 def members(span: Span, vocabulary: Vocabulary) -> list[Span]:
-    """The sides of "R(t) = a = b, where ..." that claim something: all but a name on the left."""
+    """The sides of "R(t) = a = b, where ..." that claim something: all but the names on the left."""
     left, *others = vocabulary.without_definitions(span).sides()
     if not others or (left.text and not left.names_a_quantity()):
         return [left, *others]
-    return [x for x in others[:-1] if not x.is_restatement()] + others[-1:]
+    return [x for x in others[:-1] if not _is_label(x, vocabulary)] + others[-1:]
+
+
+def _is_label(side: Span, vocabulary: Vocabulary) -> bool:
+    name = None if vocabulary.open_ended else side.as_name()
+    if name is not None and not vocabulary.names.resembling(name[0]):
+        return _reading(side, vocabulary) is None
+    return side.is_restatement()
+
+
+def _reading(span: Span, vocabulary: Vocabulary) -> Expr | None:
+    try:
+        return vocabulary.read(span)
+    except ParseError:
+        return None
 
 
 def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:
-    """The readings of a lone number. 2 h is a product, and no time, where a parameter is named h."""
+    """The readings of a lone number, in the vocabulary's unit of time."""
     readings = printed_readings(span.text)
-    if readings and readings[0].unit is not None and readings[0].unit.power:
-        if vocabulary.open_ended:
-            label = readings[0].unit.label
-            hours = (
-                re.search(r"(?:\s|\{|\\,|\d\.?\d*e-?\d+ ?/)h\b", span.text) and "h" not in vocabulary.values
-            )
-            return (
-                readings
-                if hours or (len(label.strip("/ ")) > 2 and not vocabulary.names.spelled(label))
-                else []
-            )
-        try:
-            vocabulary.read(span)
-        except ParseError:
-            return readings
-        return []
-    return readings
+    unit = readings[0].unit if readings else None
+    if unit is not None and unit.power:
+        if _is_product(span, unit, vocabulary):
+            return []
+        first = replace(unit, size=unit.size if unit.power > 0 else 1 / unit.size, power=1)
+        vocabulary.time_unit = vocabulary.time_unit or first
+    return [printed.in_units(vocabulary.time_unit or HOUR) for printed in readings]
+
+
+def _is_product(span: Span, unit: Unit, vocabulary: Vocabulary) -> bool:
+    """2 h is a product, and no time, where a parameter is named h. With no model, so is 2y."""
+    if not vocabulary.open_ended:
+        return _reading(span, vocabulary) is not None
+    if "h" not in vocabulary.values and _HOURS.search(span.text):
+        return False
+    return len(unit.label.strip("/ ")) <= 2 or bool(vocabulary.names.spelled(unit.label))
 
 
 def learn_letters(vocabulary: Vocabulary, items: list[Any]) -> None:

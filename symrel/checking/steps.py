@@ -184,7 +184,7 @@ class _Follower:
                     values[used] = meaning
             return substituted(expression, values) if values else expression
         except Refused as refusal:
-            raise ParseError(str(refusal), position=0) from None
+            raise refusal.at(0) from None
 
     def _value(self, side: Any) -> Expr:
         return self._with(expression_of(side, self.vocabulary), self.defined)

@@ -246,8 +246,9 @@ def test_an_error_points_at_its_cause(text, names, position, message):
     ids=lambda text: text[:20],
 )
 def test_refused_at_a_stated_limit(text):
-    with pytest.raises(sr.ParseError, match="limit"):
+    with pytest.raises(sr.ParseError, match="limit") as caught:
         sr.parse(text)
+    assert isinstance(caught.value, sr.TooLarge)
 
 
 def test_a_sum_over_roots_has_a_greatest_degree():

@@ -29,6 +29,7 @@ from symrel.checking.rounding import fit, with_misprint
 from symrel.checking.verdict import Verdict
 from symrel.checking.wording import listed, percent_text
 from symrel.errors import SymrelError, SymrelWarning, Unsupported
+from symrel.formats.formula.guards import Refused
 from symrel.model.chain import MarkovChain
 from symrel.model.parts import Component
 
@@ -36,6 +37,7 @@ from symrel.model.parts import Component
 # the same on every machine. That for a larger one also ends by the clock.
 _TEXTBOOK_SIZE = 100
 _SECONDS = 10
+_CLOSE = 0.1
 _MOST_OF_A_KIND = 40
 _TERMS = 600
 _STATES = 2_000
@@ -67,22 +69,32 @@ def explain_formula(verdict: Verdict, claim: Expr, question: Question, region: R
     start = _impossible_start(claim, question, point)
     hopeless = hidden or bool(start)
     slip = None if hopeless else _first(question, claim, reproduces)
-    if slip is None and not hopeless and not question.is_structural:
-        with _small_jobs(), suppress(SymrelError, ZeroDivisionError):
-            if agrees_for_rare_failures(claim, question, point):
-                what = "an approximation that keeps the leading order of each way to fail, for rare failures"
-                slip = Slip("leading_order", what, lambda: question, is_approximation=True)
     known = {**region.preferred, **region.fixed}
-    given = (
-        _error_at(known, claim, question) if set(verdict.counterexample) <= {x.name for x in known} else None
-    )
+    has_values = set(verdict.counterexample) <= {x.name for x in known}
+    given = _error_at(known, claim, question) if has_values else None
     verdict = replace(verdict, relative_error=given) if given else verdict
+    if slip is None and not hopeless and not question.is_structural:
+        slip = _for_rare_failures(claim, question, point, given)
     if slip is None:
         verdict = with_differing_terms(verdict, claim, question.formula)
         return replace(verdict, hint=verdict.hint or start + _in_general(verdict, claim, given is not None))
     if question.is_structural:
         return _named(replace(verdict, relative_error=None), slip, "")
     return _named(verdict, slip, "At the values given it" if given else "At the counterexample it")
+
+
+def _for_rare_failures(claim: Expr, question: Question, point: Point, error: float | None) -> Slip | None:
+    what = "an approximation that keeps the leading order of each way to fail, for rare failures"
+    # With quick repair, terms with a repair time vanish unchecked, so they must not spoil the value.
+    is_close = error is None or abs(error) < _CLOSE
+    for quick in (False, True) if is_close else (False,):
+        with _small_jobs(), suppress(SymrelError, Refused, ZeroDivisionError):
+            if agrees_for_rare_failures(claim, question, point, quick_repair=quick):
+                words = (
+                    what + " and quick repair; terms that vanish with the repair time are unchecked" * quick
+                )
+                return Slip("leading_order", words, lambda: question, is_approximation=True)
+    return None
 
 
 def _impossible_start(claim: Expr, question: Question, point: Point) -> str:

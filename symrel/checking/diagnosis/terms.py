@@ -12,7 +12,8 @@ from symrel.algebra.exppoly import ExpPoly, decay
 from symrel.algebra.rational import PolynomialRing, is_zero, tidy
 from symrel.algebra.trees import written_size
 from symrel.bounds import limits
-from symrel.checking.normal_form import carried_out, may_be_multiplied_out, written_out
+from symrel.checking.normal_form import may_be_multiplied_out
+from symrel.checking.operations import carried_out, written_out
 from symrel.checking.verdict import Verdict
 from symrel.checking.wording import formula_text, number_text, percent_text
 from symrel.errors import TooLarge

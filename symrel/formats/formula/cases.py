@@ -6,7 +6,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symrel.errors import ParseError
-from symrel.formats.formula.layout import Span
+from symrel.formats.formula.layout import LINE_BREAK, Span
 
 _RELATIONS = {
     **dict.fromkeys(("<=", "≤", "⩽", "\\le", "\\leq", "\\leqslant"), sp.Le),
@@ -71,7 +71,7 @@ def piecewise(text: str, offset: int, read: Read) -> sp.Expr:
 def _cases(text: str, offset: int) -> list[tuple[Span, Span | None]]:
     """Each formula, and its condition unless it is for all that is left."""
     if environment := _ENVIRONMENT.match(text):
-        rows = [row for row in Span(text, *environment.span(1)).split(r"\\\\") if row.trimmed().text]
+        rows = [row for row in Span(text, *environment.span(1)).split(LINE_BREAK) if row.trimmed().text]
         cases, form = [row.split(r"(?<!\\)&") for row in rows], "a formula, an & and a condition"
     elif text.startswith("Piecewise"):
         rows = _arguments(Span(text, 0, len(text)))

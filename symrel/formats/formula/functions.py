@@ -12,6 +12,7 @@ from symrel.formats.formula.guards import (
     MAX_FACTORIAL,
     MAX_SUM_TERMS,
     MAX_WRITTEN_STAGES,
+    PastLimit,
     Refused,
     magnitude,
     power,
@@ -25,7 +26,7 @@ def _counting(function: Callable[..., sp.Expr], largest: int = MAX_FACTORIAL) ->
     def build(*arguments: sp.Expr) -> sp.Expr:
         size = max((magnitude(x) for x in arguments if x.is_number), default=0)
         if size > MAX_SUM_TERMS * 10:
-            raise Refused(f"this argument is above {MAX_SUM_TERMS * 10:,}, which is the limit")
+            raise PastLimit(f"this argument is above {MAX_SUM_TERMS * 10:,}")
         simple = all(x.is_Integer and x >= 0 or not x.is_number for x in arguments)
         return function(*arguments, evaluate=bool(size <= (largest if simple else MAX_WRITTEN_STAGES)))
 

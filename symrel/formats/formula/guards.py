@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.core.function import Application, AppliedUndef
 
 from symrel.algebra.trees import subexpressions
+from symrel.errors import ParseError, TooLarge
 
 MAX_CHARACTERS = 1_000_000
 MAX_DEFINITIONS = 300
@@ -30,6 +31,21 @@ _SYMPY_ORDER = cmp_to_key(sp.Basic.compare)
 
 class Refused(Exception):
     """A formula is past a limit or has no value. The reader adds the position."""
+
+    def at(self, position: int) -> ParseError:
+        return ParseError(str(self), position=position)
+
+
+class FormulaTooLarge(ParseError, TooLarge):
+    """It has a position like any fault in a formula, and the exit status of any limit."""
+
+
+class PastLimit(Refused):
+    def __init__(self, what: str) -> None:
+        super().__init__(f"{what}, which is the limit")
+
+    def at(self, position: int) -> ParseError:
+        return FormulaTooLarge(str(self), position=position)
 
 
 class Withheld:
@@ -90,7 +106,7 @@ def _digits(number: sp.Rational) -> float:
 
 
 def too_many_digits() -> Refused:
-    return Refused(f"this number would have more than {MAX_DIGITS:,} digits, which is the limit")
+    return PastLimit(f"this number would have more than {MAX_DIGITS:,} digits")
 
 
 def _require_short(coefficients: list[sp.Expr]) -> None:
@@ -171,9 +187,9 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if exponent is sp.S.NegativeOne and (reciprocal := _reciprocal_of_monomial(base)) is not None:
         return reciprocal
     if not exponent.is_Rational and _tower(exponent) >= MAX_TOWER:
-        raise Refused(f"this tower of powers is more than {MAX_TOWER} high, which is the limit")
+        raise PastLimit(f"this tower of powers is more than {MAX_TOWER} high")
     if exponent.is_number and magnitude(exponent) > MAX_EXPONENT:
-        raise Refused(f"this exponent is above {MAX_EXPONENT:.0e}, which is the limit")
+        raise PastLimit(f"this exponent is above {MAX_EXPONENT:.0e}")
     if base is sp.E:
         return _exponential(exponent)
     constants = [factor for factor in sp.Mul.make_args(base) if factor.as_base_exp()[0].is_number]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from symrel.formats.formula.names import FONT_COMMANDS, SUBSCRIPTS
 
+LINE_BREAK = r"\\\\\*?(?:\[-?[\d.]+[a-z][a-z]\])?"
 # Spacing, environments, labels and remarks, none of which has a value.
 LAYOUT = re.compile(
     r"""(?: (?: &&\s*\\text\s*\{ | \\(?:short)?intertext\s*\{
@@ -74,7 +75,7 @@ class Span:
         return self.source.count("\n", 0, self.start) + 1
 
     def lines(self) -> list["Span"]:
-        return [line for part in self.split(r"\\\\|\n") if (line := part.trimmed()).text]
+        return [line for part in self.split(rf"{LINE_BREAK}|\n") if (line := part.trimmed()).text]
 
     def trimmed(self) -> "Span":
         """Without the spacing, dollar signs and environments around it, and without closing punctuation."""
@@ -138,7 +139,7 @@ class Span:
     def statements(self) -> list["Span"]:
         """Its equations. One goes on over a line break until a line has a left side of its own."""
         found: list[Span] = []
-        for line in self.split(r"\\\\|\n|;|,(?=\s|\\q?quad|\\[;, ])|\\qquad"):
+        for line in self.split(rf"{LINE_BREAK}|\n|;|,(?=\s|\\q?quad|\\[;, ])|\\qquad"):
             sides = line.sides()
             starts_anew = (
                 len(sides) > 1 and sides[0].text and not re.match(r"[-+*/]|\\times|\\cdot", sides[0].text)

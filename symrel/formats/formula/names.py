@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
+from symrel.errors import ParseError
+
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau "
     "upsilon phi chi psi omega"
@@ -92,6 +94,10 @@ def _skeleton(name: str) -> str:
     """What is left of a name when its subscript marks and separators are lost, as in a paste from a PDF."""
     letters = "".join(GREEK.get(c, c) for c in canonical_name(name) if c.isalnum() or c in "+-*'")
     return letters.replace("lamda", "lambda")
+
+
+class UnknownName(ParseError):
+    """A formula has a name that is not among those it may use."""
 
 
 class Names:

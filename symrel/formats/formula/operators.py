@@ -15,7 +15,7 @@ from symrel.algebra.unevaluated import Sum
 from symrel.formats.formula import guards
 from symrel.formats.formula.functions import BINDERS, root_sum, substituted
 from symrel.formats.formula.grammar import Factor, Script, Term, bracketed
-from symrel.formats.formula.guards import Refused
+from symrel.formats.formula.guards import PastLimit, Refused
 from symrel.formats.formula.names import canonical_name
 from symrel.formats.formula.shapes import closing_differential, end_of_body, lone_atom, words_in
 
@@ -168,7 +168,7 @@ class Operators:
         elif count.is_number and count is not sp.oo and not (count.is_Integer and _may_be_whole(ends[0])):
             raise Refused("the limits of a sum or product must be whole numbers")
         elif count.is_Integer and abs(count) > guards.MAX_SUM_TERMS:
-            raise Refused(f"this has more than {guards.MAX_SUM_TERMS:,} terms, which is the limit")
+            raise PastLimit(f"this has more than {guards.MAX_SUM_TERMS:,} terms")
         elif count.is_Integer and count <= 0:
             return sp.S.Zero if operator is Sum else sp.S.One
         else:
@@ -193,7 +193,7 @@ class Operators:
             raise Refused("a name with the index as its subscript needs limits that are numbers")
         self.written_terms += int(ends[1] - ends[0] + 1)
         if self.written_terms > guards.MAX_WRITTEN_TERMS:
-            raise Refused(f"more than {guards.MAX_WRITTEN_TERMS:,} terms have names of their own, the limit")
+            raise PastLimit(f"more than {guards.MAX_WRITTEN_TERMS:,} terms have names of their own")
         terms = []
         for number in range(ends[0], ends[1] + 1):
             with self._binding(name, sp.Integer(number)):

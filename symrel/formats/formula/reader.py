@@ -12,7 +12,7 @@ from symrel.formats.formula.cases import piecewise
 from symrel.formats.formula.dialects import is_latex, is_spreadsheet
 from symrel.formats.formula.functions import BINDERS, call
 from symrel.formats.formula.grammar import Atom, Factor, Script, Term, syntax_tree
-from symrel.formats.formula.guards import Refused
+from symrel.formats.formula.guards import PastLimit, Refused
 from symrel.formats.formula.names import Names, canonical_name
 from symrel.formats.formula.operators import USUAL_VARIABLES, Operators
 from symrel.formats.formula.references import References
@@ -69,7 +69,7 @@ class Reader:
         try:
             return self.withheld.released(self.part(text, 0))
         except Refused as refusal:
-            raise ParseError(str(refusal), position=self.at) from None
+            raise refusal.at(self.at) from None
         except RecursionError:
             raise ParseError("the formula is nested too deeply", position=self.at) from None
         except ParseError:
@@ -109,9 +109,7 @@ class Reader:
 
     def product(self, factors: list[Factor], negative: bool = False) -> sp.Expr:
         if sum(factor.atom.kind in ("SUM", "PRODUCT", "INTEGRAL") for factor in factors) > guards.MAX_NESTING:
-            raise Refused(
-                f"this product has more than {guards.MAX_NESTING} sums or integrals, which is the limit"
-            )
+            raise PastLimit(f"this product has more than {guards.MAX_NESTING} sums or integrals")
         values, index, below = [], 0, False
         while index < len(factors):
             factor = factors[index]
@@ -179,7 +177,7 @@ class Reader:
         if atom.kind == "NUMBER":
             mantissa, _, exponent = atom.text.lower().partition("e")
             if len(exponent) > 8 or len(mantissa) + abs(int(exponent or 0)) > guards.MAX_DIGITS:
-                raise Refused(f"this number has more than {guards.MAX_DIGITS:,} digits, which is the limit")
+                raise PastLimit(f"this number has more than {guards.MAX_DIGITS:,} digits")
             return sp.Rational(*Fraction(atom.text).as_integer_ratio())
         if atom.kind in ("NAME", "EULER"):
             return self.references.named([Factor(atom, [])], 0)[0]
@@ -215,9 +213,7 @@ class Reader:
     def scripted(self, value: sp.Expr, scripts: list[Script]) -> sp.Expr:
         if len(scripts) > guards.MAX_SCRIPTS:
             self.at = scripts[guards.MAX_SCRIPTS].at
-            raise Refused(
-                f"more than {guards.MAX_SCRIPTS} powers or marks follow one factor, which is the limit"
-            )
+            raise PastLimit(f"more than {guards.MAX_SCRIPTS} powers or marks follow one factor")
         for position, script in enumerate(scripts):
             self.at, rest = script.at, scripts[position + 1 :]
             if script.kind == "^":

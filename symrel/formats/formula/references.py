@@ -13,7 +13,7 @@ from symrel.formats.formula import guards
 from symrel.formats.formula.functions import FUNCTIONS, call, substituted
 from symrel.formats.formula.grammar import Atom, Factor, Script
 from symrel.formats.formula.guards import Refused
-from symrel.formats.formula.names import GREEK, canonical_name
+from symrel.formats.formula.names import GREEK, UnknownName, canonical_name
 from symrel.formats.formula.operators import NeedsWritingOut
 from symrel.formats.formula.shapes import lone_atom, take_subscript, unbraced
 from symrel.formats.formula.words import ACRONYMS
@@ -144,7 +144,7 @@ class References:
             known = sorted(self.names.values)
             listed = f"; the known names are {', '.join(known)}" if 0 < len(known) <= 12 else ""
             advice = suggestion(name, known[:5000]) or listed
-            raise ParseError(f'unknown name "{name}"{advice}', position=at, element=name)
+            raise UnknownName(f'unknown name "{name}"{advice}', position=at, element=name)
         return t if name == "t" else sp.Symbol(name, positive=True)
 
     def _require_no_function(self, name: str, atom: Atom, bracket: Atom) -> None:

@@ -11,7 +11,7 @@ from lark import Token
 from symrel.errors import ParseError
 from symrel.formats.formula.cases import end_of_cases
 from symrel.formats.formula.functions import BINDERS, FUNCTIONS
-from symrel.formats.formula.guards import MAX_NESTING
+from symrel.formats.formula.guards import MAX_NESTING, PastLimit
 from symrel.formats.formula.layout import LAYOUT
 from symrel.formats.formula.names import FONT_COMMANDS, SUPERSCRIPTS, canonical_name
 from symrel.formats.formula.numerals import NUMBER, Comma, numeral
@@ -332,8 +332,7 @@ class Scanner:
     def _bracket(self, token: Token) -> None:
         if token.type == "OPEN":
             if len(self.brackets) > MAX_NESTING:
-                message = f"brackets are nested more than {MAX_NESTING} deep, which is the limit"
-                raise ParseError(message, position=token.start_pos)
+                raise PastLimit(f"brackets are nested more than {MAX_NESTING} deep").at(token.start_pos or 0)
             self.brackets.append(_Bracket(token, self._comma_within(token)))
         else:
             opening = self.brackets[-1].opening

@@ -11,10 +11,11 @@ import sympy as sp
 from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, ParseError
 from symrel.formats.formula.dialects import common_spelling, is_latex
-from symrel.formats.formula.guards import MAX_CHARACTERS, MAX_DEFINITIONS
+from symrel.formats.formula.guards import MAX_CHARACTERS, MAX_DEFINITIONS, PastLimit
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import GREEK, Names, canonical_name
 from symrel.formats.formula.reader import Reader
+from symrel.formats.units import Unit
 
 _EXCERPT = 30
 _CALL = re.compile(r"(?<![\w\\^])([A-Zfgh](?:_\w|_\{\w+\})?)(?:\\left)?\(([a-z])(?:\\right)?\)")
@@ -24,20 +25,19 @@ def whole_text(text: str) -> Span:
     if not isinstance(text, str):
         raise ParseError(f"a formula must be text, not {type(text).__name__}", position=0)
     if len(text) > MAX_CHARACTERS:
-        message = f"the formula has more than {MAX_CHARACTERS:,} characters, which is the limit"
-        raise ParseError(message, position=MAX_CHARACTERS)
+        raise PastLimit(f"the formula has more than {MAX_CHARACTERS:,} characters").at(MAX_CHARACTERS)
     return Span(common_spelling(text), 0, len(text))
 
 
-def pointed(error: ParseError, span: Span, position: int) -> ParseError:
+def pointed(error: ParseError, span: Span, position: int | None = None) -> ParseError:
     """The error with its place in the whole text, and the words there."""
-    position = max(0, min(position, len(span.source)))
+    position = max(0, min(span.start if position is None else position, len(span.source)))
     line_start = span.source.rfind("\n", 0, position) + 1
     line = f"line {span.source.count(chr(10), 0, position) + 1}, " if "\n" in span.source.strip() else ""
     there = span.source[position : position + _EXCERPT].split("\n")[0]
     shown = "".join(c if c.isprintable() else "?" for c in there) + "..." * (len(there) == _EXCERPT)
     place = f"{line}column {position - line_start + 1}" + f": {shown}" * bool(shown.strip())
-    return ParseError(f"{error.message} ({place})", position=position, element=error.element)
+    return type(error)(f"{error.message} ({place})", position=position, element=error.element)
 
 
 @dataclass
@@ -49,6 +49,8 @@ class Vocabulary:
     whole_words: bool = False
     # Each choice that was made between two readings.
     notes: list[str] = field(default_factory=list)
+    # What a lone number with a unit is converted to: the model's unit, or else the first that is met.
+    time_unit: Unit | None = None
 
     def __post_init__(self) -> None:
         self.names = Names(self.values, open_ended=self.open_ended)
@@ -104,31 +106,29 @@ class Vocabulary:
                 self.define(left, exact(meaning, f'the meaning of "{key}"'))
 
     def without_definitions(self, span: Span) -> Span:
-        """Take in the definitions after "where", each once those that it uses are known."""
+        """The text before "where", with the definitions after it taken in."""
         formula, definitions = span.with_definitions()
+        self.define_all(definitions)
+        return formula
+
+    def define_all(self, definitions: list[Span]) -> None:
+        """Each is taken in once those that it uses are known."""
+        if len(definitions) > MAX_DEFINITIONS:
+            error = PastLimit(f"there are more than {MAX_DEFINITIONS} definitions").at(0)
+            raise pointed(error, definitions[MAX_DEFINITIONS])
         pending = {}
         for definition in definitions:
-            left, *right = definition.sides()
-            pending[canonical_name((left.as_name() or (left.text,))[0])] = (
-                left,
-                right[-1] if right else left,
-            )
-        if len(pending) > MAX_DEFINITIONS:
-            error = ParseError(f"there are more than {MAX_DEFINITIONS} definitions, which is the limit")
-            raise pointed(error, span, definitions[MAX_DEFINITIONS].start)
-        needs = {name: self.used(meaning, set(pending) - {name}) for name, (_, meaning) in pending.items()}
+            sides = definition.sides()
+            name = (sides[0].as_name() or (sides[0].text,))[0]
+            pending[canonical_name(name)] = sides[0], sides[-1]
+        needs = {name: sorted(self.used(text, set(pending) - {name})) for name, (_, text) in pending.items()}
         try:
-            order = list(
-                TopologicalSorter({name: sorted(used) for name, used in needs.items()}).static_order()
-            )
+            order = list(TopologicalSorter(needs).static_order())
         except CycleError as cycle:
             left = pending[cycle.args[1][0]][0]
-            raise pointed(
-                ParseError(f'"{left.text}" is defined in terms of itself'), left, left.start
-            ) from None
+            raise pointed(ParseError(f'"{left.text}" is defined in terms of itself'), left) from None
         for name in order:
             self.define(*pending[name])
-        return formula
 
     def used(self, span: Span, names: set[str]) -> set[str]:
         """Those of the names that the text mentions."""
@@ -146,7 +146,7 @@ class Vocabulary:
         if argument is not None and _is_one_letter(letter := canonical_name(argument)):
             variable = _variable(letter, self.values)
         elif argument is not None:
-            raise pointed(ParseError(f'"{left.text}" is not a name that can be defined'), left, left.start)
+            raise pointed(ParseError(f'"{left.text}" is not a name that can be defined'), left)
         if isinstance(meaning, Span):
             inner = Vocabulary(self.values, self.open_ended, self.whole_words, self.notes)
             inner.add({variable.name: variable} if variable is not None else {})
