@@ -130,7 +130,7 @@ def _verdict_formulas(verdict: Any) -> list[sp.Basic]:
 
 def _write_verdict(page: Page, verdict: Any) -> None:
     for headline, rows in verdict._report_():
-        page.blocks.append(Paragraph((f"{headline}.",), page.word("Check.")))
+        page.blocks.append(Paragraph((f"{headline[:1].upper()}{headline[1:]}.",), page.word("Check.")))
         _write_verdict_rows(page, rows)
 
 

@@ -19,6 +19,7 @@ from symrel.render.documents.page import Page
 from symrel.reports.attachments import ModelDiagram, attachment
 from symrel.reports.results import Setting, measure_section
 from symrel.reports.symbol_tables import parameter_table, symbol_list
+from symrel.studies.question import with_values
 
 _MOST_DIGITS = 50
 
@@ -76,12 +77,8 @@ def report(
     requests = measure_requests(measures)
     intervals = [x.name for _, options in requests if isinstance(x := options.get("interval"), sp.Symbol)]
     described = {"units": by_name(units), "meanings": by_name(meanings)}
+    system, values = with_values(system, values, [options for _, options in requests])
     if isinstance(system, LoadedModel):
-        # The file's other parameters may be worked out from those that are given.
-        given = by_name(values)
-        own = {name: given.pop(name) for name in intervals if name in given and name not in system.values}
-        system = system.with_values(given)
-        values = {**system.values, **own}
         units = {**system.units, **by_name(units)}
         title, time_unit, system = title or system.title, time_unit or system.time_unit, system.system
     facts = checked_system(system)
@@ -90,7 +87,7 @@ def report(
     if not isinstance(digits, int) or not 1 <= digits <= _MOST_DIGITS:
         raise ModelError(f"digits must be a whole number from 1 to {_MOST_DIGITS}, not {digits!r}")
     units = {**dict.fromkeys(intervals, time_unit or ""), **by_name(units)}
-    setting = Setting(system, by_name(values), time_unit, units, digits)
+    setting = Setting(system, values, time_unit, units, digits)
     sections = [measure_section(setting, name, options) for name, options in requests]
     meanings = {**dict.fromkeys(intervals, "proof-test interval"), **by_name(meanings)}
     results = [section.legend for section in sections if section.legend]

@@ -49,7 +49,7 @@ class Question:
         varied: Collection[str] = (),
     ) -> Question:
         """`values` change a loaded model as in `load`. An option such as `interval` may be `varied`."""
-        model, given = _with_values(model, values, [options])
+        model, given = with_values(model, values, [options])
         return cls._of(model, measure, given, options, varied)
 
     @classmethod
@@ -105,7 +105,7 @@ class Question:
         return unit_text(self.time_unit, 1 if name in ("t", *times) else -1 if name in rates else None)
 
 
-def _with_values(
+def with_values(
     model: Node | LoadedModel, values: Mapping[Any, Any] | None, options: Sequence[Mapping[str, Any]]
 ) -> tuple[Node | LoadedModel, dict[str, Any]]:
     """A loaded model with the values in it, and all the values. The symbols of options are not the file's."""
@@ -145,7 +145,7 @@ def questions(
         {**{key: x for key, x in options.items() if key in known | strays}, **own}
         for (_, own), known in zip(pairs, takes, strict=True)
     ]
-    model, given = _with_values(model, values, chosen)
+    model, given = with_values(model, values, chosen)
     return [
         Question._of(model, name, given, own, varied) for (name, _), own in zip(pairs, chosen, strict=True)
     ]

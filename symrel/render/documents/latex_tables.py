@@ -13,7 +13,7 @@ from symrel.render.formulas.to_latex import tex
 from symrel.render.formulas.widths import text_width, width
 
 _GAP = 12.0
-_LINES_PER_PIECE = 26
+_LINES_PER_PIECE = 32
 _LONGEST_UNBROKEN = 16
 # Small type is cut wider than its size suggests.
 _SMALL = 0.93
@@ -103,17 +103,23 @@ def _shared_out(natural: list[float], least: list[float], room: float) -> list[f
 
 
 def _row_groups(rows: list[list[Inline]], widths: list[float]) -> list[list[list[Inline]]]:
+    heights = [
+        max(
+            1,
+            *(ceil(_natural(x) / max(size, 1)) + _is_tall(x) for x, size in zip(cells, widths, strict=True)),
+        )
+        for cells in rows
+    ]
+    # Pieces of about equal length, so that none is a stub.
+    longest = sum(heights) / max(ceil(sum(heights) / _LINES_PER_PIECE), 1)
     groups: list[list[list[Inline]]] = [[]]
     lines = 0
-    for cells in rows:
-        height = max(
-            ceil(_natural(x) / max(size, 1)) + _is_tall(x) for x, size in zip(cells, widths, strict=True)
-        )
-        if lines and lines + height > _LINES_PER_PIECE:
+    for cells, height in zip(rows, heights, strict=True):
+        if lines >= longest or (lines and lines + height > _LINES_PER_PIECE):
             groups.append([])
             lines = 0
         groups[-1].append(cells)
-        lines += max(height, 1)
+        lines += height
     return groups
 
 

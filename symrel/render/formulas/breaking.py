@@ -265,14 +265,14 @@ class Breaker:
         return self._named(box, "F")
 
     def _named(self, box: Box, letter: str) -> Box:
-        if box not in self._names:
+        if (short := self._names.get(box)) is None:
             name = ""
             while not name or name in self._taken or name.replace("_", "") in self._taken:
                 self._counts[letter] = self._counts.get(letter, 0) + 1
                 name = f"{letter}_{self._counts[letter]}"
-            self._names[box] = name_box(name)
-            self._undefined.append(row(self._names[box], EQUALS, box))
-        return self._names[box]
+            short = self._names[box] = name_box(name)
+            self._undefined.append(row(short, EQUALS, box))
+        return short
 
 
 def _may_break(fence: Fence) -> bool:

@@ -216,7 +216,7 @@ class Order:
         """How many rates an exponent adds up: 3 for -(2a + b)t."""
         total: Fraction | int = 0
         for term in self._natural_terms(exponent):
-            weight = abs(_quick(term.coefficient))
+            weight = _quick(abs(term.coefficient))
             for base, power in term.factors:
                 if base.is_Add and power == 1:
                     weight *= self._weight(base)

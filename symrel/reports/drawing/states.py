@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -70,6 +70,10 @@ def state_graph(chain: MarkovChain, style: Style, size: int) -> StateGraph:
         names.append(f"{left_out:,} more")
         last.append(2)
     starts = {number[state]: chance for state, chance in chain.start if state in number}
+    # Rates are set one by one, but where one was typed as a decimal, λ/2 beside it should be one too.
+    scales = (rate.as_coeff_Mul(rational=True)[0] for rate in rates.values() if rate is not None)
+    if style.notation.numbers == "auto" and any(scale.q % 5 == 0 for scale in scales):
+        style = replace(style, notation=replace(style.notation, numbers="decimal"))
     picture = _Picture(names, last, starts, arrows, style)
     taken = {symbol.name for each in chain.arrows.rates[:1000] for symbol in each.free_symbols}
     sketch, notes = picture.best(next(x for x in ("r", "a", "k", "rate") if not _in_use(x, taken)))

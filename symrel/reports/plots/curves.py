@@ -17,7 +17,7 @@ from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.markov.build import to_markov
 from symrel.model.chain import MarkovChain, state_name
-from symrel.model.inventory import by_name, missing_values
+from symrel.model.inventory import by_name, checked_system, missing_values
 from symrel.model.node import Node
 from symrel.numerics.lambdify import lambdify
 from symrel.reports.plots import lettering
@@ -42,6 +42,7 @@ from symrel.studies.question import (
     reals,
     require_parameters,
     with_counts,
+    with_values,
 )
 
 Model = Node | LoadedModel
@@ -124,12 +125,13 @@ def curve(
 
 def states(system: Model, values: Mapping[Any, Any] | None = None, **options: Any) -> Figure:
     """The probability of each state over time, or of the ten likeliest. Keywords are those of `curve`."""
-    question = Question.of(system, "state_probabilities", values, {})
-    chain = question.system
-    if not isinstance(chain, MarkovChain):
-        chain = to_markov(with_counts(chain, question.values))
-    model = replace(system, system=chain) if isinstance(system, LoadedModel) else chain
-    return curve(model, "state_probabilities", values, **options)
+    system, given = with_values(system, values, [])
+    node = system.system if isinstance(system, LoadedModel) else system
+    checked_system(node)
+    chain = node if isinstance(node, MarkovChain) else to_markov(with_counts(node, given))
+    if isinstance(system, LoadedModel):
+        return curve(replace(system, system=chain), "state_probabilities", **options)
+    return curve(chain, "state_probabilities", given, **options)
 
 
 def expressions(
