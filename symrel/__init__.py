@@ -36,7 +36,7 @@ _EXPORTS = {
     "measures.catalog.sensitivity": "sensitivity",
     "measures.catalog.availability": (
         "availability unavailability failure_frequency mean_up_time mean_down_time "
-        "point_availability point_unavailability average_unavailability"
+        "point_availability point_unavailability average_unavailability average_failure_frequency"
     ),
     "measures.catalog.chains": (
         "kolmogorov initial_conditions generator state_probabilities steady_state laplace"

@@ -26,6 +26,7 @@ from symrel.markov.build import to_markov as to_markov
 from symrel.markov.lumping import lump as lump
 from symrel.measures.bounds import unreliability_bounds as unreliability_bounds
 from symrel.measures.catalog.availability import availability as availability
+from symrel.measures.catalog.availability import average_failure_frequency as average_failure_frequency
 from symrel.measures.catalog.availability import average_unavailability as average_unavailability
 from symrel.measures.catalog.availability import failure_frequency as failure_frequency
 from symrel.measures.catalog.availability import mean_down_time as mean_down_time

@@ -44,6 +44,7 @@ MODELS = {
 OPTIONS = {
     "moment": {"order": 2},
     "average_unavailability": {"interval": 2},
+    "average_failure_frequency": {"interval": 2},
     "importance": {"kind": "birnbaum"},
     "sensitivity": {"of": "unreliability", "wrt": "a"},
 }

@@ -26,7 +26,7 @@ _MEASURE_OPTIONS = {
     "at": ("TIME", 'A time such as "5 y", or inf for the steady state.'),
     "method": ("NAME", "For unreliability: exact, rare_event or mcub."),
     "order": ("N", "The order of a moment."),
-    "interval": ("TIME", "The proof-test interval of average_unavailability."),
+    "interval": ("TIME", "The proof-test interval of an average."),
     "kind": ("NAME", "The kind of importance, such as birnbaum."),
     "of": ("NAME", "The part for importance, or the measure for sensitivity."),
     "per": ("copy|type", "Whether importance varies one copy or all together."),

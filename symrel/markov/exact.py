@@ -173,6 +173,14 @@ class Transient:
             found = [x * s - first for x, first in zip(found, _sums(self._solver.start, groups), strict=True)]
         return [self.inverter(x / s if order == -1 else x) for x in found]
 
+    def flow(self, order: int) -> Expr:
+        """The flow from working states to failed ones, or with `order` -1 its integral."""
+        solver, s = self._solver, self._solver.field.of(_FREQUENCY)
+        found = flow_into(
+            self._chain.down, solver.rows, Elimination(solver.rows, solver.live, shift=s).left(solver.start)
+        )
+        return self.inverter(found / s if order == -1 else found) if found else sp.S.Zero
+
     def transforms(self, groups: Groups, s: Expr) -> list[Expr]:
         written = (self.inverter.written(x) if x else sp.S.Zero for x in self._transformed(groups))
         return [transform.xreplace({_FREQUENCY: s}) for transform in written]

@@ -28,7 +28,7 @@ _TRADE_NAMES = {
     **dict.fromkeys(("mttdl", "mttff"), 'use "mttf"'),
     **dict.fromkeys(("mdt", "mttr"), 'use "mean_down_time"'),
     "mut": 'use "mean_up_time"',
-    "pfh": 'use "failure_frequency"',
+    "pfh": 'use "average_failure_frequency"',
     "failurerate": 'use "hazard"',
     "probability": 'for a top event, use "unreliability"',
 }

@@ -7,7 +7,8 @@ COMPLEMENTS = {
     "point_availability": "point_unavailability",
 }
 _MORE = {*COMPLEMENTS, "mttf", "moment", "mean_up_time"}
-_LESS = {*COMPLEMENTS.values(), "hazard", "failure_frequency", "mean_down_time", "average_unavailability"}
+_LESS = {*COMPLEMENTS.values(), "hazard", "failure_frequency", "mean_down_time"}
+_LESS |= {"average_unavailability", "average_failure_frequency"}
 
 
 def more_is_better(measure: str) -> bool | None:

@@ -9,24 +9,15 @@ import sympy as sp
 
 import symrel as sr
 from symrel.markov import build
-from tests.support.nested import Item, StateSpace, model_of, random_item
+from tests.support.nested import VALUES, Item, StateSpace, model_of, part, random_item, vote
 
 pytestmark = pytest.mark.filterwarnings("ignore::symrel.errors.SymrelWarning")
 
-VALUES = {
-    "a": 0.7,
-    "b": 1.2,
-    "c": 0.4,
-    "mu": 3.4,
-    "nu": 1.8,
-    "q": 0.15,
-    "d": 0.25,
-    "p": 0.8,
-    "f": 0.5,
-    "g": 1.5,
-}
 TIME = 0.9
-OPTIONS = {"moment": {"order": 2}, "average_unavailability": {"interval": TIME}}
+OPTIONS = {
+    "moment": {"order": 2},
+    **{f"average_{x}": {"interval": TIME} for x in ("unavailability", "failure_frequency")},
+}
 x, y, z = sr.Component("x", 1), sr.Component("y", 2), sr.Component("z", 0.5)
 
 
@@ -35,14 +26,6 @@ def assert_agree(system, space, measures=None):
         if measures is None or measure in measures:
             found = sr.evaluate(system, measure, {**VALUES, "t": TIME}, **OPTIONS.get(measure, {}))
             assert found == pytest.approx(expected, rel=1e-9, abs=1e-12), measure
-
-
-def part(name, rate="a", repair=None):
-    return Item("rate", (name, rate, repair))
-
-
-def vote(needed, *inputs):
-    return Item("vote", (needed,), inputs)
 
 
 @pytest.mark.parametrize("repair", [0, 0.7])

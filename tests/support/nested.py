@@ -14,6 +14,18 @@ from scipy.sparse import csgraph
 
 import symrel as sr
 
+VALUES = {
+    "a": 0.7,
+    "b": 1.2,
+    "c": 0.4,
+    "mu": 3.4,
+    "nu": 1.8,
+    "q": 0.15,
+    "d": 0.25,
+    "p": 0.8,
+    "f": 0.5,
+    "g": 1.5,
+}
 LEAVES = ("rate", "q", "erlang", "chain")
 
 
@@ -23,6 +35,14 @@ class Item(NamedTuple):
     kind: str
     settings: tuple
     inputs: tuple = ()
+
+
+def part(name, rate="a", repair=None):
+    return Item("rate", (name, rate, repair))
+
+
+def vote(needed, *inputs):
+    return Item("vote", (needed,), inputs)
 
 
 def below(item):
@@ -273,14 +293,17 @@ class StateSpace:
         whole = self.rates - np.diag(self.rates.sum(1))
         stopped, failing = whole * up[:, None], self.rates @ self.down * up
         lives, late = self.start @ linalg.expm(stopped * time), _limit(whole, self.start)
-        both = linalg.expm(np.block([[whole, self.down[:, None]], [np.zeros(count + 1)]]) * time)
+        # Two more columns add up the time spent down and the failures.
+        both = linalg.expm(np.block([[whole, np.c_[self.down, failing]], [np.zeros((2, count + 2))]]) * time)
+        *now, spent, failures = self.start @ both[:count]
         found = {
             "reliability": lives @ up,
             "unreliability": lives @ self.down,
             "density": lives @ failing,
-            "point_availability": self.start @ both[:-1, :-1] @ up,
-            "point_unavailability": self.start @ both[:-1, :-1] @ self.down,
-            "average_unavailability": self.start @ both[:-1, -1] / time,
+            "point_availability": now @ up,
+            "point_unavailability": now @ self.down,
+            "average_unavailability": spent / time,
+            "average_failure_frequency": failures / time,
             "availability": late @ up,
             "unavailability": late @ self.down,
             "failure_frequency": late @ failing,

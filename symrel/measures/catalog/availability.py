@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import exact, t
-from symrel.errors import ModelError, Unsupported
+from symrel.errors import ModelError, SymrelWarning, Unsupported
 from symrel.measures.base import Measure
+from symrel.measures.dynamic.frequency import Frequency
+from symrel.measures.dynamic.interval import mean_term
 from symrel.measures.dynamic.up_and_down import UpAndDown, ratio
 from symrel.measures.formulas import RESTATED
 from symrel.measures.lifetimes import resolve_time
@@ -50,6 +53,11 @@ def failure_frequency(system: Node) -> Expr:
     return _FailureFrequency().exact(system, silent())
 
 
+def average_failure_frequency(system: Node, interval: Any) -> Expr:
+    """The mean number of failures per unit of time, from new until a proof test after `interval`: PFH."""
+    return _AverageFailureFrequency().exact(system, silent(), interval=interval)
+
+
 def mean_up_time(system: Node) -> Expr:
     """The mean length of a spell of working, in the steady state."""
     return _MeanUpTime().exact(system, silent())
@@ -65,7 +73,7 @@ class _State(Measure):
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
         model = UpAndDown(system, record)
-        return model.probability(self.side, resolve_time(options.get("at", sp.oo), model.facts))
+        return model.probability(self.side, resolve_time(options.get("at", sp.oo), model.facts))[1]
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
         model = UpAndDown(system, silent())
@@ -103,30 +111,22 @@ class _AverageUnavailability(Measure):
     letter = "PFD_avg"
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
-        model, interval = self._read(system, record, options["interval"])
-        if interval == 0 or interval is sp.oo:
-            return model.probability("fails", interval)
-        return model.average(interval)
+        model, interval = _with_interval(system, record, options["interval"])
+        return model.probability("fails", interval)[1] if interval in (0, sp.oo) else model.average(interval)
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        model, interval = self._read(system, silent(), options["interval"])
+        model, interval = _with_interval(system, silent(), options["interval"])
         if interval is sp.oo:
             return model.chance_terms(graph, None).fails
-        length = graph.of(interval)
-        scales = [scale / length for scale in model.time_scales(graph)]
-        # Over a share of the interval, so that an interval of zero is no 0/0.
-        mean = graph.integral(
-            lambda share: model.chance_terms(graph, share * length).fails, graph.one, scales
-        )
-        return graph.apply(
-            "where", graph.apply("lt", length, 0), graph.constant(float("nan")), graph.nonnegative(mean)
-        )
+        length, scales = graph.of(interval), model.time_scales(graph)
+        return mean_term(graph, lambda time: model.chance_terms(graph, time).fails, length, scales)
 
-    def _read(self, system: Node, record: Recorder, given: Any) -> tuple[UpAndDown, Expr]:
-        model, interval = UpAndDown(system, record), exact(given, "the interval")
-        if interval.is_extended_negative:
-            raise ModelError(f"the interval must not be negative, but is {interval}")
-        return model, resolve_time(interval, model.facts)
+
+def _with_interval(system: Node, record: Recorder, given: Any) -> tuple[UpAndDown, Expr]:
+    model, interval = UpAndDown(system, record), exact(given, "the interval")
+    if interval.is_extended_negative:
+        raise ModelError(f"the interval must not be negative, but is {interval}")
+    return model, resolve_time(interval, model.facts)
 
 
 class _FailureFrequency(Measure):
@@ -135,10 +135,44 @@ class _FailureFrequency(Measure):
     letter = "w"
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
-        return UpAndDown(system, record).frequency()[1]
+        return self._read(system, record).formula(sp.oo)[1]
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        return UpAndDown(system, silent()).frequency_term(graph)
+        return self._read(system, silent()).term(graph, None)
+
+    def time_power(self, system: Node, /, **options: Any) -> int:
+        return -1
+
+    def _read(self, system: Node, record: Recorder) -> Frequency:
+        model = UpAndDown(system, record)
+        frequency = Frequency(model, steady=True)
+        if lost := [leaf for leaf in model.timed if leaf not in model.cycling]:
+            remark = (
+                f"{lost[0].label} is never repaired, so its failures do not count in the steady state; "
+                "for a proof-tested system (PFH), use average_failure_frequency"
+            )
+            record.assume(f"{remark[0].upper()}{remark[1:]}.")
+            warnings.warn(remark, SymrelWarning, stacklevel=4)
+        return frequency
+
+
+class _AverageFailureFrequency(Measure):
+    function = average_failure_frequency
+    title = "Average failure frequency"
+    letter = "PFH"
+
+    def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
+        model, interval = _with_interval(system, record, options["interval"])
+        frequency = Frequency(model, steady=interval is sp.oo)
+        return frequency.formula(interval)[1] if frequency.steady else frequency.average(interval)
+
+    def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
+        model, interval = _with_interval(system, silent(), options["interval"])
+        frequency = Frequency(model, steady=interval is sp.oo)
+        if frequency.steady:
+            return frequency.term(graph, None)
+        length, scales = graph.of(interval), model.time_scales(graph)
+        return mean_term(graph, lambda time: frequency.term(graph, time), length, scales)
 
     def time_power(self, system: Node, /, **options: Any) -> int:
         return -1
@@ -149,9 +183,8 @@ class _MeanSpell(Measure):
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
         model = self._read(system, record)
-        share = model.probability(self.side, sp.oo)
-        share_name = record.steps[-1].equation.lhs if record.steps else share
-        frequency_name, frequency = model.frequency()
+        share_name, share = model.probability(self.side, sp.oo)
+        frequency_name, frequency = Frequency(model, steady=True).formula(sp.oo)
         if frequency == 0 and share == 0:
             raise self._no_spells()
         result = sp.oo if frequency == 0 else ratio(share, frequency)
@@ -163,7 +196,8 @@ class _MeanSpell(Measure):
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
         model = self._read(system, silent())
-        return getattr(model.chance_terms(graph, None), self.side) / model.frequency_term(graph)
+        frequency = Frequency(model, steady=True).term(graph, None)
+        return getattr(model.chance_terms(graph, None), self.side) / frequency
 
     def time_power(self, system: Node, /, **options: Any) -> int:
         return 1

@@ -69,6 +69,11 @@ class ChainSolution:
         record_conditions(record, values)
         return values
 
+    def flow(self, time: Expr, order: int = 0) -> Expr:
+        """The flow from working states to failed ones, or with `order` -1 its integral."""
+        flow = exact.Transient(self.chain, self.age(time, silent())).flow(order)
+        return flow if order else pace(self.chain, time) * flow
+
     def require_constant_rates(self, what: str) -> None:
         if self.chain.clock is not None:
             raise Unsupported(

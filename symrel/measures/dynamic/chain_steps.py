@@ -22,8 +22,9 @@ Solve = Callable[[exact.Groups], Sequence[Expr]]
 
 SOLVE = "Solve this linear system."
 NEVER = "The chain can reach states from which it never fails."
+DISTINCT = "The roots of a denominator are taken to be distinct. Where two meet, the limit holds."
 INVERT = "Partial fractions invert the transforms."
-FLOW = "The frequency of failure is the steady flow from working states to failed ones."
+FLOW = "The frequency of failure is the flow from working states to failed ones."
 
 _MATRIX_STATES = 7
 _SHOWN_STATES = 20
@@ -39,8 +40,17 @@ def record_conditions(record: Recorder, results: Sequence[Expr]) -> None:
     if not record.active:
         return
     nodes = subexpressions(results, lambda node: () if isinstance(node, sp.RootSum) else node.args)
-    bases = dict.fromkeys(x.base for x in nodes if x.is_Pow and x.exp.is_negative and x.base.is_Add)
-    doubtful = [x for x in bases if any(term.could_extract_minus_sign() for term in x.args)]
+    powers = dict.fromkeys(x for x in nodes if x.is_Pow and x.exp.is_negative and x.base.is_Add)
+    signed = [x for x in powers if any(term.could_extract_minus_sign() for term in x.base.args)]
+    if any(not x.exp.is_Integer for x in signed):
+        record.assume(DISTINCT)
+    doubtful = list(dict.fromkeys(x.base for x in signed if x.exp.is_Integer))
+    # A count that is none of 1 to m is above m.
+    for count in dict.fromkeys(x.as_coeff_Add()[1] for x in doubtful):
+        less = [count - x for x in doubtful if (count - x).is_Integer]
+        if count.is_Symbol and count.is_integer and less and sorted(less) == list(range(1, len(less) + 1)):
+            record.condition(sp.Gt(count, max(less), evaluate=False))
+            doubtful = [x for x in doubtful if not (count - x).is_Integer]
     short = [x for x in doubtful if written_size(x) <= _CONDITION_SIZE][:_MOST_CONDITIONS]
     for base in short:
         below = [-term for term in base.args if term.could_extract_minus_sign()]
@@ -190,7 +200,7 @@ class ChainSteps:
             ):
                 short[1 / radical] = gap / radical / (names[0] - names[1])
         if solution.inverter.sums_over_roots:
-            record.assume("The roots in a sum over roots are distinct. Where two meet, the limit holds.")
+            record.assume(DISTINCT)
             self._remark = " The inverse transform is a sum of residues over the roots of the denominator."
         elif each_state:
             self._solved(INVERT, self.chances_then(), lambda x: [y.xreplace(short) for y in solution.of(x)])
