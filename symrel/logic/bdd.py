@@ -3,11 +3,11 @@
 Several variable orders are tried with little room, then with more, and the most promising gets it all.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from oxidd.bcdd import BCDDManager
+from oxidd.bcdd import BCDDFunction, BCDDManager
 from oxidd.util import DDMemoryError
 
 from symrel.bounds import current_limits
@@ -25,6 +25,7 @@ from symrel.logic.frontier import transitions
 from symrel.logic.modules import Core
 from symrel.logic.networks import Wiring
 from symrel.logic.ordering import candidate_orders
+from symrel.logic.pieces import ite_in_pieces
 from symrel.logic.table import Table
 from symrel.progress import track
 
@@ -32,7 +33,11 @@ from symrel.progress import track
 _ROUNDS = ((60_000, 4), (450_000, 2), (2_000_000, 1))
 # Once it is out of its manager, a node costs this many times more.
 _COST_OF_EXTRACTION = 4
+_ALWAYS_EXTRACTED = 2_000_000
+_CELLS_FOR_A_FORECAST = 20_000
 _GATES_WORTH_REMEMBERING = 60
+# An operation is watched if a recent one made this many nodes, or by the sizes of its operands.
+_LONG_GROWTH, _SMALL_INPUT, _LONG_PRODUCT = 200_000, 300, 100_000_000
 
 
 def build_table(core: Core) -> tuple[list[int], Table]:
@@ -77,12 +82,23 @@ def _race(core: Core) -> tuple[list[int], Table]:
         orders = [order for _, order in sorted(failures, reverse=True)[:going_on]]
         if len(orders) == 1 and room > _ROUNDS[0][0] or room >= limit:
             break
-    if built := _Builder(core, next(iter(orders)), limit, trial=False).build():
+    (fitted, _), order = max(failures)
+    if built := _Builder(core, order, limit, trial=False, short_steps=fitted).build():
         return built
     raise past_node_limit(
         f"the decision diagram of a module with {len(core.variables):,} events",
         "get rigorous bounds from unreliability_bounds()",
     )
+
+
+class _Oversized(Exception):
+    pass
+
+
+def _check_size(nodes: int) -> None:
+    """Give up at the first function that is larger than the finished diagram may be."""
+    if nodes > max(current_limits().nodes // _COST_OF_EXTRACTION, _ALWAYS_EXTRACTED):
+        raise _Oversized
 
 
 @dataclass
@@ -92,18 +108,20 @@ class _Builder:
     room: int
     # A trial counts dead nodes too, so that its outcome does not depend on when garbage is collected.
     trial: bool
+    # The first steps, which a trial has shown to need no watching.
+    short_steps: int = 0
     # The steps that fitted, and the nodes that they left unused.
     progress: tuple[int, int] = (0, 0)
+    _recent_growth: int = 0
 
     def build(self) -> tuple[list[int], Table] | None:
         capacity = self.room + self.room // 8 + 100 if self.trial else self.room
         try:
             self.manager = new_manager(BCDDManager, capacity, len(self.order))
             root = self._root()
-            if root.node_count() * _COST_OF_EXTRACTION > max(current_limits().nodes, _ROUNDS[-1][0] * 4):
-                return None
+            _check_size(root.node_count())
             levels, table = extract(root, self.manager.false(), self.manager.true())
-        except DDMemoryError:
+        except (DDMemoryError, _Oversized):
             return None
         finally:
             self.manager = None
@@ -111,11 +129,16 @@ class _Builder:
 
     def _root(self) -> Function:
         functions = {variable: self.manager.var(level) for level, variable in enumerate(self.order)}
+        deepest = {0: 0} | {variable: level for level, variable in enumerate(self.order)}
         uses_left = self.core.mentions()
-        for number in track(self.core.gates, "decision diagram", slow=self.room > _ROUNDS[-1][0]):
+        for number in track(self.core.gates, "decision diagram", slow=not self.trial):
             gate = self.core.circuit.gates[number]
             functions[0] = self.manager.true()
             inputs = [~functions[m >> 1] if m & 1 else functions[m >> 1] for m in gate.members]
+            depths = [deepest[m >> 1] for m in gate.members]
+            deepest[number] = max(depths)
+            if gate.wiring is None:
+                inputs = _lowest_first(gate, inputs, depths)
             try:
                 functions[number] = self._gate(gate, inputs)
             except DDMemoryError:
@@ -134,7 +157,11 @@ class _Builder:
         return bool(self.room - self.manager.num_inner_nodes() > 2 * self.progress[1])
 
     def _gate(self, gate: Gate, inputs: list[Function]) -> Function:
-        for result in _steps(self.manager, gate, inputs, self.room):  # noqa: B007
+        if gate.wiring is not None:
+            steps = _connections(self.manager, gate.wiring, inputs, self.room)
+        else:
+            steps = _votes(self.manager, gate, inputs, BCDDFunction.ite if self.trial else self._watched_ite)
+        for result in steps:  # noqa: B007
             checkpoint()
             unused = self.room - self.manager.approx_num_inner_nodes()
             if self.trial and (unused < 0 or self.manager.gc_count()):
@@ -142,36 +169,68 @@ class _Builder:
             self.progress = (self.progress[0] + 1, unused)
         return result
 
+    def _watched_ite(self, f: Function, g: Function, h: Function) -> Function:
+        if self.progress[0] < self.short_steps:
+            return f.ite(g, h)
+        before = self.manager.approx_num_inner_nodes()
+        may_be_long = self._recent_growth > _LONG_GROWTH or _may_explode(f, g, h)
 
-def _steps(manager: Manager, gate: Gate, inputs: list[Function], room: int) -> Iterator[Function]:
+        def watch() -> int:
+            checkpoint()
+            _check_size(growth := self.manager.approx_num_inner_nodes() - before)
+            return int(growth)
+
+        result = ite_in_pieces(self.manager, (f, g, h), watch) if may_be_long else f.ite(g, h)
+        if (growth := watch()) > _LONG_GROWTH:
+            _check_size(result.node_count())
+        self._recent_growth = max(growth, self._recent_growth // 2)
+        return result
+
+
+def _may_explode(f: Function, g: Function, h: Function) -> bool:
+    """Counting the nodes of g and h could take longer than joining them to a small f."""
+    size = f.node_count()
+    return bool(size > _SMALL_INPUT and size * (g.node_count() + h.node_count()) > _LONG_PRODUCT)
+
+
+def _lowest_first(gate: Gate, inputs: list[Function], depths: list[int]) -> list[Function]:
+    """In this order each step mostly adds nodes on top. A vote's shared parts say nothing of its order."""
+    tops = [0 if gate.kind is Kind.VOTE else f.node_level() or 0 for f in inputs]
+    return [inputs[i] for i in sorted(range(len(inputs)), key=lambda i: (-tops[i], -depths[i]))]
+
+
+def _votes(
+    manager: Manager, gate: Gate, inputs: list[Function], ite: Callable[..., Function]
+) -> Iterator[Function]:
     """Partial results, of which the last is the gate's function."""
-    if gate.wiring is not None:
-        yield from _connections(manager, gate.wiring, inputs, room)
+    true, false = manager.true(), manager.false()
+    if gate.kind is not Kind.VOTE:
+        yield (result := inputs[0])
+        for f in inputs[1:]:
+            yield (result := ite(f, result, false) if gate.kind is Kind.ALL else ite(f, true, result))
         return
-    # From the bottom level up, each step only adds nodes on top.
-    inputs = sorted(inputs, key=lambda f: -(f.node_level() or 0))
-    if gate.kind is Kind.VOTE:
-        needed = int(gate.number)
-        at_least = [manager.true()] + [manager.false()] * needed
-        for done, f in enumerate(inputs, 1):
-            for count in range(min(done, needed), max(0, needed - len(inputs) + done - 1), -1):
-                at_least[count] = f.ite(at_least[count - 1], at_least[count])
-            yield at_least[needed]
-        return
-    result = manager.true() if gate.kind is Kind.ALL else manager.false()
-    for f in inputs:
-        yield (result := result & f if gate.kind is Kind.ALL else result | f)
+    needed = int(gate.number)
+    at_least = [true] + [false] * needed
+    cells, cells_done, before = needed * (len(inputs) - needed + 1), 0, manager.approx_num_inner_nodes()
+    for done, f in enumerate(inputs, 1):
+        for count in range(min(done, needed), max(0, needed - len(inputs) + done - 1), -1):
+            at_least[count] = ite(f, at_least[count - 1], at_least[count])
+            cells_done += 1
+        if cells_done > _CELLS_FOR_A_FORECAST:
+            _check_size((manager.approx_num_inner_nodes() - before) * cells // cells_done)
+        yield at_least[needed]
 
 
 def _connections(
     manager: Manager, wiring: Wiring, inputs: Sequence[Function], room: int
 ) -> Iterator[Function]:
     layers = []
-    for position, targets in transitions(wiring):
+    for position, targets, as_wide in transitions(wiring):
         layers.append((inputs[position], targets))
         room -= _COST_OF_EXTRACTION * targets.shape[1]
-        if room < 0:
-            raise DDMemoryError
+        # The edges to come with as many junctions in play are taken to have a quarter as many states each.
+        if room < as_wide * targets.shape[1]:
+            raise _Oversized
         yield manager.false()
     decided = functions = [manager.false(), manager.true()]
     for edge, targets in reversed(layers):

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any, TypeVar
+from math import comb
+from typing import TypeVar
 
 import sympy as sp
+from flint import fmpz, fmpz_poly
 
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.circuit import Count, as_count
 from symrel.logic.families import Family, Single, singles, total_weight
-from symrel.logic.walk import Plain
+from symrel.logic.walk import Arithmetic, Chance
 
 Kind = TypeVar("Kind", bound=Hashable)
 
 _MOST_ORDERS = 2_000
-_MOST_BITS = 4_000_000_000
-_PRODUCTS_PER_KIND = 20
+_LONGEST_COUNT_BITS = 3_000_000
+# Each of these two comes to a few seconds.
+_MOST_BITS_MULTIPLIED = 2_000_000_000
+_PRODUCTS_PER_KIND = 400
 
 
 def count_by_order(families: Sequence[Family]) -> dict[Count, Count]:
@@ -25,11 +30,10 @@ def count_by_order(families: Sequence[Family]) -> dict[Count, Count]:
     if has_symbols(families):
         kinds = count_by_kinds(families, dict.fromkeys(singles(families), None), _MOST_ORDERS)
         return {as_count(sum(parts.values())): count for parts, count in kinds}
-    from flint import fmpz_poly
-
-    arithmetic = _Polynomials(lambda value: fmpz_poly([int(value)]))
-    counts = total_weight(families, dict.fromkeys(singles(families), fmpz_poly([0, 1])), arithmetic)
-    return {order: int(count) for order, count in enumerate(counts.coeffs()) if count}
+    arithmetic = _OrderArithmetic()
+    one_part = _Orders(1, fmpz_poly([1]), arithmetic.spend)
+    total = total_weight(families, dict.fromkeys(singles(families), one_part), arithmetic)
+    return {order: int(count) for order, count in enumerate(total.counts.coeffs(), total.lowest) if count}
 
 
 def has_symbols(families: Sequence[Family]) -> bool:
@@ -39,28 +43,71 @@ def has_symbols(families: Sequence[Family]) -> bool:
     )
 
 
-class _Polynomials(Plain[Any]):
-    def power(self, base: Any, exponent: sp.Expr) -> Any:
-        coefficients = base.coeffs()
-        lowest = next((order for order, count in enumerate(coefficients) if count), 0)
+def _too_many_digits() -> TooLarge:
+    return TooLarge("the numbers of these sets have too many digits to work out; use fewer copies")
+
+
+@dataclass(slots=True)
+class _Orders:
+    """The number of sets of each order from `lowest` on. `spend` is told the bits of each long product."""
+
+    lowest: int
+    counts: fmpz_poly
+    spend: Callable[[int], None]
+
+    def __add__(self, other: _Orders) -> _Orders:
+        if not self.counts or not other.counts:
+            return self if self.counts else other
+        first, second = (self, other) if self.lowest <= other.lowest else (other, self)
+        if gap := second.lowest - first.lowest:
+            self.spend(64 * gap)
+        return _Orders(first.lowest, first.counts + second.counts.left_shift(gap), self.spend)
+
+    def __mul__(self, other: _Orders) -> _Orders:
+        a, b = self.counts, other.counts
+        if not a.is_one():
+            self.spend((len(a) + len(b)) * (a.height_bits() + b.height_bits()))
+            b = a * b
+        return _Orders(self.lowest + other.lowest, b, self.spend)
+
+
+class _OrderArithmetic(Arithmetic[_Orders]):
+    def __init__(self) -> None:
+        self._bits_left = _MOST_BITS_MULTIPLIED
+
+    def spend(self, bits: int) -> None:
+        self._bits_left -= bits
+        if self._bits_left < 0:
+            raise _too_many_digits()
+
+    def constant(self, value: sp.Expr) -> _Orders:
+        return _Orders(0, fmpz_poly([int(value)]), self.spend)
+
+    def power(self, base: _Orders, exponent: sp.Expr) -> _Orders:
         n = int(exponent)
-        bits = (n * (base.degree() - lowest) + 1) * n * int(sum(coefficients) - 1).bit_length()
-        if bits + 64 * n * base.degree() > _MOST_BITS:
-            raise TooLarge(
-                f"the counts of sets that span {n:,} copies have too many digits; use fewer copies"
-            )
-        return (base.right_shift(lowest) ** n).left_shift(lowest * n)
+        bits = n * int(base.counts(1) - 1).bit_length()
+        if bits > _LONGEST_COUNT_BITS:
+            raise _too_many_digits()
+        self.spend((n * base.counts.degree() + 1) * (bits + 64) if base.counts else 0)
+        return _Orders(base.lowest * n, base.counts**n, self.spend)
+
+    def exactly(self, working: sp.Expr, count: sp.Expr, chance: Chance[_Orders]) -> _Orders:
+        fewer, n = int(min(working, count - working)), int(count)
+        if fewer < 0:
+            return self.sum([])
+        if fewer * n.bit_length() > _LONGEST_COUNT_BITS:
+            raise _too_many_digits()
+        ways = _Orders(0, fmpz_poly([fmpz.bin_uiui(n, fewer) if n < 2**32 else comb(n, fewer)]), self.spend)
+        return ways * self.power(chance.works, working) * self.power(chance.fails, count - working)
 
 
 def count_by_kinds(
     families: Sequence[Family], kind_of: Mapping[int, Kind], most: int
 ) -> list[tuple[dict[Kind, Count], Count]]:
     """Each mix of kinds of part, with its number of sets. Raises `TooLarge` past `most` mixes."""
-    kinds = list(dict.fromkeys(kind_of.values()))
-    own = {kind: _Mixes({(0,) * index + (1,): 1}, most) for index, kind in enumerate(kinds[: most + 1])}
-    if len(kinds) > most:
-        raise _too_many(most)
-    arithmetic = _MixArithmetic(lambda value: _Mixes({(): as_count(value)} if value != 0 else {}, most))
+    kinds, arithmetic = list(dict.fromkeys(kind_of.values())), _MixArithmetic(most)
+    arithmetic.spend(0, len(kinds))
+    own = {kind: _Mixes({(0,) * index + (1,): 1}, arithmetic.spend) for index, kind in enumerate(kinds)}
     mixes = total_weight(families, {index: own[kind] for index, kind in kind_of.items()}, arithmetic)
     return [
         ({kind: n for kind, n in zip(kinds, mix, strict=False) if n != 0}, count)
@@ -68,47 +115,54 @@ def count_by_kinds(
     ]
 
 
-def _too_many(most: int) -> TooLarge:
-    return TooLarge(
-        f"the formula has a term for each of more than {most:,} kinds of set; evaluate() gives its number, "
-        "or raise limits(terms=...)"
-    )
-
-
 class _Mixes:
     """A polynomial whose exponents and coefficients may be symbols. Exponents have no zeros at their end."""
 
-    def __init__(self, counts: dict[tuple[Count, ...], Count], most: int) -> None:
-        if len(counts) > most:
-            raise _too_many(most)
-        self.counts, self.most = counts, most
+    def __init__(self, counts: dict[tuple[Count, ...], Count], spend: Callable[[int, int], None]) -> None:
+        spend(0, len(counts))
+        self.counts, self.spend = counts, spend
 
     def __add__(self, other: _Mixes) -> _Mixes:
         counts = dict(self.counts)
         for mix, count in other.counts.items():
             counts[mix] = counts.get(mix, 0) + count
-        return _Mixes(counts, self.most)
+        return _Mixes(counts, self.spend)
 
     def __mul__(self, other: _Mixes) -> _Mixes:
-        if len(self.counts) * len(other.counts) > _PRODUCTS_PER_KIND * self.most:
-            raise _too_many(self.most)
+        # A product has at least as many terms as its factors together, less one.
+        self.spend(len(self.counts) * len(other.counts), len(self.counts) + len(other.counts) - 1)
         counts: dict[tuple[Count, ...], Count] = {}
         for first, m in self.counts.items():
             for second, n in other.counts.items():
                 mix = tuple(a + b for a, b in zip_longest(first, second, fillvalue=0))
                 counts[mix] = counts.get(mix, 0) + m * n
-        return _Mixes(counts, self.most)
+        return _Mixes(counts, self.spend)
 
 
-class _MixArithmetic(Plain[_Mixes]):
+class _MixArithmetic(Arithmetic[_Mixes]):
+    def __init__(self, most: int) -> None:
+        self._most, self._products_left = most, _PRODUCTS_PER_KIND * most
+
+    def spend(self, products: int, mixes: int) -> None:
+        self._products_left -= products
+        if mixes > self._most or self._products_left < 0:
+            raise TooLarge(
+                "the formula has a term for each kind of set, and there are too many of them; evaluate() "
+                "gives its number, or raise limits(terms=...)"
+            )
+
+    def constant(self, value: sp.Expr) -> _Mixes:
+        return _Mixes({(): as_count(value)} if value != 0 else {}, self.spend)
+
     def power(self, base: _Mixes, exponent: sp.Expr) -> _Mixes:
         n = as_count(exponent)
-        if len(base.counts) == 1 and n != 0:
-            ((mix, count),) = base.counts.items()
-            return _Mixes({tuple(as_count(n * x) for x in mix): count**n}, base.most)
+        if n != 0 and (len(base.counts) == 1 or (not base.counts and isinstance(n, int))):
+            powers = {tuple(as_count(n * x) for x in mix): count**n for mix, count in base.counts.items()}
+            return _Mixes(powers, self.spend)
         if not isinstance(n, int):
             raise Unsupported(
                 f"sets that span {n} copies come in a number of kinds that depends on {n}; give it a value, "
                 "as in system.subs({...})"
             )
+        self.spend(0, n * (len(base.counts) - 1))
         return self.product([base] * n)

@@ -15,7 +15,7 @@ from symrel.logic.walk import (
     Chance,
     Members,
     N,
-    check_voting_size,
+    alike_merged,
     counts_failures,
     opposites,
     step,
@@ -147,6 +147,12 @@ def deciding(arithmetic: Arithmetic[N], needed: sp.Expr, total: sp.Expr, members
     """For one copy of each member, the chance that it decides whether `needed` of the `total` work."""
     if needed in (total, 1):
         return _all_others(arithmetic, members if needed == total else opposites(members))
+    merged = alike_merged(members)
+    if len(merged) < len(members):
+        by_chance = dict(
+            zip((c for c, _ in merged), deciding(arithmetic, needed, total, merged), strict=True)
+        )
+        return [by_chance[chance] for chance, _ in members]
     if counts_failures(needed, total):
         return _just_enough(arithmetic, total - needed, opposites(members))
     return _just_enough(arithmetic, needed - 1, members)
@@ -185,7 +191,7 @@ def _just_enough(arithmetic: Arithmetic[N], working: sp.Expr, members: Members[N
     size = int(working) + 1
     if size <= 0:
         return [arithmetic.sum([])] * len(members)
-    check_voting_size(size, members)
+    arithmetic.check_voting_size(size, members)
     one = [arithmetic.constant(sp.S.One)]
     after: list[list[N]] = [[]]
     for member in reversed(members[1:]):

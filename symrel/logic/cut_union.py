@@ -7,6 +7,8 @@ from typing import Generic
 
 import sympy as sp
 
+from symrel.bounds import current_limits
+from symrel.errors import TooLarge
 from symrel.logic.criticality import deciding
 from symrel.logic.families import Choice, Forest, Selection, Single, singles
 from symrel.logic.plan import Diagram, Plan, Unit
@@ -15,6 +17,7 @@ from symrel.logic.walk import Arithmetic, Chance, Members, N, opposites
 
 # Past this many members, one pass over a vote serves them all.
 _FEW_MEMBERS = 12
+_MARKED_NODES_PER_TERM = 20
 
 
 class CutUnion(Generic[N]):
@@ -142,6 +145,11 @@ class CutUnion(Generic[N]):
 
     def _by_diagram(self, family: Selection, marks: Mapping[int, N]) -> N:
         keys, table = _marked_sets(family, sorted(marks))
+        if len(table) > current_limits().terms * _MARKED_NODES_PER_TERM:
+            raise TooLarge(
+                f"the sets that hold any copy of this part fill a diagram of {len(table):,} nodes; use "
+                'per="copy" or criticality, or raise limits(terms=...)'
+            )
         arithmetic, members = self.arithmetic, [chance for chance, _ in self._members(family)]
         # A member works, or has failed with a mark or without. Its mark is tested right after its failure.
         nodes = [arithmetic.sum([]), arithmetic.product([])]

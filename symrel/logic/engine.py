@@ -76,8 +76,7 @@ def in_own_thread(work: Callable[[], Result], levels: int) -> Result:
     finally:
         abandoned.set()
         if not outcome.done() and thread.is_alive():
-            # A thread that comes back from oxidd just while Python shuts down aborts the process. One that
-            # is still in there after this wait is in a long step, and unlikely to come back at that moment.
+            # A thread that comes back from oxidd while Python shuts down would crash the process.
             atexit.register(thread.join, _SECONDS_AT_EXIT)
 
 

@@ -124,11 +124,7 @@ def total_weight(families: Sequence[Family], weights: dict[int, N], arithmetic: 
             continue
         members = [(totals.pop(member), count) for member, count in family.members]
         if isinstance(family, Selection):
-            nodes = [arithmetic.sum([]), one]
-            for level, high, low in family.table.rows():
-                with_it = members[level][0] if high == 1 else members[level][0] * nodes[high]
-                nodes.append(arithmetic.sum([with_it, nodes[low]]) if low else with_it)
-            totals[index] = nodes[family.table.root]
+            totals[index] = _selected_weight(family.table, [x for x, _ in members], arithmetic)
         elif family.taken == 1:
             totals[index] = arithmetic.sum([x if n == 1 else arithmetic.constant(n) * x for x, n in members])
         elif family.taken == family.total:
@@ -136,3 +132,17 @@ def total_weight(families: Sequence[Family], weights: dict[int, N], arithmetic: 
         else:
             totals[index] = arithmetic.exactly_among(family.taken, [(Chance(x, one), n) for x, n in members])
     return totals[len(families) - 1]
+
+
+def _selected_weight(table: Table, weights: Sequence[N], arithmetic: Arithmetic[N]) -> N:
+    """A node's total is dropped after its last use, since each may hold thousands of digits."""
+    nodes = {0: arithmetic.sum([]), 1: arithmetic.product([])}
+    uses_left = table.uses()
+    for index, (level, high, low) in enumerate(table.rows(), 2):
+        with_it = weights[level] if high == 1 else weights[level] * nodes[high]
+        nodes[index] = arithmetic.sum([with_it, nodes[low]]) if low else with_it
+        for child in (high, low):
+            uses_left[child] -= 1
+            if not uses_left[child]:
+                del nodes[child]
+    return nodes[table.root]

@@ -67,15 +67,17 @@ def _widths(ends: Sequence[tuple[int, int]]) -> list[int]:
     return list(accumulate(change))
 
 
-def transitions(wiring: Wiring) -> Iterator[tuple[int, NDArray[np.intp]]]:
+def transitions(wiring: Wiring) -> Iterator[tuple[int, NDArray[np.intp], int]]:
     """Each edge in turn, with the state that every state goes to if it works (row 0) or has failed (row 1).
 
     0 is cut off, 1 is connected, and the states before the next edge are numbered from 2. A state has a bit
-    mask for each junction in play, of the others that it reaches.
+    mask for each junction in play, of the others that it reaches. Last comes the number of later edges at
+    which no fewer junctions are in play.
     """
     order = edge_order(wiring)
     ends = [wiring.ends[position] for position in order]
-    size = max(_widths(ends)) + 2
+    widths = np.array(_widths(ends))
+    size = int(widths.max()) + 2
     if size > _MOST_SLOTS:
         raise TooLarge(f"a network is too densely meshed: it cannot be cut at fewer than {size} junctions")
     arcs = [[(a, b)] if wiring.directed else [(a, b), (b, a)] for a, b in ends]
@@ -96,7 +98,7 @@ def transitions(wiring: Wiring) -> Iterator[tuple[int, NDArray[np.intp]]]:
         for junction in ends[index]:
             if junction > SINK and slots[junction] not in (*senders, *receivers):
                 free.append(slots.pop(junction))
-        yield position, targets.reshape(2, -1)
+        yield position, targets.reshape(2, -1), int(np.count_nonzero(widths[index + 1 :] >= widths[index]))
 
 
 def _with_arc(states: States, a: int, b: int) -> States:

@@ -8,8 +8,8 @@ import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from itertools import accumulate, count
+from functools import cache, reduce
+from itertools import accumulate, count, islice
 from typing import Any, TypeAlias
 
 from symrel.errors import TooLarge
@@ -24,6 +24,7 @@ Linked: TypeAlias = Any
 
 _MOST_CHOICE_CELLS = 3_000_000
 _LARGEST_SET = 30_000
+_FIRST_ORDERS = 4
 # Costs are whole numbers so that equal probabilities tie exactly, and the search goes deep instead of wide.
 _COST_SCALE = 2**44
 _COST_OF_IMPOSSIBLE = 2**80
@@ -50,15 +51,18 @@ def _bits(mask: int) -> Iterator[int]:
         mask &= mask - 1
 
 
-def _all_sums(a: int, b: int) -> int:
-    if a.bit_length() + b.bit_length() > _LARGEST_SET:
-        raise TooLarge(f"sets of more than {_LARGEST_SET:,} parts can be counted, but not listed")
-    sparse, dense = sorted((a, b), key=int.bit_count)
-    return reduce(operator.or_, (dense << bit for bit in _bits(sparse)), 0)
+def _orders(exact: int) -> _Semiring:
+    """Bit i says that there is a set of order i. Only the lowest `exact` orders are sure to be there."""
+
+    def sums(a: int, b: int) -> int:
+        if a.bit_length() + b.bit_length() > _LARGEST_SET:
+            raise TooLarge(f"sets of more than {_LARGEST_SET:,} parts can be counted, but not listed")
+        sparse, dense = (a, b) if a.bit_count() <= b.bit_count() else (b, a)
+        return reduce(operator.or_, (dense << bit for bit in islice(_bits(sparse), exact)), 0)
+
+    return _Semiring(0, 1, operator.or_, sums)
 
 
-# Bit i says that there is a set of order i.
-_ORDERS = _Semiring(0, 1, operator.or_, _all_sums)
 _LEAST = _Semiring(math.inf, 0, min, operator.add)
 
 
@@ -66,7 +70,7 @@ class _Summary:
     """What the sets onward from each place come to: their orders, or their least cost."""
 
     def __init__(self, families: Sequence[Family], ring: _Semiring, of_single: Callable[[int], Any]) -> None:
-        self.ring = ring
+        self.ring, self._repeated = ring, cache(ring.repeated)
         self.whole: list[Any] = []
         self._nodes: dict[int, list[Any]] = {}
         self._rows: dict[int, list[dict[int, Any]]] = {}
@@ -117,7 +121,7 @@ class _Summary:
         for here in range(max(0, wanted - next(reversed(later), 0)), min(wanted, copies - passed) + 1):
             if wanted - here in later:
                 result = ring.either(
-                    result, ring.both(ring.repeated(self.whole[family], here), later[wanted - here])
+                    result, ring.both(self._repeated(self.whole[family], here), later[wanted - here])
                 )
         return result
 
@@ -134,7 +138,8 @@ class Lister:
     def __init__(self, families: Sequence[Family]) -> None:
         self.families = families
         self.top = len(families) - 1
-        self.orders = _Summary(families, _ORDERS, lambda _: 0b10)
+        self._exact_orders = _FIRST_ORDERS
+        self.orders = _Summary(families, _orders(_FIRST_ORDERS), lambda _: 0b10)
         self._rows = {
             i: [(), (), *f.table.rows()] for i, f in enumerate(families) if isinstance(f, Selection)
         }
@@ -155,8 +160,12 @@ class Lister:
         return family, copy * copies + passed, (*onward, wanted - 1), (*onward, wanted)
 
     def by_order(self, highest: int | None) -> Iterator[list[Part]]:
-        for order in _bits(self.orders.whole[self.top]):
-            if highest is not None and order > highest:
+        for rank in count():
+            if rank >= self._exact_orders:
+                self._exact_orders *= _FIRST_ORDERS
+                self.orders = _Summary(self.families, _orders(self._exact_orders), lambda _: 0b10)
+            order = next(islice(_bits(self.orders.whole[self.top]), rank, None), None)
+            if order is None or (highest is not None and order > highest):
                 return
             yield from self._of_order(order)
 

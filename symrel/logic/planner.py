@@ -112,7 +112,7 @@ class Planner:
         counted = [gate for number in core.gates if (gate := self.circuit.gates[number]).copies]
         allowance = _allowance(core, counted) if self.pivots else 0
         plan = self._conditioned(core, bool(counted), allowance) if allowance else None
-        if counted and not self.pivots:
+        if not self.pivots and (counted or _has_few_shared(core)):
             plan = self._factored(core)
         if plan is None and counted:
             raise NeedsCopiesWrittenOut({copies for gate in counted for copies in gate.copies})
@@ -194,13 +194,17 @@ def _allowance(core: Core, counted: Sequence[Gate]) -> int:
     """How many pivots a core is worth, which is none if it is plainly a job for a diagram."""
     if any(not isinstance(gate.number, int) or gate.number > _FEW_COPIES for gate in counted):
         return _PIVOTS_FOR_MANY_COPIES
-    repeated = [number for number, times in core.mentions().items() if times > 1]
-    few_shared = len(repeated) <= _FEW_SHARED and all(number in core.variables for number in repeated)
-    has_network = any(core.circuit.gates[number].wiring for number in core.gates)
     is_small = len(core.gates) <= _FEW_GATES and (bool(counted) or len(core.variables) <= _FEW_VARIABLES)
-    if not (is_small or (few_shared and not has_network)):
+    if not (is_small or _has_few_shared(core)):
         return 0
     return _PIVOTS_FOR_FEW_COPIES if counted else _FEW_PIVOTS
+
+
+def _has_few_shared(core: Core) -> bool:
+    """Whether only a few events keep the core from being a tree of groups."""
+    repeated = [number for number, times in core.mentions().items() if times > 1]
+    has_network = any(core.circuit.gates[number].wiring for number in core.gates)
+    return len(repeated) <= _FEW_SHARED and core.variables.keys() >= set(repeated) and not has_network
 
 
 def _best_pivot(core: Core) -> int | None:

@@ -50,6 +50,10 @@ class Table:
         """The level, high and low of each node from node 2 on."""
         return zip(self.level[2:].tolist(), self.high[2:].tolist(), self.low[2:].tolist(), strict=True)
 
+    def uses(self) -> list[int]:
+        """How many branches lead to each node. The two ends also lead to themselves."""
+        return np.bincount(np.concatenate([self.high, self.low]), minlength=len(self)).tolist()
+
     def pairs(self, wanted: list[tuple[int, int]], most: int) -> dict[tuple[int, int], Any] | None:
         """The diagram of "a and not b" for each wanted pair of nodes, or None if it passes `most` nodes.
 

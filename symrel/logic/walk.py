@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 import sympy as sp
 
 from symrel.algebra.unevaluated import Sum, summation_index
+from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.plan import Diagram, Fixed, Group, Opposite, Pivot, Plan, Unit
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 N = TypeVar("N", bound=Any)
 
 _MOST_VOTING_STEPS = 3_000_000
+_VOTING_STEPS_PER_TERM = 8
+_STEPS_OF_A_TERM = 100
 
 
 class Chance(NamedTuple, Generic[N]):
@@ -61,7 +64,7 @@ class Arithmetic(Generic[N]):
         """The sum of `term(i)` from `first` to `last`, which only SymPy can leave with symbols as limits."""
         if (last - first).is_Integer:
             return self.sum([term(first + i) for i in range(int(last - first) + 1)])
-        if not isinstance(self.constant(sp.S.One), sp.Expr):
+        if not self._is_symbolic:
             raise Unsupported(f"this result needs a number for {sp.Add(last, -first)}; give k and n values")
         stand_in = sp.Dummy("index", integer=True)
         body = term(stand_in)
@@ -116,7 +119,7 @@ class Arithmetic(Generic[N]):
 
     def vote(self, needed: sp.Expr, members: Members[N]) -> Chance[N]:
         """At least `needed` work, among members of several kinds."""
-        members = _alike_merged(members)
+        members = alike_merged(members)
         total = sp.Add(*(count for _, count in members))
         if not members:
             works = sp.Piecewise((1, needed <= 0), (0, True))
@@ -178,6 +181,26 @@ class Arithmetic(Generic[N]):
             for j in range(min(size, len(known) + most))
         ]
 
+    def check_voting_size(self, threshold: int, members: Members[N]) -> None:
+        widths = sorted(min(threshold, int(count)) if count.is_Integer else threshold for _, count in members)
+        most = current_limits().terms * _VOTING_STEPS_PER_TERM
+        vote = f"a vote with a threshold of {threshold:,} among {len(members):,} unlike members"
+        if threshold * sum(widths[:-1]) > _MOST_VOTING_STEPS:
+            raise TooLarge(
+                f"{vote} takes more than {_MOST_VOTING_STEPS:,} steps; give members that are alike as Copies"
+            )
+        # The two widest members meet in a single sum, of terms that cost more than a step.
+        steps = threshold * (sum(widths[:-2]) + min(sum(widths[-2:-1]), _STEPS_OF_A_TERM))
+        if steps > most and self._is_symbolic:
+            raise TooLarge(
+                f"the formula of {vote} takes more than {most:,} steps; evaluate() gives its number, "
+                "or raise limits(terms=...)"
+            )
+
+    @property
+    def _is_symbolic(self) -> bool:
+        return isinstance(self.constant(sp.S.One), sp.Expr)
+
     def _both(self, a: Chance[N], b: Chance[N]) -> Chance[N]:
         return Chance(a.works * b.works, a.fails + a.works * b.fails)
 
@@ -189,7 +212,7 @@ class Arithmetic(Generic[N]):
         size = int(needed)
         if size <= 0:
             return self.certain(True)
-        check_voting_size(size, members)
+        self.check_voting_size(size, members)
         members = sorted(members, key=lambda member: member[1] if member[1].is_Integer else sp.oo)
         # The vote is won at some member, with fewer than `needed` working before it.
         won, short = (
@@ -225,7 +248,7 @@ class Arithmetic(Generic[N]):
             return self._over_working(others, lambda j: self.exactly(working - j, count, chance))
         if working < 0:
             return self.sum([])
-        check_voting_size(int(working) + 1, members)
+        self.check_voting_size(int(working) + 1, members)
         known: list[N] = []
         for member in others:
             known = self.spread(known, member, int(working) + 1)
@@ -283,16 +306,7 @@ def counts_failures(needed: sp.Expr, total: sp.Expr) -> bool:
     return bool(fatal.is_Integer and (not needed.is_Integer or fatal < needed))
 
 
-def check_voting_size(threshold: int, members: Members[N]) -> None:
-    widths = sorted(min(threshold, int(count)) if count.is_Integer else threshold for _, count in members)
-    if threshold * sum(widths[:-1]) > _MOST_VOTING_STEPS:
-        raise TooLarge(
-            f"a vote with a threshold of {threshold:,} among {len(members):,} unlike members takes more than "
-            f"{_MOST_VOTING_STEPS:,} steps; give members that are alike as Copies"
-        )
-
-
-def _alike_merged(members: Members[N]) -> Members[N]:
+def alike_merged(members: Members[N]) -> Members[N]:
     if not all(isinstance(side, Hashable) for chance, _ in members for side in chance):
         return members
     counts: dict[Chance[N], sp.Expr] = {}

@@ -31,7 +31,7 @@ class Bounds(NamedTuple):
     upper: float
 
 
-def unreliability_bounds(system: Node, values: Mapping[Any, Any] | None = None, at: Any = t) -> Bounds:
+def unreliability_bounds(system: Node, values: Mapping[Any, Any] | None = None, *, at: Any = t) -> Bounds:
     """Rigorous bounds on `unreliability`, as close together as the limit on nodes allows.
 
     Where the exact diagram fits, they differ only by a margin for rounding.

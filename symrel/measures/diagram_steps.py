@@ -24,7 +24,7 @@ def node_by_node(
 ) -> Expr:
     """The chance of one side. `name` defines a name for each partial sum that is long or is used again."""
     arithmetic, extent = Textbook(), Extent()
-    uses = np.bincount(np.concatenate([table.high, table.low]), minlength=len(table)).tolist()
+    uses = table.uses()
     nodes = list(arithmetic.certain(not works))
     for index, (level, high, low) in enumerate(track(table.rows(), "steps", len(table) - 2), 2):
         value = arithmetic.conditioned(inputs[level], nodes[high], nodes[low])

@@ -9,6 +9,7 @@ from itertools import islice
 from math import prod
 from typing import Any
 
+import mpmath
 import sympy as sp
 
 from symrel.algebra.exact import t
@@ -57,11 +58,11 @@ class MinimalSets(Set[frozenset[str]]):
         """The number of sets of each size."""
         return dict(self._by_order)
 
-    def ranked(self, values: Mapping[Any, Any] | None = None, at: Any = t) -> Weighted:
+    def ranked(self, values: Mapping[Any, Any] | None = None, *, at: Any = t) -> Weighted:
         """Each set with the probability that its parts have failed, or work for paths, likeliest first."""
         return self._weighted(by_name(values), at, ranked=True)
 
-    def with_probabilities(self, values: Mapping[Any, Any] | None = None, at: Any = t) -> Weighted:
+    def with_probabilities(self, values: Mapping[Any, Any] | None = None, *, at: Any = t) -> Weighted:
         """Like `ranked`, but lowest order first."""
         return self._weighted(by_name(values), at, ranked=False)
 
@@ -121,7 +122,9 @@ class MinimalSets(Set[frozenset[str]]):
         kind = "cut" if self._cuts else "path"
         if has_symbols(self._families):
             return f"<{self.count()} minimal {kind} sets>"
-        count = f"{self.count():,}" if self.count() < 10**30 else f"about {sp.Float(self.count(), 6)}"
+        count = (
+            f"{self.count():,}" if self.count() < 10**30 else f"about {mpmath.nstr(mpmath.mpf(self.count()))}"
+        )
         if not self or max(self._by_order) > _LONGEST_SHOWN:
             return f"<{count} minimal {kind} sets>"
         shown = ["{" + ", ".join(sorted(names, key=natural_key)) + "}" for names in islice(self, _SHOWN)]
