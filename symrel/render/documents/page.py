@@ -89,6 +89,7 @@ class Page:
     def equations(self, formulas: Iterable[Box], *, numbered: bool = True) -> None:
         self._show([self._breaker.display(formula) for formula in formulas], numbered)
         self.explain_names()
+        self.composer.tidy_up()
 
     def _show(self, displays: list[Display], numbered: bool) -> None:
         self.blocks.append(Equations(aligned_together(displays, self.line_width), numbered))

@@ -43,6 +43,8 @@ from symrel.render.formulas.regroup import over_one_denominator, regrouped
 from symrel.render.names import GREEK, name_box, split_name, subscript_box
 from symrel.render.notation import Notation, translated
 
+_MOST_KEPT = 500
+
 
 class Composer:
     """Sets the formulas of one document, so that they agree in their names and in their style of numbers."""
@@ -76,6 +78,11 @@ class Composer:
         if key not in self._boxes:
             self._boxes[key] = self._new_box(expression)
         return self._boxes[key]
+
+    def tidy_up(self) -> None:
+        """Between formulas: a long document would otherwise keep all that it ever worked out."""
+        if len(self._boxes) > _MOST_KEPT:
+            self.order, self._boxes, self._terms = Order(), {}, {}
 
     def _new_box(self, expression: Any) -> Box:
         if expression.is_Symbol:

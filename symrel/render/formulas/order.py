@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -91,7 +90,7 @@ class Order:
         self._terms: dict[sp.Expr, list[Product]] = {}
         self._products: dict[sp.Expr, Product] = {}
         # The rates in a long sum of fractions come again in each denominator.
-        self._term_key = cache(self._new_term_key)
+        self._term_keys: dict[Product, Key] = {}
 
     def _holds(self, expression: sp.Basic, test: Test) -> bool:
         found = self._found[test]
@@ -172,12 +171,14 @@ class Order:
                 trails = not term.factors and (
                     counting or (linear and abs(term.coefficient) != 1 and not falls)
                 )
-                return trails, self._term_key(term)
+                if term not in self._term_keys:
+                    self._term_keys[term] = self._term_key(term)
+                return trails, self._term_keys[term]
 
             self._terms[expression] = terms if _is_worked(expression) else sorted(terms, key=rank)
         return self._terms[expression]
 
-    def _new_term_key(self, term: Product) -> Key:
+    def _term_key(self, term: Product) -> Key:
         late = frequency = time = 0
         nested = False
         decay: Fraction | int = 0
