@@ -135,8 +135,9 @@ class _Snapshot:
         """The result, which is not trusted where one of `sizes` has all but underflowed."""
         graph = self.graph
         if graph.repeated and sizes:
-            tiny = graph.node("tiny", ())
-            margins = (size - tiny * (faint * graph.apply("lt", 0, size)) for size in sizes)
+            # Negative just between zero and the threshold, and scaled so that it does not underflow itself.
+            least = graph.node("tiny", ()) * (faint << 600)
+            margins = (scaled * (scaled - least) for scaled in (size * 2**600 for size in sizes))
             graph.underflow_margins[result] = graph.apply("min", *margins)
         return result
 

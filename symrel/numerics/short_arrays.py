@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from symrel.algebra.numeric.arrays import NUMPY_NAMES, SCIPY_NAMES, array_function, constant_value
+from symrel.algebra.numeric.arrays import NUMPY_NAMES, SCIPY_NAMES, array_function
+from symrel.numerics.printer import Dialect, Names, assignments
 from symrel.numerics.routine import Routine
 
 _MOST_POINTS = 2048
 _MOST_STEPS = 1000
 _FLOAT = np.dtype(float)
 _NUMBERS = {float, int, np.float64}
-_OPERATORS = {"add": "{} + {}", "sub": "{} - {}", "mul": "{} * {}", "neg": "-{}", "complement": "1.0 - {}"}
-# As numbers, since NumPy does no arithmetic on truth values.
-_OPERATORS |= {op: f"np.{NUMPY_NAMES[op]}({{}}, {{}}) * 1.0" for op in ("lt", "le", "eq")}
-_OPERATORS |= {"where": "np.where({}, {}, {})"}
+_CALLED = {*NUMPY_NAMES, *SCIPY_NAMES} - {"add", "sub", "mul", "neg", "lt", "le", "eq"}
+_SAME_ARRAY = ("input", "uncertain")
+_TEMPLATES = {op: f"{op}({{all}})" for op in (*_CALLED, "where")}
+_DIALECT = Dialect("Python", _TEMPLATES, infinity="1e999", nan="nan", inlined=300)
 
 
 class ShortArrays:
@@ -27,11 +28,7 @@ class ShortArrays:
     def __init__(self, routine: Routine, general: Callable[..., Any]) -> None:
         self.routine = routine
         self.general = general
-        steps = routine.fast.steps
-        known = {"input", *NUMPY_NAMES, *SCIPY_NAMES, *_OPERATORS}
-        self.suits = len(steps) <= _MOST_STEPS and all(
-            op in known or constant_value(op, data) is not None for op, _, data in steps
-        )
+        self.suits = len(routine.fast.steps) <= _MOST_STEPS and not routine.fast.kernels
         self._functions: dict[tuple[bool, ...], Callable[..., Any]] = {}
 
     def call(self, /, *args: Any, **named: Any) -> Any:
@@ -55,26 +52,22 @@ class ShortArrays:
     def _generated(self, varies: list[bool]) -> Callable[..., Any]:
         """Its source holds only numbers and names of our own making."""
         program, count = self.routine.fast, self.routine.results
-        scope: dict[str, Any] = {"np": np, "total": np.add.reduce, "least": np.minimum.reduce}
-        scope["finite"] = math.isfinite
-        lines = [f"x{i} = float(x{i})" for i, is_array in enumerate(varies) if not is_array]
-        for position, (op, args, data) in enumerate(program.steps[program.inputs :], program.inputs):
-            varies.append(any(varies[arg] for arg in args))
-            operands = [f"x{arg}" for arg in args]
-            if (number := constant_value(op, data)) is not None:
-                scope[f"x{position}"] = np.array(number)
-            elif op in _OPERATORS:
-                lines.append(f"x{position} = {_OPERATORS[op].format(*operands)}")
-            else:
-                scope[f"do_{op}"] = array_function(op)
-                lines.append(f"x{position} = do_{op}({', '.join(operands)})")
-        results, margins = program.outputs[:count], program.outputs[count:]
+        args = [f"a{position}" for position in range(program.inputs)]
+        lines = [f"{arg} = float({arg})" for arg, is_array in zip(args, varies, strict=True) if not is_array]
+        for _, sources, _ in program.steps[program.inputs :]:
+            varies.append(any(varies[source] for source in sources))
         # Each result must be a new array of its own.
-        if len({x for x in results if varies[x] and x >= program.inputs}) < count:
+        own = {x for x in program.outputs[:count] if varies[x] and program.steps[x][0] not in _SAME_ARRAY}
+        if len(own) < count:
             return lambda *args: None
-        sound = [f"finite(total(x{x}, None))" for x in results]
-        sound += [f"least(x{x}, None) >= 0.0" if varies[x] else f"x{x} >= 0.0" for x in margins]
-        lines.append(f"if {' and '.join(sound) or True}: return [{', '.join(f'x{x}' for x in results)}]")
-        arguments = ", ".join(f"x{i}" for i in range(program.inputs))
-        exec("\n    ".join([f"def run({arguments}):", *lines]), scope)
+        steps, outputs = assignments(program, _DIALECT, args, Names(args), labelled=False)
+        lines += [f"{name} = {text}" for name, text in steps]
+        sound = [f"finite(total({x}, None))" for x in outputs[:count]]
+        for position, margin in zip(program.outputs[count:], outputs[count:], strict=True):
+            sound.append(f"least({margin}, None) >= 0.0" if varies[position] else f"{margin} >= 0.0")
+        lines.append(f"if {' and '.join(sound) or True}: return [{', '.join(outputs[:count])}]")
+        scope: dict[str, Any] = {op: array_function(op) for op, _, _ in program.steps if op in _CALLED}
+        scope |= {"total": np.add.reduce, "least": np.minimum.reduce, "where": np.where}
+        scope |= {"finite": math.isfinite, "nan": math.nan}
+        exec("\n    ".join([f"def run({', '.join(args)}):", *lines]), scope)
         return np.errstate(all="ignore")(scope["run"])

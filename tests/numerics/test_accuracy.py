@@ -1,18 +1,25 @@
 """Compiled and evaluated numbers against state enumeration in mpmath."""
 
 import itertools
-import math
 import random
 import sys
 
 import mpmath
 import numpy as np
 import pytest
+from flint import arb
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symrel as sr
+from symrel.algebra.numeric.arrays import Tape
+from symrel.algebra.numeric.ball_functions import BALL_FUNCTIONS
+from symrel.algebra.numeric.balls import precision
+from symrel.algebra.numeric.graph import Graph
+from symrel.algebra.numeric.library_errors import ROUNDING, library_error
+from symrel.algebra.numeric.program import lower
 from tests.support.systems import physical_parts, random_system, works
+from tests.support.votes import life, nested, random_law, random_votes, voted
 
 MEASURES = ("reliability", "unreliability", "density", "hazard")
 TIMES = np.array([1e-12, 3e-9, 1e-5, 0.02, 0.7, 3.0, 21.0, 100.0])
@@ -30,22 +37,6 @@ def random_part(name, rng):
         ]
     )
     return sr.Component(name, law=law)
-
-
-def life(law, t):
-    """Survival, failure and density, from the definitions."""
-    numbers = [mpmath.mpf(x.p) / x.q for x in vars(law).values()]
-    if isinstance(law, sr.Lognormal):
-        z = (mpmath.log(t) - numbers[0]) / numbers[1]
-        return mpmath.ncdf(-z), mpmath.ncdf(z), mpmath.npdf(z) / (numbers[1] * t)
-    if isinstance(law, sr.Gamma | sr.Erlang):
-        shape, rate = numbers
-        density = rate**shape * t ** (shape - 1) * mpmath.exp(-rate * t) / mpmath.gamma(shape)
-        sides = (mpmath.gammainc(shape, *ends, regularized=True) for ends in ([rate * t], [0, rate * t]))
-        return *sides, density
-    scale, shape = numbers if isinstance(law, sr.Weibull) else (1 / numbers[0], 1)
-    worn = (t / scale) ** shape
-    return mpmath.exp(-worn), -mpmath.expm1(-worn), shape * worn / t * mpmath.exp(-worn)
 
 
 def enumerated(system, times):
@@ -96,36 +87,92 @@ def test_random_systems_keep_twelve_digits_natively(seed):
     check_system(seed, "native")
 
 
+def check_votes(law, votes, times, backend="numpy"):
+    system = nested(sr.Component("a", law=law), votes)
+    with mpmath.workdps(40):
+        rows = [voted(life(law, mpmath.mpf(t)), votes) for t in times]
+        for measure, expected in zip(
+            MEASURES, zip(*((*x, x[2] / x[0]) for x in rows), strict=True), strict=True
+        ):
+            function = sr.compile(system, measure, [sr.t], backend=backend)
+            # Enough points for every stage that works on many at once.
+            assert_close(function(np.tile(times, 8))[: len(times)], expected)
+            assert_close(map(function, map(float, times)), expected)
+
+
+def times_in_the_tails(law, votes):
+    """Where either chance passes some levels down to the smallest floats, found by bisection."""
+    system, levels = nested(sr.Component("a", law=law), votes), np.array([0.3, 1e-9, 1e-150, 1e-290, 1e-307])
+    for measure, rises in (("reliability", False), ("unreliability", True)):
+        chance = sr.compile(system, measure, [sr.t])
+        early, late = np.full((2, len(levels)), [[1e-12], [100]])
+        for _ in range(24):
+            middle = np.sqrt(early * late)
+            passed = (chance(middle) > levels) == rises
+            early, late = np.where(passed, early, middle), np.where(passed, middle, late)
+        yield from early
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+def test_random_votes_keep_twelve_digits_in_their_tails(seed):
+    rng = random.Random(seed)
+    law, votes = random_law(rng), random_votes(rng, [2, 3, 8, 48, 100, 400, 3000, 10**6])
+    check_votes(law, votes, sorted({*times_in_the_tails(law, votes)}))
+
+
 @pytest.mark.parametrize(("k", "n"), [(1, 40), (42, 48), (230, 250), (150, 300), (990, 1000), (2, 2000)])
 def test_voting_groups_keep_their_digits(k, n):
-    group = sr.KOutOfN(k, sr.Copies(sr.Component("a", rate=1), n))
-    rows = []
-    with mpmath.workdps(30):
-        for t in TIMES:
-            p, q = mpmath.exp(-t), -mpmath.expm1(-t)
-            terms = [q**n]
-            for i in range(n):
-                terms.append(terms[-1] * p / q * (n - i) / (i + 1))
-            survival = mpmath.fsum(terms[k:])
-            rows.append((survival, mpmath.fsum(terms[:k]), k * terms[k], k * terms[k] / survival))
-        for measure, expected in zip(MEASURES, zip(*rows, strict=True), strict=True):
-            assert_close(sr.compile(group, measure, [sr.t])(TIMES), expected)
+    check_votes(sr.Exponential(1), [(k, n)], TIMES)
 
 
-def test_votes_within_votes_keep_their_digits():
-    votes, times = [(75, 100), (63, 100), (17, 48)], np.linspace(0.23, 0.34, 12)
-    system, rows = sr.Component("a", rate=1), []
-    for k, n in votes:
-        system = sr.KOutOfN(k, sr.Copies(system, n))
-    with mpmath.workdps(30):
-        for t in times:
-            p, q = mpmath.exp(-t), -mpmath.expm1(-t)
-            for k, n in votes:
-                terms = [math.comb(n, i) * p**i * q ** (n - i) for i in range(n + 1)]
-                p, q = mpmath.fsum(terms[k:]), mpmath.fsum(terms[:k])
-            rows.append((p, q))
-        for measure, expected in zip(MEASURES, zip(*rows, strict=True), strict=False):
-            assert_close(sr.compile(system, measure, [sr.t])(times), expected)
+@pytest.mark.parametrize(
+    ("law", "votes", "first", "last"),
+    [
+        (sr.Exponential(1), [(75, 100), (63, 100), (17, 48)], 0.23, 0.34),
+        (sr.Gamma(0.5, 2), [(1, 2), (309, 400), (6, 8)], 0.03, 0.56),
+        # SciPy's incomplete beta function loses five digits here, and underflows early in the next.
+        (sr.Exponential(1), [(10**6 - 2, 10**6)], 1e-6, 8e-6),
+        (sr.Exponential(1), [(501, 1000)], 0.06, 0.09),
+        # SciPy's incomplete gamma function gives zero for each part, and then has only ten digits.
+        (sr.Gamma(30, 1), [(10**4, 10**4)], 5e-10, 7e-10),
+        (sr.Gamma(5000.5, 50), [], 60, 150),
+        (sr.Exponential(1), [(1, 20), (10**6, 10**6)], 1.1, 1.186),
+    ],
+    ids=str,
+)
+def test_what_magnifies_rounding_keeps_its_digits(law, votes, first, last):
+    check_votes(law, votes, np.linspace(first, last, 8))
+
+
+def test_a_wide_series_of_distinct_parts_does_not_drift():
+    law, times = sr.Lognormal(0, 1), [2.4e-4, 1e-3, 0.05, 0.5]
+    system = sr.Series(*(sr.Component(f"p{i}", law=law) for i in range(700)))
+    with mpmath.workdps(40):
+        expected = [life(law, mpmath.mpf(t))[0] ** 700 for t in times]
+        assert_close(sr.compile(system, "reliability", [sr.t])(times), expected)
+
+
+@pytest.mark.parametrize("op", ["gamma_p", "gamma_q", "erfc", "beta_p", "beta_q"])
+def test_scipy_keeps_to_the_errors_that_are_assumed_of_it(op):
+    rng = np.random.default_rng(0)
+    a, b = (np.round(10 ** rng.uniform(-2, 3.5, 400), 1) + 0.1 for _ in range(2))
+    spread = rng.normal(size=400) * rng.choice([1, 10], 400)
+    if op.startswith("beta"):
+        a, b = np.ceil(a), np.ceil(b)
+        points = [a, b, 1 / (1 + b / a * np.exp(spread * np.sqrt(1 / a + 1 / b)))]
+    else:
+        points = [spread] if op == "erfc" else [a, a * np.exp(spread / np.sqrt(a + 1))]
+    graph = Graph()
+    inputs = [graph.variable() for _ in points]
+    value = graph.apply(op, *inputs)
+    program = lower([value, library_error(value)], inputs)
+    with precision(300):
+        for found, bound, *point in zip(
+            *Tape(program, [True] * len(points)).run(points, 400), *points, strict=True
+        ):
+            error = abs(BALL_FUNCTIONS[op](*map(arb, point)) - found)
+            assert error < bound * ROUNDING + 1e-12 * sys.float_info.min, point
 
 
 def test_a_large_vote_does_not_underflow_early():

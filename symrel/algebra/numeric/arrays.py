@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ import numpy as np
 from symrel.algebra.numeric.kernel import Array
 from symrel.algebra.numeric.program import Program, Step
 
-_BLOCK = 16384
+_BLOCK = 32768
 _SMALLEST_BLOCK = 64
-_CACHE_BYTES = 1 << 20
+_CACHE_BYTES = 5 << 19
 _SCRATCH_BYTES = 1 << 25
-# A call into NumPy costs about as much as working on this many points.
-_WORTHWHILE_BLOCK = 8192
+# Below this many points, the calls into NumPy cost more than a cache further out does.
+_WORTHWHILE_BLOCK = 16384
 _ALIGNMENT = 64
 _ALIGNED_FROM = 1024
 _MOST_SPREAD = 4
@@ -31,10 +31,20 @@ NUMPY_NAMES |= {"asin": "arcsin", "acos": "arccos", "atan": "arctan"}
 SCIPY_NAMES = {"erf": "erf", "erfc": "erfc", "gamma": "gamma", "lgamma": "gammaln", "digamma": "digamma"}
 SCIPY_NAMES |= {"binomial": "binom", "gamma_p": "gammainc", "gamma_q": "gammaincc"}
 SCIPY_NAMES |= {"beta_p": "betainc", "beta_q": "betaincc"}
+_ONE = np.array(1.0)
+
+
+def _where(condition: Any, a: Any, b: Any, out: Any) -> None:
+    # Along a sorted axis, most blocks take one branch throughout.
+    chosen = np.not_equal(condition, 0)
+    count = np.count_nonzero(chosen)
+    np.copyto(out, b if not count else a if count == chosen.size else np.where(chosen, a, b))
+
+
 _OWN: dict[str, Callable[..., Any]] = {
-    "complement": lambda x, out: np.subtract(1.0, x, out=out),
+    "complement": partial(np.subtract, _ONE),
     "uncertain": lambda x, error, out: np.copyto(out, x),
-    "where": lambda condition, a, b, out: np.copyto(out, np.where(condition, a, b)),
+    "where": _where,
 }
 
 

@@ -81,11 +81,12 @@ def frontier(outputs: Sequence[Term], varying: Collection[Term]) -> list[Term]:
     moving = set(varying)
     order = in_order(outputs, moving)
     for term in order:
-        if not moving.isdisjoint(term.args):
+        # The smallest number depends on the kind of number, so it cannot be worked out beforehand.
+        if term.op == "tiny" or not moving.isdisjoint(term.args):
             moving.add(term)
     used = [*(arg for term in order if term in moving and term not in varying for arg in term.args), *outputs]
     used += [term.args[0] for term in used if term.op == "neg"]
-    return [term for term in dict.fromkeys(used) if term not in moving and term.op not in ("const", "tiny")]
+    return [term for term in dict.fromkeys(used) if term not in moving and term.op != "const"]
 
 
 def with_fewer_negations(program: Program) -> Program:
