@@ -7,7 +7,8 @@ import itertools
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import click
@@ -45,15 +46,26 @@ class _Commands(click.Group):
         with formatter.section("Commands"):
             formatter.write_dl([(name, x.get_short_help_str(200)) for name, x in commands.items() if x])
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _quiet_on_a_closed_pipe(ctx):
+            return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
-        try:
-            result = super().invoke(ctx)
+        with _quiet_on_a_closed_pipe(ctx):
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _quiet_on_a_closed_pipe(ctx: click.Context) -> Iterator[None]:
+    """Click would exit with status 1, which here means that a claim is not right."""
+    try:
+        yield
+        if sys.stdout is not None:
             sys.stdout.flush()
-        except BrokenPipeError:
-            # Python flushes once more as it exits, and would complain.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(_BROKEN_PIPE)
-        return result
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        ctx.exit(_BROKEN_PIPE)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

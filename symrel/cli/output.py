@@ -35,7 +35,7 @@ def echo_json(data: Any) -> None:
 
 def echo_data(text: str) -> None:
     """Print CSV or source code: as UTF-8 into a file or pipe, so that no name is changed."""
-    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+    if not hasattr(sys.stdout, "buffer") or sys.stdout.isatty():
         echo(text)
     else:
         click.echo(text.encode("utf-8"), nl=not text.endswith("\n"))

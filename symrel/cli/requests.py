@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import ModelError, ParseError, SymrelError, nearest
+from symrel.formats.formula.names import canonical_name
 from symrel.formats.loaded import LoadedModel
 from symrel.measures.base import Measure, find_measure
 from symrel.model.chain import MarkovChain
@@ -20,7 +21,6 @@ from symrel.model.structure import Negating
 _FORMULAS = {"at": 1, "interval": 1, "order": 0, "s": -1}
 _NAMES = ("of", "wrt")
 _CALL = re.compile(r"\s*([\w -]+?)\s*(?:\((.*)\))?\s*", re.S)
-_LIST = re.compile(r"[\w -]+(,[\w -]+)+")
 _ARGUMENT = re.compile(r"""(?:[^,()'"]|'[^']*'|"[^"]*"|\([^()]*\))+""")
 # With more kinds of repairable part than this, the time to first failure needs a large chain.
 _FEW_REPAIRABLE = 3
@@ -42,9 +42,7 @@ def read_requests(texts: Sequence[str], flags: Mapping[str, str], model: LoadedM
     """Each flag goes to the measures that take it. With flags but no measure, the defaults are meant."""
     if flags and not texts and model is not None:
         texts = _implied(flags) or model.measures or _default_names(model, timed=True)
-    texts = [
-        piece.strip() for text in texts for piece in (text.split(",") if _LIST.fullmatch(text) else [text])
-    ]
+    texts = [piece for text in texts for piece in _listed(text)]
     taken: set[str] = set()
     requests = [_request(text, flags, model, taken) for text in dict.fromkeys(texts)]
     for flag in sorted(flags.keys() - taken):
@@ -52,6 +50,12 @@ def read_requests(texts: Sequence[str], flags: Mapping[str, str], model: LoadedM
             find_measure(requests[0].name).options({flag: None})
         raise ModelError(f'name the measure that the option "{flag}" is for, with -m')
     return requests
+
+
+def _listed(text: str) -> list[str]:
+    """Split "mttf, moment(2)" at the commas outside brackets."""
+    pieces = _ARGUMENT.findall(text)
+    return [piece.strip() for piece in pieces] if text and ",".join(pieces) == text else [text]
 
 
 def _implied(flags: Mapping[str, str]) -> list[str]:
@@ -108,6 +112,8 @@ def _arguments(text: str, known: Sequence[str], measure: Measure) -> dict[str, s
 def _value(option: str, text: str, model: LoadedModel | None) -> Any:
     if option in _FORMULAS and model is not None:
         return _formula(option, text, model)
+    if option == "wrt" and model is not None and text not in model.symbols:
+        return next((name for name in model.symbols if canonical_name(name) == canonical_name(text)), text)
     if option in _NAMES:
         return text
     if text.lower() in ("true", "false"):
@@ -118,7 +124,10 @@ def _value(option: str, text: str, model: LoadedModel | None) -> Any:
 def _formula(option: str, text: str, model: LoadedModel) -> sp.Expr:
     """A name that the model does not know, as in --interval T, is a new symbol."""
     try:
-        return model.quantity(text, _FORMULAS[option])
+        value = model.quantity(text, _FORMULAS[option])
+        if value.is_negative and option != "s":
+            raise ModelError(f'"{text}" is negative')
+        return value
     except SymrelError as error:
         if (
             error.element == text

@@ -10,7 +10,7 @@ import mpmath
 import sympy as sp
 
 from symrel.cli.requests import Request, depends_on_time
-from symrel.errors import TooLarge, Unsupported
+from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.units import other_unit
 from symrel.measures.base import find_measure
@@ -48,6 +48,8 @@ def result_of(model: LoadedModel, request: Request, digits: int | None) -> Resul
     if not measure.is_numeric:
         command = "cutsets" if request.name.endswith("_sets") else "derive"
         raise Unsupported(f"{request.name} is not a number; use symrel {command} for it")
+    if request.name == "laplace" and "s" not in {*request.options, *model.values}:
+        raise ModelError('laplace needs a value for s, as in -m "laplace(s=0.01)"')
     options = measure.options(request.options)
     value = evaluate(model.system, request.name, model.values, digits=digits, **request.options)
     notes = [*_method_notes(model, request, value), *_equivalent_rate_notes(model)]

@@ -37,6 +37,9 @@ def load(
             advice = "; put * before it to pass its items" * isinstance(path, list | tuple)
             raise ModelError(f"load takes the paths of files, not a {type(path).__name__}{advice}")
         path = resolve_example(path) if isinstance(path, str) else path
+        if Path(path).suffix.lower() in (".csv", ".xlsx"):
+            advice = "give it to symrel predict or load_parts, or name it under [parts_lists] in a model file"
+            raise ParseError(f"a parts list is no model; {advice}", place=os.fspath(path))
         distinct.setdefault(os.path.abspath(path), path)
     files = [TextFile.read(path, encoding) for path in distinct.values()]
     texts = {file.name: file.text for file in files}

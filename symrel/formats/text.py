@@ -84,14 +84,6 @@ class TextFile:
                 )
 
 
-def read_text(path: PathLike, encoding: str | None = None) -> str:
-    return TextFile.read(path, encoding).text
-
-
-def decode(data: bytes, name: str, encoding: str | None = None) -> str:
-    return TextFile(data, name, encoding).text
-
-
 def _decoded(data: bytes, name: str, encoding: str) -> str:
     try:
         text = data.decode(encoding)

@@ -60,8 +60,8 @@ def test_eval_for_people(run):
 def test_options_reach_the_measures_that_take_them(run):
     found = strict_json(
         run(
-            "eval", "example:repairable_pair", "--json", "-m", "mttf", "-m", "moment(1)",
-            "-m", "steady-state", "-m", "sensitivity", "--of", "mttf", "--wrt", "mu",
+            "eval", "example:repairable_pair", "--json", "-m", "mttf, moment(1)",
+            "-m", "steady-state", "-m", "sensitivity", "--of", "mttf", "--wrt", "μ",
         ).out
     )  # fmt: skip
     assert found["mttf"] == found["moment(1)"] == pytest.approx(51_500)
@@ -120,6 +120,9 @@ def test_bounds_when_the_diagram_is_past_the_limit(run, tmp_path):
         (["eval", LOOP, "--at", "1 FIT"], "must be a time"),
         (["eval", LOOP, "--json", "--csv"], "not both"),
         (["eval", LOOP, "-m", "hazard(at=1, at=2)"], '"at" twice'),
+        (["eval", "parts.csv"], "symrel predict"),
+        (["eval", LOOP, "--at", "-1"], "error: --at:"),
+        (["eval", "example:repairable_pair", "-m", "laplace"], "laplace(s=0.01)"),
         (["check", "a", "a", "--set", "a=1"], "--set needs a MODEL"),
         (["predict", "--list-families", "--json"], "takes only --families"),
         (["derive", LOOP, "-o", "a.docx"], "cannot tell the format"),

@@ -83,11 +83,12 @@ def test_a_console_that_is_not_utf_8(encoding):
     assert "3/(2lambda_p + lambda_v)" in output.decode(encoding) and b"\\u" not in output
 
 
-def test_a_closed_pipe_is_quiet():
-    with start("-m", "symrel", "example", "bridge") as process:
+@pytest.mark.parametrize("arguments", [["example", "bridge"], ["--help"]])
+def test_a_closed_pipe_is_quiet(arguments):
+    with start("-m", "symrel", *arguments) as process:
         process.stdout.close()
         assert process.stderr.read() == b""
-    assert process.returncode != 0
+    assert process.returncode not in (0, 1)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="Ctrl-C is sent as a POSIX signal")

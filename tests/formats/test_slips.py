@@ -31,6 +31,11 @@ def load(tmp_path):
     return load
 
 
+def periodic_test(*values):
+    arguments = "".join(f'<float value="{value}"/>' for value in values)
+    return f"<periodic-test>{arguments}<system-mission-time/></periodic-test>"
+
+
 def with_rate(value):
     assert '"2e-4 /h"' in LOOP
     return LOOP.replace('"2e-4 /h"', value)
@@ -88,6 +93,18 @@ def test_an_ambiguous_number_is_refused(load, old, new, message):
         load(LOOP.replace(old, new))
 
 
+def test_an_uncertainty_of_nothing_is_not_ignored(load):
+    with pytest.raises(sr.ModelError, match='no parameter "lamda_p"; did you mean "lambda_p"'):
+        load(LOOP + '[uncertainties]\nlamda_p = "uniform(0, 1)"')
+
+
+@pytest.mark.parametrize("text", ["resistr.base_rate = '1 FIT'", "resistor.factors.stres = 2"])
+def test_a_mistyped_family_or_factor_adds_no_new_one(tmp_path, text):
+    (tmp_path / "f").write_text(f"[families]\n{text}")
+    with pytest.raises(sr.ParseError, match='f:2: .*did you mean "(resistor|stress)"'):
+        sr.load_families(tmp_path / "f")
+
+
 def test_units_that_are_not_of_time_are_labels(load):
     text = LOOP.replace(
         "[components]", 'I = { value = 5, unit = "A" }\nE = { value = 2, unit = "kWh" }\n[components]'
@@ -133,6 +150,7 @@ def test_oversized_text_is_refused(load, text):
         (f'<atleast min="1" max="1">{A}</atleast>', TENTH, 'm:2: <atleast> has no attribute "max"'),
         (f"<or>{A} b</or>", TENTH, 'm:2: the text "b"'),
         (f'<basic-event name="a">{TENTH}</basic-event>', TENTH, "m:2: <basic-event> cannot hold <float>"),
+        (A, periodic_test(1, 1, 2, 10, 0, 0, 20, 1, 1, 0), "m:3: .*lasts longer"),
         (A, "0.1", 'm:3: the text "0.1"'),
         (A, '<float value=""/>', "is empty"),
         (A, '<exponential><float value="1" unit="fit"/><system-mission-time/></exponential>', "a parameter"),
@@ -143,6 +161,16 @@ def test_nothing_in_open_psa_is_ignored(load, gate, law, message):
     assert load(TREE.format(gate=A, law=TENTH)).values["q_a"] * 10 == 1
     with pytest.raises(sr.SymrelError, match=message):
         load(TREE.format(gate=gate, law=law))
+
+
+def test_a_tested_part_whose_two_rates_are_equal(load):
+    model = load(TREE.format(gate=A, law=periodic_test(1e-3, 1e-3, 100, 10)), values={"t": 555})
+    for measure, options in ("unreliability", {}), ("sensitivity", {"of": "unreliability", "wrt": "mu_a"}):
+        equal, near = (
+            sr.evaluate(model.system, measure, {**model.values, "mu_a": mu}, **options)
+            for mu in (1e-3, 1.0001e-3)
+        )
+        assert equal == pytest.approx(near, rel=1e-4)
 
 
 def test_a_unit_on_a_basic_event_is_not_ignored(load):

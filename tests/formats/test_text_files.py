@@ -6,7 +6,10 @@ import symrel as sr
 from symrel.examples import example_path
 from symrel.files import write_whole
 from symrel.formats import text
-from symrel.formats.text import read_text
+
+
+def read_text(path, encoding=None):
+    return text.TextFile.read(path, encoding).text
 
 
 @pytest.mark.parametrize("example", ["cooling_loop", "fault_tree"])

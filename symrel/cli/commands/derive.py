@@ -32,11 +32,15 @@ _ONLY_FOR = {
 @click.option("-o", "--output", metavar="FILE", help="Write a document: .tex, .pdf, .md, .html or .txt.")
 @click.option("--brief", is_flag=True, help="Leave out the minor steps.")
 @click.option(
-    "--digits", type=click.IntRange(1, 50), default=6, help="Digits of the numbers; 6 unless given."
+    "--digits",
+    type=click.IntRange(1, 50),
+    metavar="N",
+    default=6,
+    help="Digits of the numbers; 6 unless given.",
 )
 @click.option("--no-diagram", is_flag=True, help="Leave out the picture of the model.")
 @click.option("--fragment", is_flag=True, help="Write a part to \\input, not a whole document.")
-@click.option("--columns", type=click.IntRange(1, 2), help="Fit a page of one or two columns.")
+@click.option("--columns", type=click.IntRange(1, 2), metavar="N", help="Fit a page of one or two columns.")
 @click.option("--width", metavar="LENGTH", help="Fit lines to a width such as 88mm.")
 @click.option("--decimal-comma", is_flag=True, help="Write 0,5 for 0.5.")
 @click.option("--exp", is_flag=True, help="Write exp(x), not a power of e.")

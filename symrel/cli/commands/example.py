@@ -31,7 +31,8 @@ def command(name: str | None, output: str | None, force: bool) -> None:
     if output is None:
         echo_data(text)
         return
-    target = Path(output, source.name) if Path(output).is_dir() else Path(output)
+    is_folder = Path(output).is_dir() or output.endswith(("/", "\\"))
+    target = Path(output, source.name) if is_folder else Path(output)
     if target.exists() and not force:
         raise SymrelError(f"{target} exists; add --force to replace it")
     write_whole(target, text)

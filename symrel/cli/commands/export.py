@@ -19,7 +19,13 @@ if TYPE_CHECKING:
 @click.command("export", cls=Command)
 @takes_model()
 @takes_measures
-@click.option("-o", "--output", type=click.Path(path_type=Path), help="Write to a .py, .c, .m or .xml file.")
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Write to a .py, .c, .m or .xml file.",
+)
 @click.option(
     "--language",
     type=click.Choice(["python", "c", "octave", "matlab", "openpsa"], case_sensitive=False),
@@ -32,7 +38,11 @@ if TYPE_CHECKING:
     multiple=True,
     help="The function's arguments; the rest keep the file's values. By default, every parameter is one.",
 )
-@click.option("--name", help="The function's name. By default, that of the output file or of the measure.")
+@click.option(
+    "--name",
+    metavar="NAME",
+    help="The function's name. By default, that of the output file or of the measure.",
+)
 def command(
     model: LoadedModel,
     measures: list[Request],

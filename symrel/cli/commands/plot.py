@@ -28,7 +28,9 @@ _SCALES = click.Choice(["linear", "log", "logit"])
 @click.option("--each", multiple=True, metavar="NAME=A,B,...", help="A curve for each of these values.")
 @click.option("--tornado", is_flag=True, help="Show how far each parameter moves the measure.")
 @click.option("--range", "ranges", multiple=True, metavar="NAME=LOW:HIGH", help="A parameter of the tornado.")
-@click.option("--factor", type=float, help="For a tornado: divide and multiply each parameter by this.")
+@click.option(
+    "--factor", type=float, metavar="X", help="For a tornado: divide and multiply each parameter by this."
+)
 @click.option("--first", type=int, metavar="N", help="How many bars to show.")
 @click.option("--xscale", type=_SCALES, help="The horizontal scale; by default the values decide.")
 @click.option("--yscale", type=_SCALES, help="The vertical scale; by default the values decide.")

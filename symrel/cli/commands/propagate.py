@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @takes_model()
 @takes_measures
 @click.option(
-    "--samples", type=float, default=16_384, metavar="N", help="How many samples to draw, at least."
+    "--samples", type=float, default=16_384, metavar="N", help="At least so many; 16,384 by default."
 )
 @click.option("--seed", type=int, default=0, metavar="N", help="The same seed gives the same result.")
 @click.option(
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     multiple=True,
     default=(0.05, 0.5, 0.95),
     metavar="P",
-    help="A quantile to give, such as 0.99.",
+    help="A quantile to give; 0.05, 0.5 and 0.95 by default. May be repeated.",
 )
 @click.option(
     "--drop-invalid", is_flag=True, help="Leave out, and count, samples outside a parameter's domain."

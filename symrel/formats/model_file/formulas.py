@@ -44,6 +44,8 @@ class FormulaReader:
         self.parameters = parameters
         self.declared = dict.fromkeys(["t", *(parameters.names() if declared is None else declared)])
         self.odd_names = {name for name in self.declared if not name.isidentifier()}
+        # The declared parameters that a formula has named.
+        self.used: set[str] = set()
         self._new_name = new_name
 
     @cached_property
@@ -89,6 +91,7 @@ class FormulaReader:
 
     def _name(self, name: str) -> Quantity:
         if (known := self.resolve(name)) is not None:
+            self.used.add(known)
             return self.parameters[known]
         if name in _CONSTANTS:
             return quantities.constant(_CONSTANTS[name])

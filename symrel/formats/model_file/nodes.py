@@ -136,6 +136,7 @@ class EntryReader:
         if not given.keys() - {"repair"}:
             rate = self.formulas.resolve(f"lambda_{name}") or f"lambda_{name}"
             self.file_parameters.declare(rate)
+            self.formulas.used.add(rate)
             given["rate"] = self.parameters.rate(self.parameters[rate], name)
         return Component(name, **given)
 

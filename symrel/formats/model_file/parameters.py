@@ -1,13 +1,13 @@
 """The [parameters] and [uncertainties] of a model file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, ParseError, warn
+from symrel.errors import ModelError, ParseError, suggestion, warn
 from symrel.formats.dependencies import in_order_of_use
 from symrel.formats.formula.names import canonical_name
 from symrel.formats.model_file.calls import DISTRIBUTIONS, Role, find_call
@@ -188,7 +188,17 @@ class FileParameters:
         key = self.reader.resolve(name) or canonical_name(name)
         return written if self._unused_settings.pop(key, None) is None else read_switch(name, self.given[key])
 
-    def require_labels_timeless(self) -> None:
+    def require_no_slip(self, used: Container[str]) -> None:
+        """Once the model is built. `used` holds the names that it needs beside those in formulas."""
+        for typed in self._unused_settings.values():
+            raise self.parameters.unknown(typed)
+        for name, entry in self.entries.uncertainties.items():
+            if not (name in self.entries.parameters or name in self.reader.used or name in used):
+                advice = suggestion(name, (x for x in self.parameters.names() if x != name))
+                raise ModelError(f'there is no parameter "{name}"{advice}', element=name, place=entry.place())
+        self._require_labels_timeless()
+
+    def _require_labels_timeless(self) -> None:
         """A rate or a time in a unit that is not known would pass for one in the file's unit of time."""
         for name, label in self.labels.items():
             if self.parameters.has_units and self.parameters.powers.get(name):
@@ -198,7 +208,3 @@ class FileParameters:
                     element=name,
                     place=self.entries.place(name),
                 )
-
-    def require_settings_used(self) -> None:
-        for typed in self._unused_settings.values():
-            raise self.parameters.unknown(typed)

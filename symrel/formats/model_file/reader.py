@@ -1,5 +1,6 @@
 """From TOML model files, format 1, to a model."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from symrel.formats.loaded import LoadedModel
 from symrel.formats.model_file.entries import Entries
 from symrel.formats.model_file.nodes import EntryReader, Nodes
 from symrel.formats.model_file.parameters import FileParameters
-from symrel.model.inventory import checked_system
+from symrel.model.inventory import checked_system, inventory
 from symrel.model.node import Node
 
 _PART_SECTIONS = ("components", "house_events")
@@ -29,11 +30,11 @@ def read_model_files(texts: Mapping[str, str], top: str | None, settings: Mappin
     except SymrelError as error:
         error.place = error.place or entries.place(error.element or "")
         raise
-    file_parameters.require_settings_used()
-    file_parameters.require_labels_timeless()
+    measures = _measures(entries)
+    file_parameters.require_no_slip({*inventory(system).symbols, *re.findall(r"\w+", " ".join(measures))})
     _check_values(system, entries, file_parameters)
     title = entries.text("title") or Path(entries.file).stem
-    model = LoadedModel.of(system, file_parameters.parameters, title, entries.place, _measures(entries))
+    model = LoadedModel.of(system, file_parameters.parameters, title, entries.place, measures)
     model.units.update(file_parameters.labels)
     return model
 

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from lxml import etree
 
 from symrel.errors import ParseError, TooLarge, Unsupported
-from symrel.formats.text import MAX_FILE_BYTES, read_text
+from symrel.formats.text import MAX_FILE_BYTES, TextFile
 
 # lxml's element class is private, and its stubs take every attribute for str or bytes.
 Element = Any
@@ -81,7 +81,7 @@ class Documents:
             raise ParseError(f'"{href}" includes itself, in a cycle', place=place)
         if not path.is_file():
             raise ParseError(f'the included file "{href}" does not exist', place=place)
-        text = read_text(shown, self._encoding)
+        text = TextFile.read(shown, self._encoding).text
         self._includes += 1
         self._included_size += len(text)
         if (

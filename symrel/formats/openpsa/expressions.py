@@ -262,6 +262,9 @@ class Expressions:
             if in_hours and unit is None and quantity.formula.is_Symbol:
                 self.parameters.powers.setdefault(quantity.formula.name, argument.power)
             arguments.append(quantity)
+        values = [argument.estimate for argument in arguments]
+        if None not in values and (fault := law.fault(*values)):
+            raise ModelError(f"{owner.label} cannot be used: {fault}", element=owner.name)
         return law, [*arguments, time]
 
     def _declared_unit(self, element: Element, owner: Defined, power: int) -> Unit | None:

@@ -23,6 +23,8 @@ class BuiltIn:
 
     arguments: tuple[Argument, ...]
     probability: Callable[..., Expr]
+    # What is wrong with the values of the arguments taken together, if anything.
+    fault: Callable[..., str | None] = lambda *values: None
 
 
 def _failed_within(rate: Expr, time: Expr) -> Expr:
@@ -53,9 +55,12 @@ def _instant_repair(rate: Expr, interval: Expr, first: Expr, time: Expr) -> Expr
 
 def _back_in_service(rate: Expr, repair: Expr, time: Expr) -> Expr:
     """The chance that a part whose repair is under way has been repaired, and has not failed again."""
-    if rate == repair:
-        return rate * time * sp.exp(-rate * time)
-    return repair * (sp.exp(-rate * time) - sp.exp(-repair * time)) / (repair - rate)
+    # Where the rates are equal, this has the limit's value and its first derivatives.
+    alike = repair * time * sp.exp(-(rate + repair) * time / 2)
+    if rate == repair or repair == 0:
+        return alike
+    unlike = repair * (sp.exp(-rate * time) - sp.exp(-repair * time)) / (repair - rate)
+    return sp.Piecewise((alike, sp.Eq(rate, repair, evaluate=False)), (unlike, True), evaluate=False)
 
 
 def _timed_repair(rate: Expr, repair: Expr, interval: Expr, first: Expr, time: Expr) -> Expr:
@@ -120,6 +125,13 @@ def _full_test(*arguments: Expr) -> Expr:
     return 1 - sp.Piecewise(*cases, evaluate=False)
 
 
+def _full_test_fault(*values: Expr) -> str | None:
+    rate, _, repair, interval, _, _, duration, *_ = values
+    if duration > interval:
+        return "its test lasts longer than the time between tests"
+    return "its failure rate equals its repair rate; change one slightly" if rate and rate == repair else None
+
+
 _RATE = Argument("lambda", -1, Domain.NONNEGATIVE)
 _REPAIR = Argument("mu", -1, Domain.NONNEGATIVE)
 _ON_DEMAND = Argument("gamma", 0, Domain.PROBABILITY)
@@ -149,6 +161,6 @@ BUILT_INS = {
     "periodic-test": [
         BuiltIn((_RATE, _INTERVAL, _FIRST_TEST), _instant_repair),
         BuiltIn((_RATE, _REPAIR, _INTERVAL, _FIRST_TEST), _timed_repair),
-        BuiltIn(_FULL_TEST, _full_test),
+        BuiltIn(_FULL_TEST, _full_test, _full_test_fault),
     ],
 }

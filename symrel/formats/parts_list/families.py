@@ -1,9 +1,10 @@
 """Files of part-stress families, which add to the built-in ones or change them."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
@@ -20,6 +21,7 @@ from symrel.prediction.handbook import families as built_in
 
 _FAMILY_KEYS = ("like", "source", "base_rate", "inputs", "constants", "factors")
 _INPUT_KEYS = ("low", "high", "unit", "default")
+_NEARLY = 0.88
 _FIXED_UNITS = {"temperature": "°C", "microfarads": "µF", "ohms": "Ω"}
 
 
@@ -106,6 +108,8 @@ def _family(file: _File, name: str, known: Mapping[str, Family]) -> Family:
     if "like" in entry and like not in known:
         with file.at(*here, "like"):
             raise ParseError(f'there is no family "{like}"{suggestion(like, known)}')
+    if "like" not in entry:
+        _refuse_a_slip(name, known)
     model = known.get(like) or Family(name, None)
     inputs, constants, factors = dict(model.inputs), dict(model.constants), dict(model.factors)
     for key in file.table((*here, "inputs")):
@@ -117,6 +121,7 @@ def _family(file: _File, name: str, known: Mapping[str, Family]) -> Family:
     symbols = {key: sp.Symbol(key) for key in (*inputs, *constants)}
     for key, value in file.table((*here, "factors")).items():
         with file.at(*here, "factors", key):
+            _refuse_a_slip(key, model.factors)
             factors[key] = _formula(value, symbols)
     used = {x.name for formula in factors.values() for x in formula.free_symbols}
     for part in ("inputs", "constants"):
@@ -128,6 +133,12 @@ def _family(file: _File, name: str, known: Mapping[str, Family]) -> Family:
         base = _quantity(BASE, str(entry["base_rate"]), "") if "base_rate" in entry else model.base_fit
     source = entry.get("source") or (model.source and f"{model.source}; changed by the user")
     return Family(name, base, factors, inputs, constants, str(source))
+
+
+def _refuse_a_slip(name: str, known: Collection[str]) -> None:
+    """A mistyped name would add a family or a factor, and leave the one that was meant as it is."""
+    if name not in known and (close := get_close_matches(name.casefold(), known, n=1, cutoff=_NEARLY)):
+        raise ParseError(f'did you mean "{close[0]}"? If this one is new, give it a name that differs more')
 
 
 def _input(key: str, fields: Mapping[str, Any], earlier: Input | None) -> Input:

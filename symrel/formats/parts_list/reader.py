@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -109,6 +110,8 @@ class _Reader:
         samples = (self._cell(row, key) for row in layout.rows for key in numeric)
         self._cells = Cells(samples, sheet.delimiter, decimal)
         self._predictions: dict[tuple[Any, ...], Prediction] = {}
+        # Long lists repeat their values, and a workbook's numbers are of another type than its text.
+        self._value = lru_cache(maxsize=None, typed=True)(self._read_value)
         self._first_lines: dict[str, int] = {}
         self._unnamed: Counter[str] = Counter()
         self._given_families: dict[str, Family] = {}
@@ -350,7 +353,7 @@ class _Reader:
             wanted.append(f"{what} ({where}{f', or --set {name}=...' * (name not in _COLUMN_OF)})")
         return " and no ".join(wanted)
 
-    def _value(self, key: str, text: str, column_unit: str, own_unit: str) -> sp.Expr:
+    def _read_value(self, key: str, text: str, column_unit: str, own_unit: str) -> sp.Expr:
         try:
             number: Fraction = self._cells.setting(key, text, column_unit, own_unit)
         except ParseError as error:
