@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import sympy as sp
@@ -12,7 +13,7 @@ from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
 from symrel.markov.digraph import reached
 from symrel.markov.elimination import accumulate
-from symrel.markov.slots import Bank, Move, Phases, Slot, own_chain, times
+from symrel.markov.slots import Bank, Move, Phases, Slot, check_start, own_chain, times
 from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby, innermost, recovers
 from symrel.model.node import Node, bottom_up
 from symrel.model.parts import Component, HouseEvent
@@ -25,6 +26,9 @@ Status = list[int]
 # A Standby remembers the position of its running unit, or -1 - (failed units) while it is down, or this
 # for the moment after the running one among counted copies has failed.
 _LOST = None
+# Each state costs a pass over the model, or several, so a large model may have fewer states.
+_NODES_PER_STATE = 60
+_PASSES_WITH_MEMORY = 2
 
 
 def is_bank(node: Node) -> bool:
@@ -50,6 +54,8 @@ class Crowd(Slot):
     def __init__(self, copies: Copies) -> None:
         self.size = int(copies.n)
         self.block = Assembly(copies.block, _shared_leaves(copies))
+        self._failed_in = cache(lambda inner, shared: self.block.status(inner, shared)[-1])
+        self._moves_from = cache(lambda inner, pace: list(self.block.moves(inner, pace)))
         self.scalable = all(slot.scalable for slot in self.block.slots)
         self.pausable = all(slot.pausable for slot in self.block.slots)
 
@@ -62,13 +68,13 @@ class Crowd(Slot):
         return tuple(sorted((+counts).items()))
 
     def start(self) -> dict[Any, sp.Expr]:
-        one = self.block.start()
+        one = self.block.start
         if len(one) == 1 and self.size:
             return {((*one, self.size),): sp.S.One}
         chances: dict[Any, sp.Expr] = {(): sp.S.One}
         for _ in range(self.size):
             earlier, chances = chances, {}
-            _check_start(len(earlier) * len(one) * self.size)
+            check_start(len(earlier) * len(one) * self.size)
             for state, chance in earlier.items():
                 for inner, inner_chance in one.items():
                     accumulate(chances, self._moved(state, None, inner), chance * inner_chance)
@@ -76,23 +82,15 @@ class Crowd(Slot):
 
     def moves(self, state: State, pace: sp.Expr) -> Iterator[Move]:
         for inner, count in state:
-            for move in self.block.moves(inner, pace):
+            for move in self._moves_from(inner, pace):
                 yield move._replace(state=self._moved(state, inner, move.state), count=count * move.count)
 
     def failed(self, state: State, shared: Sequence[int]) -> int:
-        return sum(count * self.block.status(inner, shared)[-1] for inner, count in state)
+        return sum(count * self._failed_in(inner, tuple(shared)) for inner, count in state)
 
     def words(self, state: State) -> list[str]:
         described = ((count, self.block.words(inner)) for inner, count in state)
         return [f"{count} ({', '.join(words)})" for count, words in described if words]
-
-
-def _check_start(size: int) -> None:
-    if size > current_limits().terms * 4:
-        raise TooLarge(
-            "too many parts given by q take part in this chain, and each doubles its initial states; "
-            "join them into fewer events, or raise limits(terms=...)"
-        )
 
 
 class Assembly:
@@ -110,6 +108,10 @@ class Assembly:
         holders = [i for i, node in enumerate(self.nodes) if _has_slot(node) and i not in self._shared]
         self.slots = [_slot(self.nodes[i]) for i in holders]
         self._memories = [i for i, node in enumerate(self.nodes) if isinstance(node, Standby | PriorityAnd)]
+        passes = _PASSES_WITH_MEMORY if self._memories else 1
+        self._work_left = max(current_limits().states, 10_000) * _NODES_PER_STATE * passes
+        if len(self.slots) * len(self.nodes) > self._work_left:
+            raise too_many_states(root)
         self._entry = {node: entry for entry, node in enumerate([*holders, *self._memories])}
         self._tests = [(i, self._test(i)) for i in self._below if i not in self._shared]
         # For each slot, the dynamic nodes that set its pace, each with the unit that holds the slot.
@@ -119,6 +121,7 @@ class Assembly:
                 self._govern(position, node)
         self._dynamic = any(self._governors)
         self._settled: dict[State, dict[State, sp.Expr]] = {}
+        self._down: dict[State, bool] = {}
 
     def _test(self, position: int) -> Callable[[State, Status], int]:
         node, below, entry = self.nodes[position], self._below[position], self._entry.get(position, 0)
@@ -178,6 +181,9 @@ class Assembly:
             self._governors[self._entry[inner]].append((position, held_by[0]))
 
     def status(self, state: State, shared: Sequence[int] = ()) -> Status:
+        self._work_left -= len(self.nodes)
+        if self._work_left < 0:
+            raise too_many_states(self.nodes[-1])
         down = [0] * len(self.nodes)
         for position, failed in zip(self._shared, shared, strict=False):
             down[position] = failed
@@ -185,15 +191,21 @@ class Assembly:
             down[position] = test(state, down)
         return down
 
+    def is_down(self, state: State) -> bool:
+        if state not in self._down:
+            self._down[state] = bool(self.status(state)[-1])
+        return self._down[state]
+
+    @cached_property
     def start(self) -> dict[State, sp.Expr]:
         chances: dict[State, sp.Expr] = {(): sp.S.One}
         for slot in self.slots:
             own = {state: chance for state, chance in slot.start().items() if chance != 0}
-            _check_start(len(chances) * len(own))
+            check_start(len(chances) * len(own))
             chances = {(*state, x): chance * own[x] for state, chance in chances.items() for x in own}
         settled: dict[State, sp.Expr] = {}
         for state, chance in chances.items():
-            for outcome, share in self._settle((*state, *[0] * len(self._memories))).items():
+            for outcome, share in self.settled((*state, *[0] * len(self._memories))).items():
                 accumulate(settled, outcome, chance * share)
         return settled
 
@@ -212,11 +224,11 @@ class Assembly:
                 if running is not None and not move.repairs:
                     standby: Any = self.nodes[running]
                     branches = [
-                        (_with(following, self._entry[running], _LOST), 1, move.rate),
+                        (replaced(following, self._entry[running], _LOST), 1, move.rate),
                         (following, move.count - 1, times(standby.dormant, move.rate)),
                     ]
                 for unsettled, count, rate in branches:
-                    for outcome, share in self._settle(unsettled).items() if count and rate != 0 else ():
+                    for outcome, share in self.settled(unsettled).items() if count and rate != 0 else ():
                         yield Move(outcome, count, times(share, rate), move.part, move.repairs)
 
     def _pace(self, entry: int, state: State, down: Status, pace: sp.Expr) -> tuple[sp.Expr, int | None]:
@@ -232,24 +244,31 @@ class Assembly:
                 running = position
         return pace, running
 
-    def _settle(self, state: State) -> dict[State, sp.Expr]:
+    def runs(self, entry: int, state: State) -> bool:
+        """Whether a slot can fail in this state."""
+        return not self._governors[entry] or self._pace(entry, state, self.status(state), sp.S.One)[0] != 0
+
+    def settled(self, state: State) -> dict[State, sp.Expr]:
         """Where a change leads once the dynamic nodes have answered it, innermost first."""
+        if not self._memories:
+            return {state: sp.S.One}
         if state not in self._settled:
-            chances = {state: sp.S.One}
+            outcomes = [(state, self.status(state), sp.S.One)]
             for position in self._memories:
-                earlier, chances = chances, {}
-                for each, chance in earlier.items():
-                    for memory, share in self._remembered(position, each):
-                        if share != 0:
-                            accumulate(
-                                chances, _with(each, self._entry[position], memory), times(chance, share)
-                            )
-            self._settled[state] = chances
+                entry, earlier, outcomes = self._entry[position], outcomes, []
+                for each, down, chance in earlier:
+                    for memory, share in self._remembered(position, each[entry], down):
+                        if memory == each[entry]:
+                            outcomes.append((each, down, chance))
+                        elif share != 0:
+                            following = replaced(each, entry, memory)
+                            outcomes.append((following, self.status(following), times(chance, share)))
+            self._settled[state] = {each: chance for each, _, chance in outcomes}
         return self._settled[state]
 
-    def _remembered(self, position: int, state: State) -> list[tuple[int, sp.Expr]]:
-        node, memory, status = self.nodes[position], state[self._entry[position]], self.status(state)
-        down = [status[i] for i in self._below[position]]
+    def _remembered(self, position: int, memory: Any, status: Status) -> list[tuple[int, sp.Expr]]:
+        """A node's next memory with its chance, which is 1 where the memory stays as it is."""
+        node, down = self.nodes[position], [status[i] for i in self._below[position]]
         if not isinstance(node, Standby):
             return [(int(memory or down != sorted(down, reverse=True)), sp.S.One)]
         ready, stopped = self._ready(position, status), -1 - sum(down)
@@ -291,7 +310,7 @@ def _slot(node: Node) -> Slot:
     return Bank(node, 1)
 
 
-def _with(state: State, entry: int, value: Any) -> State:
+def replaced(state: State, entry: int, value: Any) -> State:
     return (*state[:entry], value, *state[entry + 1 :])
 
 
@@ -304,6 +323,15 @@ def _joined(network: Network, working: Sequence[bool]) -> bool:
                 links.setdefault(b, []).append(a)
     terminals: list[Any] = [network.source, network.sink]
     return terminals[1] in reached(links, terminals[:1])
+
+
+def too_many_states(system: Node) -> TooLarge:
+    return TooLarge(
+        f"the Markov chain of {system.label} is past the limit of {current_limits().states:,} "
+        "states; use Copies for equal parts, raise limits(states=...), or ask for unavailability or "
+        "failure_frequency, which need no chain for parts that are repaired independently",
+        element=system.name,
+    )
 
 
 def _unclear(node: Dynamic, part: Node, problem: str) -> Unsupported:

@@ -4,18 +4,18 @@ from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from fractions import Fraction
 from itertools import groupby
-from math import comb, prod
 from typing import Any
 
 import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.bounds import current_limits
-from symrel.errors import ModelError, TooLarge, Unsupported
-from symrel.markov.assembly import Assembly, State, is_bank
+from symrel.errors import ModelError, Unsupported
+from symrel.markov.assembly import Assembly, State, is_bank, too_many_states
 from symrel.markov.elimination import accumulate
 from symrel.markov.lumping import reduced
-from symrel.markov.slots import Bank, Folded, Move, clock_of, own_chain, times
+from symrel.markov.size import fewest_states
+from symrel.markov.slots import Folded, Move, clock_of, own_chain, times
 from symrel.model.chain import Arrows, MarkovChain, search
 from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby, innermost, recovers
 from symrel.model.inventory import checked_system, inventory
@@ -26,8 +26,6 @@ from symrel.model.structure import Copies, Negating, Or, Series, Vote, leaf_name
 from symrel.model.unroll import type_name, unroll
 
 _FAILED = "failed"
-# Each state costs a pass over the model, so a large model may have fewer states.
-_NODES_PER_STATE = 60
 # With fewer leaves, lumping finds the same symmetry, and the states keep every part's name.
 _COUNTED_FROM = 7
 _NAMES_JOINED = 3
@@ -216,56 +214,29 @@ class _Builder:
         self.rank = {name: ranks[type_name(name, ranks)] for name in inventory(self.system).parts}
         self.nodes = bottom_up(self.system)
         self.final = absorbing or not any(recovers(x) or isinstance(x, Negating) for x in self.nodes)
-        self.work_left = max(current_limits().states, 10_000) * _NODES_PER_STATE
-        self._down: dict[State, bool] = {}
 
     def chain(self) -> MarkovChain:
-        self._predict()
+        if fewest_states(self.assembly, stops=self.final) > current_limits().states:
+            raise too_many_states(self.system)
         start: dict[Hashable, sp.Expr] = {}
-        for state, chance in self.assembly.start().items():
+        for state, chance in self.assembly.start.items():
             accumulate(start, self._key(state, ()), chance)
         index = {key: position for position, key in enumerate(start)}
         arrows = Arrows.of(search(index, self._rule, self.name))
         keys: list[Any] = list(index)
-        down = [position for position, key in enumerate(keys) if key == _FAILED or self._is_down(key[0])]
+        down = [
+            position for position, key in enumerate(keys) if key == _FAILED or self.assembly.is_down(key[0])
+        ]
         chances = enumerate(start.values()) if len(start) > 1 else [(0, sp.S.One)]
         return MarkovChain.numbered(
             self._names(keys), arrows, chances, down, self.clock, self.name, self._notes()
         )
 
-    def _predict(self) -> None:
-        banks = [slot for slot in self.assembly.slots if isinstance(slot, Bank) and slot.rate != 0]
-        free = not self.final and not any(isinstance(node, Dynamic) for node in self.nodes)
-        if free and prod(bank.size + 1 for bank in banks) > current_limits().states:
-            raise self._too_large()
-        # However early a vote stops, it works with any set of few enough failed inputs.
-        root = self.system
-        if isinstance(root, Vote) and len(banks) == len(root.inputs) == len(self.nodes) - 1:
-            failed = min(int(root.total - root.needed), len(banks) // 2)
-            if comb(len(banks), max(failed, 0)) > current_limits().states:
-                raise self._too_large()
-
-    def _too_large(self) -> TooLarge:
-        return TooLarge(
-            f"the Markov chain of {self.system.label} is past the limit of {current_limits().states:,} "
-            "states; use Copies for equal parts, raise limits(states=...), or ask for unavailability or "
-            "failure_frequency, which need no chain for parts that are repaired independently",
-            element=self.name,
-        )
-
-    def _is_down(self, state: State) -> bool:
-        if state not in self._down:
-            self.work_left -= len(self.nodes)
-            if self.work_left < 0:
-                raise self._too_large()
-            self._down[state] = bool(self.assembly.status(state)[-1])
-        return self._down[state]
-
     def _key(self, state: State, queue: tuple[str, ...]) -> Hashable:
-        return _FAILED if self._is_down(state) and self.absorbing else (state, queue)
+        return _FAILED if self.assembly.is_down(state) and self.absorbing else (state, queue)
 
     def _rule(self, key: Any) -> Iterator[tuple[Hashable, sp.Expr]]:
-        if key == _FAILED or (self.final and self._is_down(key[0])):
+        if key == _FAILED or (self.final and self.assembly.is_down(key[0])):
             return
         rates: dict[Hashable, list[sp.Expr]] = {}
         for move, count, queue in self._served(list(self.assembly.moves(key[0])), key[1]):

@@ -36,6 +36,8 @@ Groups = Sequence[Sequence[int]]
 _FREQUENCY = sp.Dummy("s", positive=True)
 _NODES_PER_TERM = 20
 _LONGEST_ROW = 30
+# Every term holds a power of every symbol, so beyond this many each operation costs more.
+_CHEAP_SYMBOLS = 40
 # SymPy prints and substitutes by recursion, several frames for each level.
 _DEEPEST = 40
 
@@ -46,6 +48,8 @@ class Exact:
     def __init__(self, chain: MarkovChain, *extra: Expr, unit: Expr = sp.S.One, effort: float = 1) -> None:
         check_size(chain)
         rates = {rate: _divided(rate, unit) for rate in chain.arrows.rates}
+        symbols = set().union(*(rate.free_symbols for rate in rates.values()))
+        effort /= max(1, len(symbols) / _CHEAP_SYMBOLS)
         self.field = Field([*rates.values(), *(chance for _, chance in chain.start), *extra], effort)
         arrows = ((a, b, self.field.of(rates[rate])) for a, b, rate in chain.arrows)
         self.rows = rows_of(len(chain.states), (arrow for arrow in arrows if arrow[2]))

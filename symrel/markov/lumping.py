@@ -89,22 +89,29 @@ def _merged(
     )
 
 
+def _monomials(shape: sp.Expr) -> list[tuple[Hashable, Fraction]]:
+    # A ring of its own, since each term of one ring for all rates would hold a power of every symbol.
+    ring = PolynomialRing([shape])
+    try:
+        top, bottom = ring.fraction(shape)
+    except (TooLarge, ZeroDivisionError):
+        return [(shape, Fraction(1))]
+    content = bottom.content()
+    below = ring.to_expr(bottom / content)
+    return [
+        (
+            (frozenset(x for x in zip(ring.generators, powers, strict=False) if x[1]), below),
+            Fraction(int(c), int(content)),
+        )
+        for powers, c in top.terms()
+    ]
+
+
 def _multiples(rates: Sequence[sp.Expr]) -> list[Multiples]:
     split = [[term.as_coeff_Mul(rational=True) for term in sp.Add.make_args(rate)] for rate in rates]
-    shapes = list(dict.fromkeys(shape for terms in split for _, shape in terms))
-    ring = PolynomialRing(shapes)
+    shapes = dict.fromkeys(shape for terms in split for _, shape in terms)
     numbers: dict[Hashable, int] = {}
-
-    def monomials(shape: sp.Expr) -> list[tuple[Hashable, Fraction]]:
-        try:
-            top, bottom = ring.fraction(shape)
-        except (TooLarge, ZeroDivisionError):
-            return [(shape, Fraction(1))]
-        content = bottom.content()
-        below = str(bottom / content)
-        return [((powers, below), Fraction(int(c), int(content))) for powers, c in top.terms()]
-
-    expanded = {x: [(numbers.setdefault(m, len(numbers)), c) for m, c in monomials(x)] for x in shapes}
+    expanded = {x: [(numbers.setdefault(m, len(numbers)), c) for m, c in _monomials(x)] for x in shapes}
     exact = [
         [(m, c * Fraction(int(scale.p), int(scale.q))) for scale, shape in terms for m, c in expanded[shape]]
         for terms in split

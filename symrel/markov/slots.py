@@ -33,6 +33,14 @@ def times(a: Any, b: sp.Expr) -> sp.Expr:
     return a * b
 
 
+def check_start(size: int) -> None:
+    if size > current_limits().terms * 4:
+        raise TooLarge(
+            "too many parts given by q take part in this chain, and each doubles its initial states; "
+            "join them into fewer events, or raise limits(terms=...)"
+        )
+
+
 class Slot:
     """Something with a state of its own. States are nested tuples of integers, so they sort."""
 
@@ -75,6 +83,7 @@ class Bank(Slot):
         q, n = self.part.q, self.size
         if q is None:
             return {0: sp.S.One}
+        check_start(n)
         return {i: sp.binomial(n, i) * q**i * (1 - q) ** (n - i) for i in range(n + 1)}
 
     def moves(self, state: int, pace: sp.Expr) -> Iterator[Move]:

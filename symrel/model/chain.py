@@ -21,9 +21,10 @@ from symrel.progress import track
 Rule = Callable[[Any], Iterable[tuple[Any, Any]] | Mapping[Any, Any] | None]
 Start = tuple[tuple[int, sp.Expr], ...]
 
-# These two stop a rule that yields for ever, or whose states grow for ever, before memory runs out.
+# These stop a rule that yields for ever, or whose states grow for ever, before memory runs out.
 _TRANSITIONS_PER_STATE = 40
 _BYTES_PER_STATE = 1_000
+_LARGEST_STATE = 200_000
 _REPR_TRANSITIONS = 12
 
 
@@ -331,32 +332,58 @@ def _too_many_states(limit: int, cause: str = "") -> TooLarge:
 
 def search(index: dict[Hashable, int], rule: Rule, name: str | None) -> Iterator[tuple[int, int, sp.Expr]]:
     """Breadth first. `index` gains each state as it is found."""
-    limit = current_limits().states
-    states, read = list(index), _rate_reader(name)
-    moves_left, bytes_left = (max(limit, 10_000) * x for x in (_TRANSITIONS_PER_STATE, _BYTES_PER_STATE))
-    for source, state in enumerate(track(iter(states), "Exploring states")):
-        moves = rule(state) or ()
-        if not isinstance(moves, Iterable):
-            raise ModelError(f"the rule must yield (next_state, rate), but gave {moves!r}", element=name)
+    # The rates are read only once the search has ended, since that takes far longer than the search.
+    rows, states, read = _explored(index, rule, name)[::-1], list(index), _rate_reader(name)
+    for source, state in enumerate(states):
         row: dict[int, sp.Expr] = {}
-        for move in moves.items() if isinstance(moves, Mapping) else moves:
-            if not (isinstance(move, tuple | list) and len(move) == 2):
-                raise ModelError(f"the rule must yield (next_state, rate), but gave {move!r}", element=name)
-            following, moves_left = _hashable(move[0], name), moves_left - 1
-            if moves_left < 0:
-                raise _too_many_states(limit, "has a rule that yields transitions without end")
-            rate = read(move[1], state, following)
-            if rate is sp.S.Zero:
-                continue
-            target = index.setdefault(following, len(states))
-            if target == len(states):
-                states.append(following)
-                bytes_left -= sys.getsizeof(following)
-                if len(states) > limit or bytes_left < 0:
-                    raise _too_many_states(limit, "has states that keep growing" * (bytes_left < 0))
+        for target, given in zip(*rows.pop(), strict=True):
+            rate = read(given, state, states[target])
             if target in row:
                 for term in (row[target], rate):
-                    Requirement(term, Domain.NONNEGATIVE, _arrow_text(state, following, name), name).check()
+                    what = _arrow_text(state, states[target], name)
+                    Requirement(term, Domain.NONNEGATIVE, what, name).check()
                 rate += row[target]
             row[target] = rate
         yield from ((source, target, rate) for target, rate in row.items() if target != source)
+
+
+def _explored(index: dict[Hashable, int], rule: Rule, name: str | None) -> list[tuple[list[int], list[Any]]]:
+    """For each state, the states that follow it and their rates as given."""
+    limit, states, rows = current_limits().states, list(index), []
+    roomy = max(limit, 10_000)
+    moves_left, bytes_left = roomy * _TRANSITIONS_PER_STATE, roomy * _BYTES_PER_STATE
+    for state in track(iter(states), "Exploring states"):
+        moves = rule(state) or ()
+        if not isinstance(moves, Iterable):
+            raise ModelError(f"the rule must yield (next_state, rate), but gave {moves!r}", element=name)
+        targets, rates = [], []
+        for count, move in enumerate(moves.items() if isinstance(moves, Mapping) else moves):
+            if not (isinstance(move, tuple | list) and len(move) == 2):
+                raise ModelError(f"the rule must yield (next_state, rate), but gave {move!r}", element=name)
+            following, rate, moves_left = _hashable(move[0], name), move[1], moves_left - 1
+            if moves_left < 0 or count > roomy:
+                raise _too_many_states(limit, "has a rule that yields transitions without end")
+            if not isinstance(rate, sp.Expr | int | float):
+                rate = exact(rate, _arrow_text(state, following, name))
+            if rate.is_Number and rate.is_zero if isinstance(rate, sp.Expr) else rate == 0:
+                continue
+            targets.append(index.setdefault(following, len(states)))
+            rates.append(rate)
+            if targets[-1] == len(states):
+                states.append(following)
+                size = _deep_size(following) if len(states).bit_count() == 1 else sys.getsizeof(following)
+                if (bytes_left := bytes_left - size) < 0 or size > _LARGEST_STATE:
+                    raise _too_many_states(limit, "has states that keep growing")
+                if len(states) > limit:
+                    raise _too_many_states(limit)
+        rows.append((targets, rates))
+    return rows
+
+
+def _deep_size(state: Hashable) -> int:
+    size, pending = sys.getsizeof(state), [state]
+    while pending and size <= _LARGEST_STATE:
+        if isinstance(item := pending.pop(), tuple | frozenset):
+            size += sys.getsizeof(item)
+            pending.extend(item)
+    return size

@@ -89,3 +89,41 @@ def test_a_long_chain_through_the_verbs():
     assert slope == pytest.approx(0.5, rel=1e-10)
     with pytest.raises(sr.TooLarge, match="evaluate"):
         sr.reliability(chain)
+
+
+def _unlike(count, repair=50):
+    return [sr.Component(f"unit {i}", i + 1, repair) for i in range(count)]
+
+
+def _pairs(kind, parts):
+    return [kind(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        sr.Series(*_pairs(sr.Parallel, _unlike(30, None))),
+        sr.Series(*_pairs(sr.Standby, _unlike(30))),
+        sr.KOutOfN(15, *_unlike(30, None)),
+        sr.Standby(*_unlike(30, None), dormant=0.1),
+        sr.PriorityAnd(*_unlike(30, None)),
+        sr.Standby(sr.Copies(sr.Component("spare", 1, 2), 10**7)),
+    ],
+)
+def test_a_hopeless_chain_is_refused_before_it_is_explored(system, monkeypatch):
+    monkeypatch.setattr("symrel.markov.build.search", None)
+    with pytest.raises(sr.TooLarge, match="300,000 states"):
+        sr.to_markov(system)
+
+
+@pytest.mark.parametrize(
+    ("initial", "rule"),
+    [
+        ((), lambda state: [((state,), 1)]),
+        (1, lambda state: [(state * state + 1, 1)]),
+        (0, lambda state: iter(lambda: (1, 1), None)),
+    ],
+)
+def test_rules_that_grow_or_yield_for_ever(initial, rule):
+    with sr.limits(states=10_000), pytest.raises(sr.TooLarge, match=r"keep growing|without end"):
+        sr.MarkovChain.explore(initial, rule)

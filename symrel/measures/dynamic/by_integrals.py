@@ -120,8 +120,8 @@ class _OverInputs(DynamicLifetime):
 
     def too_many(self) -> TooLarge:
         return TooLarge(
-            f"{self.block.label} has too many inputs without constant rates for its integrals to be nested; "
-            "give them Erlang laws or constant rates, which need no integral"
+            f"{self.block.label} has too many inputs for nested integrals, and no Markov chain within the "
+            "limits; give its inputs constant rates or Erlang laws, or use fewer of them"
         )
 
     def time_scales(self, graph: Graph) -> list[Term]:
