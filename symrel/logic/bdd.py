@@ -95,9 +95,13 @@ class _Oversized(Exception):
     pass
 
 
+def _largest() -> int:
+    return max(current_limits().nodes // _COST_OF_EXTRACTION, _ALWAYS_EXTRACTED)
+
+
 def _check_size(nodes: int) -> None:
     """Give up at the first function that is larger than the finished diagram may be."""
-    if nodes > max(current_limits().nodes // _COST_OF_EXTRACTION, _ALWAYS_EXTRACTED):
+    if nodes > _largest():
         raise _Oversized
 
 
@@ -181,7 +185,7 @@ class _Builder:
             return int(growth)
 
         result = ite_in_pieces(self.manager, (f, g, h), watch) if may_be_long else f.ite(g, h)
-        if (growth := watch()) > _LONG_GROWTH:
+        if (growth := watch()) > _LONG_GROWTH and before + growth > _largest():
             _check_size(result.node_count())
         self._recent_growth = max(growth, self._recent_growth // 2)
         return result

@@ -5,21 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from math import comb
 from typing import TypeVar
 
 import sympy as sp
-from flint import fmpz, fmpz_poly
+from flint import fmpz_poly
 
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.circuit import Count, as_count
 from symrel.logic.families import Family, Single, singles, total_weight
-from symrel.logic.walk import Arithmetic, Chance
+from symrel.logic.walk import LONGEST_COUNT_BITS, Arithmetic
 
 Kind = TypeVar("Kind", bound=Hashable)
 
 _MOST_ORDERS = 2_000
-_LONGEST_COUNT_BITS = 3_000_000
+_SHORT_BITS = 50_000
 # Each of these two comes to a few seconds.
 _MOST_BITS_MULTIPLIED = 2_000_000_000
 _PRODUCTS_PER_KIND = 400
@@ -76,7 +75,7 @@ class _OrderArithmetic(Arithmetic[_Orders]):
         self._bits_left = _MOST_BITS_MULTIPLIED
 
     def spend(self, bits: int) -> None:
-        self._bits_left -= bits
+        self._bits_left -= bits if bits > _SHORT_BITS else 0
         if self._bits_left < 0:
             raise _too_many_digits()
 
@@ -86,19 +85,10 @@ class _OrderArithmetic(Arithmetic[_Orders]):
     def power(self, base: _Orders, exponent: sp.Expr) -> _Orders:
         n = int(exponent)
         bits = n * int(base.counts(1) - 1).bit_length()
-        if bits > _LONGEST_COUNT_BITS:
+        if bits > LONGEST_COUNT_BITS:
             raise _too_many_digits()
         self.spend((n * base.counts.degree() + 1) * (bits + 64) if base.counts else 0)
         return _Orders(base.lowest * n, base.counts**n, self.spend)
-
-    def exactly(self, working: sp.Expr, count: sp.Expr, chance: Chance[_Orders]) -> _Orders:
-        fewer, n = int(min(working, count - working)), int(count)
-        if fewer < 0:
-            return self.sum([])
-        if fewer * n.bit_length() > _LONGEST_COUNT_BITS:
-            raise _too_many_digits()
-        ways = _Orders(0, fmpz_poly([fmpz.bin_uiui(n, fewer) if n < 2**32 else comb(n, fewer)]), self.spend)
-        return ways * self.power(chance.works, working) * self.power(chance.fails, count - working)
 
 
 def count_by_kinds(

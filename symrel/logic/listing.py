@@ -51,14 +51,15 @@ def _bits(mask: int) -> Iterator[int]:
         mask &= mask - 1
 
 
-def _orders(exact: int) -> _Semiring:
+def _orders(exact: int, highest: int | None) -> _Semiring:
     """Bit i says that there is a set of order i. Only the lowest `exact` orders are sure to be there."""
+    wanted = -1 if highest is None or highest > _LARGEST_SET else (2 << highest) - 1
 
     def sums(a: int, b: int) -> int:
         if a.bit_length() + b.bit_length() > _LARGEST_SET:
             raise TooLarge(f"sets of more than {_LARGEST_SET:,} parts can be counted, but not listed")
         sparse, dense = (a, b) if a.bit_count() <= b.bit_count() else (b, a)
-        return reduce(operator.or_, (dense << bit for bit in islice(_bits(sparse), exact)), 0)
+        return wanted & reduce(operator.or_, (dense << bit for bit in islice(_bits(sparse), exact)), 0)
 
     return _Semiring(0, 1, operator.or_, sums)
 
@@ -135,11 +136,11 @@ def _start(family: Family) -> Place:
 class Lister:
     """Sees every family as a zero-suppressed diagram, whose steps take a member or pass it by."""
 
-    def __init__(self, families: Sequence[Family]) -> None:
-        self.families = families
+    def __init__(self, families: Sequence[Family], highest: int | None = None) -> None:
+        self.families, self.highest = families, highest
         self.top = len(families) - 1
         self._exact_orders = _FIRST_ORDERS
-        self.orders = _Summary(families, _orders(_FIRST_ORDERS), lambda _: 0b10)
+        self.orders = _Summary(families, _orders(_FIRST_ORDERS, highest), lambda _: 0b10)
         self._rows = {
             i: [(), (), *f.table.rows()] for i, f in enumerate(families) if isinstance(f, Selection)
         }
@@ -159,11 +160,12 @@ class Lister:
         onward = (member, passed + 1) if passed + 1 < copies else (member + 1, 0)
         return family, copy * copies + passed, (*onward, wanted - 1), (*onward, wanted)
 
-    def by_order(self, highest: int | None) -> Iterator[list[Part]]:
+    def by_order(self) -> Iterator[list[Part]]:
+        highest = self.highest
         for rank in count():
             if rank >= self._exact_orders:
                 self._exact_orders *= _FIRST_ORDERS
-                self.orders = _Summary(self.families, _orders(self._exact_orders), lambda _: 0b10)
+                self.orders = _Summary(self.families, _orders(self._exact_orders, highest), lambda _: 0b10)
             order = next(islice(_bits(self.orders.whole[self.top]), rank, None), None)
             if order is None or (highest is not None and order > highest):
                 return
@@ -192,9 +194,7 @@ class Lister:
                         later = ((index, taken, copy, order - own), rest) if own < order else rest
                         stack.append((((member, starts[member], inner, own), later), chosen))
 
-    def by_probability(
-        self, chances: Mapping[int, float], highest: int | None = None
-    ) -> Iterator[list[Part]]:
+    def by_probability(self, chances: Mapping[int, float]) -> Iterator[list[Part]]:
         """Best first, with the exact cost of the best completion as each branch's priority."""
         costs = _Summary(self.families, _LEAST, lambda index: _cost(chances[index]))
         sizes = _Summary(self.families, _LEAST, lambda _: 1)
@@ -202,7 +202,7 @@ class Lister:
         heap: list[tuple[float, int, float, Linked, Linked]] = []
 
         def push(cost: float, size: float, tasks: Linked, chosen: Linked) -> None:
-            if size < math.inf and (highest is None or size <= highest):
+            if size < math.inf and (self.highest is None or size <= self.highest):
                 heapq.heappush(heap, (cost, next(newest_first), size, tasks, chosen))
 
         push(costs.whole[self.top], sizes.whole[self.top], ((self.top, starts[self.top], 0), None), None)

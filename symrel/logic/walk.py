@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import reduce
+from math import comb
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import sympy as sp
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 N = TypeVar("N", bound=Any)
 
+LONGEST_COUNT_BITS = 3_000_000
 _MOST_VOTING_STEPS = 3_000_000
 _VOTING_STEPS_PER_TERM = 8
 _STEPS_OF_A_TERM = 100
@@ -101,7 +103,7 @@ class Arithmetic(Generic[N]):
 
     def exactly(self, working: sp.Expr, count: sp.Expr, chance: Chance[N]) -> N:
         """Exactly `working` of `count` copies work."""
-        ways = sp.binomial(count, working)
+        ways = _ways(count, working)
         if ways == 0 and working.free_symbols and foregone(working + 1, count + 1) is None:
             ways = sp.binomial(count, working, evaluate=False)  # SymPy takes -r as negative, but r may be 0.
         if ways == 0:
@@ -277,6 +279,15 @@ class Plain(Arithmetic[N]):
 
     def constant(self, value: sp.Expr) -> N:
         return self.number(value)
+
+
+def _ways(count: sp.Expr, chosen: sp.Expr) -> sp.Expr:
+    if not (count.is_Integer and chosen.is_Integer and 0 <= chosen <= count):
+        return sp.binomial(count, chosen)
+    n, k = int(count), int(chosen)
+    if min(k, n - k) * n.bit_length() > LONGEST_COUNT_BITS:
+        raise TooLarge(f"the number of ways to choose {k:,} of {n:,} has too many digits; use fewer copies")
+    return sp.Integer(comb(n, k))
 
 
 def opposites(members: Members[N]) -> Members[N]:

@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 
 _FIRST_ROOM = 20_000
 _GROWTH = 12
+_ROWS_FOR_A_FORECAST = 10_000
 
 
 def minimal_sets(
@@ -72,6 +73,8 @@ def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple
         found: list[Function] = [never, never]
         for level, high, low in family.rows():
             checkpoint()
+            if len(some) % _ROWS_FOR_A_FORECAST == 0:
+                _forecast(manager, len(some) / len(family))
             true = variables[level, False]
             some.append(true & some[high] | some[low] if level > highest else never)
             if level > deepest:
@@ -86,6 +89,11 @@ def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple
 
     used, table = _with_room(BCDDManager, len(keys), len(family), build)
     return [keys[position] for position in used], table
+
+
+def _forecast(manager: Manager, share_done: float) -> None:
+    if manager.approx_num_inner_nodes() > share_done * current_limits().nodes:
+        raise past_node_limit("the diagram of the cut sets that hold a part", "use criticality importance")
 
 
 def _with_room(

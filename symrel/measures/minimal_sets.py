@@ -78,11 +78,11 @@ class MinimalSets(Set[frozenset[str]]):
         lister, leaves = sets._lister, [unit.part for unit in sets._units.values()]
         sides = chances_in_floats(sets._model, leaves, values, at)
         chances = {index: chance[self._cuts] for index, chance in zip(sets._units, sides, strict=True)}
-        found = lister.by_probability(chances, self.max_order) if ranked else lister.by_order(self.max_order)
+        found = lister.by_probability(chances) if ranked else lister.by_order()
         return ((sets._named(parts), prod((chances[i] for i, _ in parts), start=1.0)) for parts in found)
 
     def __iter__(self) -> Iterator[frozenset[str]]:
-        return map(self._named, self._lister.by_order(self.max_order))
+        return map(self._named, self._lister.by_order())
 
     def __len__(self) -> int:
         self._require_numbers()
@@ -119,16 +119,15 @@ class MinimalSets(Set[frozenset[str]]):
         return type(self), (self._system, self._cuts, self.max_order)
 
     def __repr__(self) -> str:
-        kind = "cut" if self._cuts else "path"
+        count = self.count()
+        kind = f"minimal {'cut' if self._cuts else 'path'} set{'s' * (count != 1)}"
         if has_symbols(self._families):
-            return f"<{self.count()} minimal {kind} sets>"
-        count = (
-            f"{self.count():,}" if self.count() < 10**30 else f"about {mpmath.nstr(mpmath.mpf(self.count()))}"
-        )
+            return f"<{count} {kind}>"
+        head = f"{count:,} {kind}" if count < 10**30 else f"about {mpmath.nstr(mpmath.mpf(count))} {kind}"
         if not self or max(self._by_order) > _LONGEST_SHOWN:
-            return f"<{count} minimal {kind} sets>"
+            return f"<{head}>"
         shown = ["{" + ", ".join(sorted(names, key=natural_key)) + "}" for names in islice(self, _SHOWN)]
-        return f"<{count} minimal {kind} sets: {', '.join(shown + ['...'] * (self.count() > _SHOWN))}>"
+        return f"<{head}: {', '.join(shown + ['...'] * (count > _SHOWN))}>"
 
     @cached_property
     def _by_order(self) -> dict[Count, Count]:
@@ -142,7 +141,7 @@ class MinimalSets(Set[frozenset[str]]):
     @cached_property
     def _lister(self) -> Lister:
         self._require_numbers()
-        return Lister(self._families)
+        return Lister(self._families, self.max_order)
 
     @cached_property
     def _singles_by_name(self) -> dict[str, list[int]]:
@@ -155,7 +154,7 @@ class MinimalSets(Set[frozenset[str]]):
         if has_symbols(self._families):
             counts = ", ".join(sorted(x.name for x in inventory(self._system).counts))
             raise Unsupported(
-                f"these sets can be counted but not listed while {counts} have no values; give them, "
+                f"these sets can only be counted, over all orders, without a value for {counts}; give it "
                 "as in system.subs({...})"
             )
 

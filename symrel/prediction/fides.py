@@ -60,6 +60,7 @@ class Phase:
     operating: bool = True
 
     def __post_init__(self) -> None:
+        demand(self.hours, Domain.NONNEGATIVE, "the hours of a phase", None).check()
         if exact(self.cycles, "cycles") != 0 and self.swing is None:
             raise ModelError("a phase with cycles needs their swing, in K")
         if self.cycles == 0 and any(x is not None for x in (self.swing, self.peak, self.cycle_hours)):

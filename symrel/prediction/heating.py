@@ -43,6 +43,9 @@ def device_loss(
     measured = {"the mean current": current.mean, "the RMS current": current.rms}
     checked |= {what: value for what, value in measured.items() if not isinstance(value, Quantity)}
     given = [demand(value, Domain.NONNEGATIVE, what, name) for what, value in checked.items()]
+    if not any(isinstance(value, Quantity) for value in measured.values()):
+        excess = exact(current.rms) - exact(current.mean)
+        given.append(demand(excess, Domain.NONNEGATIVE, "the RMS less the mean current", name))
     mean, rms, U0, R, f, a, b, c = symbols = sp.symbols("mean rms threshold resistance frequency a b c")
     values = (current.mean, current.rms, threshold, resistance, frequency, *switching_energy)
     formula = mean * U0 + R * rms**2 + f * (a + b * mean + c * rms**2)

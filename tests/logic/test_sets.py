@@ -152,6 +152,7 @@ def test_max_order():
     system = sr.Or(A, sr.And(B, C), sr.And(B, D, E))
     assert sr.cut_sets(system, max_order=2) == {frozenset("a"), frozenset("bc")}
     assert sr.cut_sets(system, max_order=0).count() == 0
+    assert list(sr.cut_sets(sr.Or(A, sr.And(sr.Copies(B, 10**6))), max_order=2)) == [{"a"}]
     assert set("bde") not in sr.cut_sets(system, max_order=2)
     with pytest.raises(sr.ModelError, match="max_order"):
         sr.cut_sets(system, max_order=-1)

@@ -143,6 +143,8 @@ def test_rates_from_survival_and_from_an_mttf_keep_their_units():
         (lambda: p.arm_currents(100, 1.2, 0), "modulation index is 1.2, above 1"),
         (lambda: p.fides_rate("igbt", 200, strict=True), "above 175 °C"),
         (lambda: p.fides_rate("igbt", 80, lambda_t=1), "did you mean"),
+        (lambda: p.Phase(-5, 80), "hours of a phase"),
+        (lambda: p.device_loss(p.Current(2, 1), 1, 1), "RMS less the mean"),
         (lambda: p.fides_rate("igbt", []), "at least one phase"),
         (lambda: p.Phase(100, 50, cycles=3), "swing"),
         (lambda: p.device_loss(p.Current(1, 2), 1, 1, switching_energy=(1, 0, 0)), "frequency"),

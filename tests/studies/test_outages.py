@@ -104,6 +104,7 @@ A, B = sr.Component("a", 1e-4, 0.1), sr.Component("b", 1e-4, 0.1)
         (lambda: o.Item("x", 10, 1000), sr.ModelError, "share of the year"),
         (lambda: o.overlap(CABLE), sr.ModelError, "at least one that is out"),
         (lambda: o.overlap(*[CABLE] * 13), sr.TooLarge, "13 items"),
+        (lambda: o.Outages([o.Way("w", 1, 9000)]).evaluate(), sr.ModelError, "more than a year"),
         (lambda: o.Outages([CABLE]), sr.ModelError, "takes ways"),
         (lambda: o.from_cut_sets(A), sr.ModelError, "time_unit"),
         (lambda: o.from_cut_sets(sr.Component("a")), sr.ModelError, "no repair rate"),

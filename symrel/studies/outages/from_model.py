@@ -77,7 +77,7 @@ class _Data:
     def __init__(self, parts: Mapping[str, Node], items: Iterable[Item], time_unit: Any) -> None:
         self._parts, self._time_unit = parts, time_unit
         self._found: dict[str, Item | sp.Expr] = {}
-        for item in map(checked_item, items):
+        for item in map(checked_item, items if isinstance(items, Iterable) else [items]):
             if item.name not in parts:
                 raise ModelError(
                     f'the model has no part "{item.name}"{suggestion(item.name, parts)}', element=item.name
@@ -111,7 +111,10 @@ class _Data:
 
 
 def _by_cut_set(switching: Mapping[Any, Any], cuts: Iterable[tuple[str, ...]]) -> dict[frozenset[str], Any]:
-    times = {frozenset([key] if isinstance(key, str) else key): time for key, time in switching.items()}
+    times = {
+        frozenset(map(str, key if isinstance(key, tuple | frozenset) else [key])): time
+        for key, time in switching.items()
+    }
     known = set(map(frozenset, cuts))
     for names in times:
         if names not in known:

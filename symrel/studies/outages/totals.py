@@ -30,7 +30,7 @@ class Outages:
     notes: tuple[str, ...]
 
     def __init__(self, ways: Iterable[Way], *, notes: Iterable[str] = ()) -> None:
-        listed = (ways,) if isinstance(ways, Way) else tuple(ways)
+        listed = tuple(ways) if isinstance(ways, Iterable) else (ways,)
         for way in listed:
             if not isinstance(way, Way):
                 raise ModelError(f"Outages takes ways, such as failure(item), not a {type(way).__name__}")
@@ -151,6 +151,11 @@ def _duration(way: Way, bound: Mapping[sp.Symbol, sp.Expr], frequency: float) ->
 def _totals(numbers: list[tuple[Any, float, float]]) -> dict[str, float]:
     frequency = sum(n * f for n, f, _ in numbers)
     downtime = sum(n * f * T for n, f, T in numbers)
+    if downtime > YEAR:
+        raise ModelError(
+            f"the outages add up to {downtime:g} h, more than a year; frequencies must be per year and "
+            "durations in hours, and each item out for a small share of the time"
+        )
     return {
         "frequency": frequency,
         "duration": downtime / frequency if frequency else float("nan"),

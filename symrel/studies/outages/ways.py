@@ -175,9 +175,10 @@ def _way(
             "max_order=2 or 3 does, or use failure_frequency() and mean_down_time()"
         )
     devices = protection if isinstance(protection, Mapping) else {}
+    is_list = isinstance(protection, Iterable) and not isinstance(protection, str)
     chances = [
         demand(q, Domain.PROBABILITY, "the probability of failure on demand", failing.name)
-        for q in (devices.values() or (protection if isinstance(protection, Iterable) else [protection]))
+        for q in (devices.values() or (protection if is_list else [protection]))
     ]
     requirements += chances
     duration = failing.repair_time
