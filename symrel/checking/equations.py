@@ -70,9 +70,8 @@ def check_equations(
         hint = "Probability is conserved" + (", and the equations are the chain's." if chain else ".")
         return noted(Verdict("equal", "proof", system.read, hint=hint, _subject=subject), *system.notes)
     hints = [fault.hint for fault in faults.values()]
-    hint = " ".join(hints[:_SHOWN_FAULTS]) + f" {len(hints) - _SHOWN_FAULTS} more states are at fault." * (
-        len(hints) > _SHOWN_FAULTS
-    )
+    unshown = len(hints) - _SHOWN_FAULTS
+    hint = " ".join(hints[:_SHOWN_FAULTS]) + f" {unshown} more states are at fault." * (unshown > 0)
     first = min(faults.values(), key=lambda fault: fault.status != "different")
     parts = {_label(name): titled(fault, f"state {_label(name)}") for name, fault in faults.items()}
     verdict = Verdict(
@@ -123,6 +122,8 @@ def _read(equations: Any, chain: MarkovChain | None, notation: Mapping[Any, Any]
         sp.Eq(*(carried_out(expression_of(x, vocabulary)) for x in sides), evaluate=False)
         for sides in differential
     ]
+    if len({x for equation in read for slope in equation.atoms(sp.Derivative) for x in slope.variables}) > 1:
+        raise ModelError("the derivatives must all be by the same variable, such as t")
     functions = _probabilities(read, calls, known)
     if chain is not None:
         _require_known(read, functions, known, differential, vocabulary)
@@ -176,12 +177,14 @@ def _row(equation: sp.Eq, functions: Mapping[str, Expr]) -> tuple[str, Row]:
             f"{formula_text(equation)} must hold the first derivative of exactly one probability"
         )
     slope = sp.Dummy()
-    used = [x for x in whole.free_symbols | whole.atoms(AppliedUndef) if x.name in functions]
+    named = {x for x in whole.free_symbols | whole.atoms(AppliedUndef) if x.name in functions}
+    # P(0) and P(2t) are not the state's probability.
+    used = [x for x in named if x.is_Symbol or x.args == slopes[0].variables]
     letters = {name: sp.Dummy(name) for name in sorted({x.name for x in used})}
     plain = whole.xreplace({slopes[0]: slope, **{x: letters[x.name] for x in used}})
     scale = -derivative(plain, slope)
     row = {name: derivative(plain, letter) / scale for name, letter in letters.items()}
-    if scale.has(slope, *letters.values()) or any(x.has(slope, *letters.values()) for x in row.values()):
+    if len(used) < len(named) or any(x.has(slope, *letters.values()) for x in (scale, *row.values())):
         row = {"": equation.rhs}
     else:
         row[""] = plain.xreplace(dict.fromkeys([slope, *letters.values()], sp.S.Zero)) / scale

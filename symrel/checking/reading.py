@@ -100,7 +100,8 @@ def by_names(claim: Any, vocabulary: Vocabulary) -> Expr:
         elif not vocabulary.open_ended:
             advice = suggestion(canonical_name(symbol.name), vocabulary.values)
             raise ModelError(f'the claim has the symbol "{symbol.name}", which the model does not{advice}')
-    return expression.xreplace(meanings)
+    # Even a symbol that is put in for itself makes SymPy build the formula anew.
+    return expression.xreplace({x: meaning for x, meaning in meanings.items() if meaning != x})
 
 
 def known_symbols(symbols: Mapping[str, Any] | Iterable[sp.Symbol] | None) -> dict[str, Any]:

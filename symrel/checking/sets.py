@@ -67,8 +67,8 @@ def check_sets(question: Question, claim: Any, values: Mapping[Any, Any] | None)
 
 
 def _shown(sets: Sets, count: int) -> str:
-    listed = ", ".join("{" + ", ".join(sorted(each)) + "}" for each in sets[:_SHOWN])
-    return listed + f" and {count - _SHOWN:,} more" * (count > _SHOWN)
+    first = ", ".join("{" + ", ".join(sorted(each)) + "}" for each in sets[:_SHOWN])
+    return first + f" and {count - _SHOWN:,} more" * (count > _SHOWN)
 
 
 def _part(item: Any, vocabulary: Vocabulary) -> str:
@@ -86,18 +86,7 @@ def _sets(claim: Any, names: list[str]) -> Sets:
     aliases = {f"x_{name}": symbol for name, symbol in symbols.items()}
     vocabulary = Vocabulary(aliases | symbols, open_ended=False)
     if isinstance(claim, str):
-        text = whole_text(claim).source
-        signed = _AND.sub(lambda x: "*".ljust(len(x[0])), _OR.sub(lambda x: "+".ljust(len(x[0])), text))
-        if "\\" not in signed and not any("&" in name for name in names):
-            signed = signed.replace("&", "*")
-        span = members(Span(signed, 0, len(signed)), vocabulary)[-1]
-        if re.match(r"[\s\[]*\\?\{", span.text) and "+" not in span.text:
-            body = text[span.start : span.end]
-            return [
-                frozenset(_part(x, vocabulary) for x in re.split(r"[,;]", each) if x.strip())
-                for each in _LISTED.findall(body)
-            ]
-        return _multiplied_out(vocabulary.read(span), vocabulary)
+        return _sets_in_text(whole_text(claim).source, vocabulary)
     if isinstance(claim, sp.Basic) and not isinstance(claim, sp.FiniteSet):
         return _multiplied_out(claim, vocabulary)
     if not isinstance(claim, Iterable):
@@ -106,6 +95,22 @@ def _sets(claim: Any, names: list[str]) -> Sets:
         [each] if isinstance(each, str | Node) or not isinstance(each, Iterable) else each for each in claim
     )
     return [frozenset(_part(item, vocabulary) for item in each) for each in groups]
+
+
+def _sets_in_text(text: str, vocabulary: Vocabulary) -> Sets:
+    signed = _AND.sub(lambda x: "*".ljust(len(x[0])), _OR.sub(lambda x: "+".ljust(len(x[0])), text))
+    if "\\" not in signed and not any("&" in name for name in vocabulary.values):
+        signed = signed.replace("&", "*")
+    span, *others = members(Span(signed, 0, len(signed)), vocabulary)
+    if others:
+        raise ModelError("the claim must be one list of sets or one formula, and no chain of equalities")
+    body = text[span.start : span.end]
+    if not re.match(r"[\s\[]*\\?\{", body) or ("+" in span.text and "," not in body):
+        return _multiplied_out(vocabulary.read(span), vocabulary)
+    if stray := re.search(r"(?<![\\\w])(?!and\b)\w+", _LISTED.sub(" ", body)):
+        raise ModelError(f'"{stray[0]}" stands outside the braces of any set')
+    listed = (re.split(r"[,;]", each) for each in _LISTED.findall(body))
+    return [frozenset(_part(name, vocabulary) for name in names if name.strip()) for names in listed]
 
 
 def _multiplied_out(expression: sp.Basic, vocabulary: Vocabulary) -> Sets:
@@ -120,7 +125,7 @@ def _multiplied_out(expression: sp.Basic, vocabulary: Vocabulary) -> Sets:
             sets[node] = [frozenset()] * bool(node)
         elif isinstance(node, sp.Add | sp.Or):
             sets[node] = [each for group in inputs for each in group]
-        elif isinstance(node, sp.Mul | sp.And | sp.Pow):
+        elif isinstance(node, sp.Mul | sp.And) or (node.is_Pow and node.exp.is_Integer and node.exp > 0):
             product: Sets = [frozenset()]
             for group in inputs:
                 nested |= len(group) > 1

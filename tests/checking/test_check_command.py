@@ -79,6 +79,21 @@ def test_a_file(run, tmp_path, encoding):
     assert run("pair.toml", "-m", "mttf", "claim.txt")[0] == 0
 
 
+@pytest.mark.filterwarnings("ignore::symrel.SymrelWarning")
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("r = μ ÷ λ\r\nT = (1,5 + 0,5·r)/λ − 0  % ώρες\r\n", "utf-16-be"),
+        ("r = μ/λ\r\nT = (1,5 + 0,5r)/λ\r\n", "cp1253"),
+        ("# наработка до отказа\r\nT = (1,5 + 0,5·mu/lambda)/lambda\r\n", "cp1251"),
+        ("T = (2×lambda + µ)/(2·lambda²) – (–0,5)/lambda\r", "cp1252"),
+    ],
+)
+def test_a_file_as_people_save_it(run, tmp_path, text, encoding):
+    (tmp_path / "claim.txt").write_bytes(text.encode(encoding))
+    assert "mttf: equal (by proof)" in run("pair.toml", "-m", "mttf", "claim.txt")[1]
+
+
 def test_a_paper(run, tmp_path):
     (tmp_path / "paper.tex").write_text(PAPER, encoding="utf-8")
     status, output = run("pair.toml", "paper.tex")

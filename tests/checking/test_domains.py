@@ -129,3 +129,19 @@ def test_the_approximations_of_the_standards_are_recognised():
 def test_spacing_after_a_line_break_is_no_side():
     steps = sr.check_steps(r"S &= (a + b)^2 \\[2pt] &= a^2 + 2ab + b^2 \\[2pt] &= a^2 + b^2")
     assert [step.status for step in steps] == ["equal", "different"]
+
+
+def test_a_function_on_the_left_is_no_label():
+    assert sr.check(UNIT, "reliability", "exp(-2λt) = exp(-λt)").status == "different"
+    assert not sr.check_steps(r"\ln(x) = x - 1")
+
+
+def test_a_probability_at_another_time_is_no_state():
+    assert sr.check_equations(["P0' = -λP0(t) + μP1(t)", "P1' = λP0(t) - μP1(t)"])
+    assert not sr.check_equations(["P0' = -λP0(t) + μP1(0)", "P1' = λP0(t) - μP1(t)"])
+
+
+@pytest.mark.parametrize("claim", ["{a}, {b}, b", "a b = a + b", "a + b^a"])
+def test_nothing_in_a_claim_of_sets_is_passed_over(claim):
+    with pytest.raises(sr.ModelError):
+        sr.check(sr.Series(*SPARED.inputs), "cut_sets", claim)

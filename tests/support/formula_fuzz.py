@@ -8,7 +8,8 @@ x y t n k i e d C H P_1 λ μ λ₁ lambda gamma Gamma pi oo 0 1 2 9 10 0.5 1e9 
 \binom \sqrt \sum \prod \int \exp \ln \log \max \left( \right) \left. \{ \} \lambda \Gamma \gamma \mathrm
 \text \mathrm{d} \mathrm{e} \cdot \infty \over \choose \dot \partial \, \quad \lfloor \rfloor _{i=1} ^{n}
 _{i} _0 ^\infty dt dx exp( ln( Sum( Integral( diff( max( binomial( H_n C_n^k \frac{d}{dt} \begin{align}
-\end{align} where \text{where} \bar __import__
+\end{align} where \text{where} \bar __import__ ]_0^1 |_0^t _{x=0} IF( Piecewise( < >= EXP( Log[ \[Mu] .^ *^ #
+\begin{cases} \end{cases} {}^nC_k E^( \dots 10-6 Γ² ¦
 """
 TOKENS = [*_WORDS.split(), " ", " ", "\n", "\0", "\u202e", "\ud800", "٣", "насос"]
 
@@ -21,6 +22,8 @@ FORMULAS = [
     "3e−2λt − 2×10⁻⁶·λ₁² + 5/6λ, where λ = 0,5",
     "Sum(binomial(n, i)*p**i, (i, 0, n)) + max(T - 50, 0)",
     r"\sum_{s : s^3 + a s + 1 = 0} \frac{e^{s t}}{3s^2 + a}",
+    r"\left[t e^{-\lambda t}\right]_0^\infty + x^2\Big|_{x=1}^{n} % by parts",
+    "=IF(t<1;0,5;EXP(-$B$1*t))+Piecewise((x, Eq(t, 1)), (n, (t > 2) & (t < 3)))",
 ]
 _LEAVES = [
     "x",

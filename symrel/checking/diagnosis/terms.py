@@ -10,7 +10,7 @@ from sympy import Expr
 from symrel.algebra.exact import time_symbols
 from symrel.algebra.exppoly import ExpPoly, decay
 from symrel.algebra.rational import PolynomialRing, is_zero, tidy
-from symrel.algebra.trees import written_size
+from symrel.algebra.trees import Extent, written_size
 from symrel.bounds import limits
 from symrel.checking.normal_form import may_be_multiplied_out
 from symrel.checking.operations import carried_out, written_out
@@ -28,20 +28,24 @@ Terms = dict[Expr, Expr]
 
 
 def with_differing_terms(verdict: Verdict, claim: Expr, truth: Expr | None) -> Verdict:
-    if verdict.hint or truth is None or written_size(claim) + written_size(truth) > _LARGEST:
+    extent = Extent()
+    if verdict.hint or truth is None or extent(claim)[0] + extent(truth)[0] > _LARGEST:
         return verdict
     with suppress(TooLarge, ArithmeticError), limits(terms=_MOST_TERMS):
         claim, truth = (written_out(carried_out(side)) for side in (claim, truth))
-        if written_size(claim) + written_size(truth) <= 5 * _LARGEST and may_be_multiplied_out(claim, truth):
+        if extent(claim)[0] + extent(truth)[0] <= 5 * _LARGEST and may_be_multiplied_out(claim, truth):
             scaled = _by_factor(verdict, claim, truth)
             return replace(verdict, hint=_by_terms(claim, truth)) if scaled is None else scaled
     return verdict
 
 
 def _by_factor(verdict: Verdict, claim: Expr, truth: Expr) -> Verdict | None:
-    quotient = claim / truth if truth != 0 else sp.S.Zero
-    top, bottom = PolynomialRing([quotient]).fraction(quotient)
-    if top == 0 or not (top.is_constant() and bottom.is_constant()):
+    ring = PolynomialRing([claim, truth])
+    claimed, true = ring.fraction(claim), ring.fraction(truth)
+    if claimed[0] == 0 or true[0] == 0:
+        return None
+    top, bottom = ring.multiply(claimed, true[::-1])
+    if not (top.is_constant() and bottom.is_constant()):
         return None
     ratio = sp.Rational(int(top.leading_coefficient()), int(bottom.leading_coefficient()))
     number = claim.as_coeff_Mul()[0]

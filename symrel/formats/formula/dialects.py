@@ -6,7 +6,7 @@ from collections.abc import Callable
 from symrel.formats.formula.names import GREEK, plain_characters
 
 _COMMENT = re.compile(
-    r"""(?P<comment> ^[ \t]*(?:\#|//).* | (?<=\s)\#+(?:[ \t].*)?$ | %.* )
+    r"""(?P<comment> ^[ \t]*(?:\#|//).* | (?<=\s)\#+(?:[ \t].*)?$ | %(?!e\^|pi\b).* )
     | "[^"\n]*" | `[^`\n]*` | \\.
     | [_^]\d+ | [\d.]+(?:[eE][-+]?\d+)? (?: % | (?:[ ]|\\,)%(?![ \t]*[^\W\d]) )?""",
     re.VERBOSE | re.MULTILINE,
@@ -27,6 +27,8 @@ _PROGRAM_SPELLINGS = [
         (r"(\d\.?)\*\^(-?\d+)", r"\1e\2"),  # Mathematica's 1.5*^-6
         (r"Subscript\[ *(\w+), *(\w+) *\]", r"\1_\2"),
         (r"\bPI\(\)", "pi"),
+        (r"%(?=e\^|pi\b)", ""),  # Maxima's and Scilab's constants
+        (r"@\(t\)", ""),
     )
 ]
 # A writer on a Russian keyboard does not switch layouts for one letter.

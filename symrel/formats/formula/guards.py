@@ -181,9 +181,13 @@ def _reciprocal_of_monomial(base: sp.Expr) -> sp.Expr | None:
 
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """The same as `sympy.Pow`, except that a power too long to write out stays a power."""
-    modest = exponent.is_Integer and exponent.p not in (0, 1) and abs(exponent.p) <= MAX_FACTORIAL
+    if exponent is sp.S.One:
+        return base
+    modest = exponent.is_Integer and exponent.p and abs(exponent.p) <= MAX_FACTORIAL
     if modest and (base.is_Symbol or base.is_Add and _is_algebraic(base)):
         return sp.Pow(base, exponent, evaluate=False)
+    if exponent is sp.S.NegativeOne and base.is_Rational and base.p:
+        return sp.Rational(base.q, base.p)
     if exponent is sp.S.NegativeOne and (reciprocal := _reciprocal_of_monomial(base)) is not None:
         return reciprocal
     if not exponent.is_Rational and _tower(exponent) >= MAX_TOWER:

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from symrel.formats.formula.names import FONT_COMMANDS, SUBSCRIPTS
+from symrel.formats.formula.functions import BRACKETED_FUNCTIONS, FUNCTIONS
+from symrel.formats.formula.names import FONT_COMMANDS, SUBSCRIPTS, canonical_name
 
 LINE_BREAK = r"\\\\\*?(?:\[-?[\d.]+[a-z][a-z]\])?"
 # Spacing, environments, labels and remarks, none of which has a value.
@@ -37,7 +38,9 @@ _GAP = r"(?:\s|\\q?quad|\\[,; ]){0,9}"
 _FOR = r"(?:\\text\s*\{\s*for(?: all)?\s*\}|\bfor(?: all)?\b|\\forall|∀)"
 # A closing ", t ≥ 0" says only what is assumed anyway.
 _DOMAIN = rf"(?:,|\\q?quad|{_FOR}){_GAP}(?:{_FOR}{_GAP})?\(?t\s*(?:\\geq?(?:slant)?|[≥⩾>])\s*0\)?"
-_EQUATION_NUMBER = r"(?:(?<=[\s$,;.])(?<!\\[,; ])\s|\t|(?<=quad)\s*)\((?:[A-Z]\.)?[1-9]\d*(?:\.\d+)*[a-z]?\)"
+_EQUATION_NUMBER = (
+    r"(?:(?<=[\s$,;.])(?<!\\[,; ])\s|[\t#]|(?<=quad)\s*)\((?:[A-Z]\.)?[1-9]\d*(?:\.\d+)*[a-z]?\)"
+)
 _PUNCTUATION = re.compile(rf"{_DOMAIN}|[.,;]|\\text\s*\{{\s*[.,;]\s*\}}|{_EQUATION_NUMBER}|\\qed\b")
 _OF_TIME = r"[A-Z](?:_\w|_\{[^()]{1,20}\})?\s*(?:\\left)?\(t(?:\\right)?\)"
 _RESTATEMENT = re.compile(
@@ -120,7 +123,11 @@ class Span:
     def as_name(self) -> tuple[str, str | None] | None:
         """The name and the argument, if this is a left side such as `R_s(t)` or `MTTF`."""
         match = _NAME.fullmatch(self.text) if self.end - self.start < 300 else None
-        return (match["name"], match["argument"]) if match else None
+        if match is None or (
+            match["argument"] is not None and _is_function(match["name"], match["argument"])
+        ):
+            return None
+        return match["name"], match["argument"]
 
     def is_restatement(self) -> bool:
         """Whether this only says which quantity is meant, as `P(T > t)` and the integral of `R(t)` do."""
@@ -152,3 +159,9 @@ class Span:
 
     def is_unfinished(self) -> bool:
         return bool(re.search(rf"(?:[-+*/]|\\times|\\cdot|{RELATION})$", self.trimmed().text[-12:]))
+
+
+def _is_function(written: str, argument: str) -> bool:
+    """Whether this is a value such as ln(x) or Γ(n), which names nothing."""
+    name = canonical_name(written) or written.removeprefix("\\")
+    return name in FUNCTIONS and (name not in BRACKETED_FUNCTIONS or (name == "Gamma" and argument != "t"))

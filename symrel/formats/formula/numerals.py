@@ -21,7 +21,7 @@ _DIGITS = re.compile(r"\d+(?:\.\d+)?(?:[eE][-+]?\d+)?", re.ASCII)
 # A paste from a PDF flattens 2×10⁻⁶ into 2×10-6.
 _FLAT_POWER_OF_TEN = re.compile(r" ?\* ?10(-\d{1,3})(?![\d.,^])", re.ASCII)
 # The French write 2.10⁻⁶ for the same.
-_DOTTED_POWER_OF_TEN = re.compile(r"[\d,]*\d\.10\s*(?:\^|[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])")
+_DOTTED_POWER_OF_TEN = re.compile(r"[\d,]{0,40}\d\.10\s*(?:\^|[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])")
 
 
 def numeral(match: re.Match[str], comma: Comma, notes: list[str]) -> tuple[str, int]:

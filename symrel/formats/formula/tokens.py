@@ -62,7 +62,7 @@ _KINDS = {
 }
 _KIND_OF = {spelling: kind for kind, spellings in _KINDS.items() for spelling in spellings.split()}
 _CLOSER_OF = dict(zip(_KINDS["OPEN"].split(), _KINDS["CLOSE"].split(), strict=True)) | {"|": "|"}
-_ENDS_A_VALUE = ("NUMBER", "NAME", "CLOSE", "POSTFIX", "SUBSCRIPT", "INFINITY", "EULER")
+_ENDS_A_VALUE = ("NUMBER", "NAME", "CLOSE", "POSTFIX", "SUBSCRIPT", "INFINITY", "EULER", "CASES")
 _ELLIPSIS = re.compile(r"\.\s?\.\s?\.|[…⋯]|\* ?\* ?\*|\\[lc]?dots[bcmio]?(?![A-Za-z])")
 _ADVICE = {
     "=": "a formula has one left side at most; check_steps takes a chain of equalities",
@@ -91,6 +91,7 @@ class Scanner:
         self.notes = notes
         self.tokens: list[Token] = []
         self.brackets = [_Bracket(None)]
+        self.bars = 0
 
     def scan(self) -> list[Token]:
         at = 0
@@ -305,6 +306,9 @@ class Scanner:
 
     def _evaluation_bar(self, at: int) -> None:
         """Put brackets around what F|_a^b applies to: all since an invisible bracket, or else one term."""
+        self.bars += 1
+        if self.bars > MAX_NESTING:
+            raise PastLimit(f"more than {MAX_NESTING} bars have limits").at(at)
         bracket = self.brackets[-1]
         start, bracket.invisible = bracket.invisible, None
         if start is None:
