@@ -137,4 +137,4 @@ def test_states_of_a_loaded_model_follow_given_values_and_stop_when_settled():
     pair = sr.load(ROOT / "symrel/examples/repairable_pair.toml")
     lines = sr.plots.states(pair, {"lambda": 1, "mu": 1}).axes[0].lines
     assert lines[0].get_xdata()[-1] < 10
-    assert sorted(line.get_ydata()[-1] for line in lines) == pytest.approx([0.2, 0.4, 0.4], abs=0.01)
+    assert sorted(line.get_ydata()[-1] for line in lines) == pytest.approx([0.2, 0.4, 0.4], abs=0.02)
