@@ -6,6 +6,7 @@ import runpy
 import shutil
 import subprocess
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -62,10 +63,15 @@ x, y = odd[:2]
 early = sr.Component("early", law=sr.Weibull(x, y))
 forked = sr.MarkovChain({(0, 1): x, (0, 2): y, (1, 0): 1, (1, 3): x}, 0, failed=[3])
 twice = lambda law: sr.Parallel(sr.Copies(sr.Component("part", law=law), 2))  # noqa: E731
+FAINT = mpmath.fsum(
+    mpmath.binomial(5000, i) * mpmath.exp(-0.56 * i) * (-mpmath.expm1(-0.56)) ** (5000 - i)
+    for i in range(4000, 4040)
+)
 # Where floats give 0/0 or 0 * inf: a model, a measure, and rows of t, x, y and the value by hand.
 LIMITS = [
     (sr.Parallel(a, b), "hazard", [(1e4, 2, 3, 2), (1e4, 2, 2, 2), (1e12, 2, 3, math.nan)]),
     (sr.KOutOfN(400, sr.Copies(a, 500)), "hazard", [(900, 1, 0, 400)]),
+    (sr.KOutOfN(4000, sr.Copies(a, 5000)), "reliability", [(0.56, 1, 0, float(FAINT))]),
     (twice(sr.Erlang(2, x)), "hazard", [(999, 1, 0, 0.999), (0, 1, 0, 0)]),
     (twice(sr.Gamma(y, x)), "density", [(0, 3, 0.5, 12 / math.pi)]),
     (sr.Component("g", law=sr.Gamma(y, x)), "unreliability", [(1e-9, 1, 1, 1e-9 - 5e-19), (0, 1, 2, 0)]),
@@ -73,6 +79,9 @@ LIMITS = [
     (sr.Standby(a, b), "average_unavailability", [(1, 1, 1, 3 / math.e - 1), (1e-9, 1, 3, 5e-19 - 5e-28)]),
     (sr.Series(early, sr.Component("late", law=sr.Weibull(1, 2))), "mttf", [(0, 1, 2, (math.pi / 8) ** 0.5)]),
     (sr.Standby(early, b), "reliability", [(2, 1, 1, 3 / math.e**2)]),
+    (sr.Parallel(a, b), "mttf", [(0, 0, 1, math.inf)]),
+    (repaired, "unreliability", [(math.inf, 1, 1, 1)]),
+    (sr.Standby(sr.Copies(a, 2)), "hazard", [(999, 1, 0, 0.999)]),
     (forked, "mttf", [(0, 1, 0, 3), (0, 1, 1, math.inf)]),
     (sr.to_markov(repaired, crews=1), "unavailability", [(0, 1, 0, 1), (0, 0, 1, 0), (0, 0, 0, 0)]),
 ]
@@ -107,7 +116,9 @@ def run_c(calls, folder):
     for name, points in calls.items():
         (folder / f"{name}.h").write_text(f"double {name}({', '.join(['double'] * len(points[0]))});\n")
     prints = (
-        f'printf("%.17g ", {name}({str(row)[1:-1]}));' for name in calls for row in calls[name].tolist()
+        f'printf("%.17g ", {name}({str(row)[1:-1].replace("inf", "1e300 * 1e300")}));'
+        for name in calls
+        for row in calls[name].tolist()
     )
     (folder / "main.c").write_text(
         f"#include <stdio.h>\n{included.replace('.c', '.h')}int main(void) {{{''.join(prints)}}}\n"

@@ -91,7 +91,7 @@ def _source(
     graph, dialect = Graph(repeated=True), language.dialect
     args = [graph.input(arg) for arg in signature.args]
     shape, terms = signature.job.terms(graph)
-    signature.fixed(terms)
+    given = sorted(signature.fixed(terms), key=lambda term: term.data)
     conditions = [x for value, domain in domain_bounds(signature, graph) for x in _conditions(value, domain)]
     cautions = {
         graph.apply("lt", each.value, 0): printable(each.caution) for each in moving_ranges(signature)
@@ -117,10 +117,12 @@ def _source(
     ]
     keys = tuple(range(len(terms))) if shape.listed else shape.keys
     results, tests = main.results[: len(terms)], main.results[len(terms) :]
+    folded = [f"{x.data} = {float(signature.values[x.data]):.15g}" for x in given if x not in fixed]
+    notes = [f"These values are built in: {', '.join(folded)}."] * bool(folded)
     listing = Listing(
         Body(name, main.args[: len(args)], [*constants, *main.assignments], results),
         bodies.integrands,
-        comment(signature.job, identifiers, keys, [*bodies.notes, *forms.notes]),
+        comment(signature.job, identifiers, keys, [*notes, *bodies.notes, *forms.notes]),
         tests[: len(conditions)],
         list(zip(tests[len(conditions) :], cautions.values(), strict=True)),
         keys,

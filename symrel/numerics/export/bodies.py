@@ -19,6 +19,8 @@ from symrel.numerics.printer import Dialect, Names, assignments
 # The work grows a thousandfold with each integral inside another, and with the pieces of each.
 _DEEPEST_INTEGRAL = 2
 _MOST_MARKS = 6
+# Stands for an infinite time in a matrix exponential.
+_FOR_EVER = 1e100
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class _Integral(Kernel):
 
     integrand: str = ""
     marks: int = 0
+    wanted: int = 1
     outputs: int = 1
 
 
@@ -84,7 +87,7 @@ class Bodies:
         self.integrands.append(self._body(name, [x, *parameters], outputs))
         if len(marks) > _MOST_MARKS:
             marks = [graph.apply("min", *marks)]
-        integral = _Integral(name, len(marks), 2 * len(outputs))
+        integral = _Integral(name, len(marks), len(values), 2 * len(outputs))
         found = graph.call(integral, [args[0], *marks, *parameters])
         rounding = dict(zip(outputs, found, strict=False))
         errors = zip(found[len(outputs) :], doubts, strict=False)
@@ -103,6 +106,7 @@ class Bodies:
             return "integrals", templates["quadrature"].format(
                 integrand=kernel.integrand,
                 count=kernel.outputs // 2,
+                wanted=kernel.wanted,
                 upper=operands[0],
                 cuts=len(marks),
                 marks=", ".join(marks),
@@ -126,5 +130,6 @@ def _transient(templates: Mapping[str, str], chain: MatrixExponential, operands:
     start, rates = operands[1 : 1 + chain.outputs], operands[1 + chain.outputs :]
     arrows = [templates["arrow"].format(*ends, rate) for ends, rate in zip(chain.arrows, rates, strict=True)]
     arrows = arrows or [templates["arrow"].format(0, 0, 0.0)]
+    time = templates["min"].format(all=f"{operands[0]}, {_FOR_EVER}")
     listed = {"start": ", ".join(start), "arrows": "".join(arrows).rstrip(",; ")}
-    return templates["transient"].format(time=operands[0], size=len(start), count=len(arrows), **listed)
+    return templates["transient"].format(time=time, size=len(start), count=len(arrows), **listed)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress, count
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from symrel.algebra.numeric.kernel import Array
 from symrel.algebra.numeric.program import frontier, lower
 from symrel.algebra.numeric.quadrature import Quadrature
 from symrel.algebra.trees import children_first
-from symrel.numerics.export.scaled import FarTail, leading_term
-from symrel.numerics.routine import Signature
+from symrel.numerics.export.scaled import FarTail, leading_terms
+from symrel.numerics.routine import SMALL_MODEL, Signature
 
 _SURE_DIGITS = 8
 # A formula gives way to a quadrature sooner, since that keeps more.
@@ -27,6 +28,9 @@ _DIGITS_OF_A_FORMULA = 11
 _LOWEST_SCALE = -1e7
 _LARGEST_FACTORIAL = 2_000_000
 _ARITHMETIC = {"input", "const", "neg", "add", "sub", "mul", "div"}
+_FAR_TAIL = "Far in the tail, exponentials are scaled so as not to underflow."
+_AT_ZERO = "At t = 0, the limit comes from the leading power of t."
+# A formula that holds at less than this share of the trial points is not worth its lines.
 _SELDOM = 0.2
 _TRIALS = 12
 _TRIAL_TIMES = np.array([0, *np.logspace(-9, 15, 25)])
@@ -36,8 +40,20 @@ def _calls(terms: Sequence[Term], known: Mapping[Term, float]) -> list[Term]:
     return [term for term in in_order(terms, known) if term.op == "call" and term not in known]
 
 
+def _divides_by_a_difference(terms: Sequence[Term]) -> bool:
+    return any(
+        x.op == "sub" for x in in_order([term.args[1] for term in in_order(terms) if term.op == "div"])
+    )
+
+
 def _if(condition: Term, term: Term) -> Term:
     return term.graph.apply("where", condition, term, math.nan)
+
+
+def _or_else(first: Term, other: Term) -> Term:
+    graph = first.graph
+    graph.labels.setdefault(first, "if_sure")
+    return graph.apply("where", graph.apply("eq", first, first), first, other)
 
 
 def _trust_laws(terms: Sequence[Term], known: Mapping[Term, float]) -> Iterator[Term]:
@@ -62,7 +78,9 @@ class Forms:
     def __init__(self, signature: Signature, args: Sequence[Term], needed: Sequence[Term]) -> None:
         self.signature = signature
         self.args = args
-        calling = needed[0].graph.dependents(_calls(needed, {}))
+        graph, at = needed[0].graph, getattr(signature.job, "options", {}).get("at")
+        self.time = graph.one if at is None else graph.approached(graph.of(at))
+        calling = graph.dependents(_calls(needed, {}))
         solved = [term for term in frontier(needed, set(args)) if term in calling]
         self.known = dict(zip(solved, map(float, signature.values_of(solved)), strict=True))
         self.notes: dict[str, None] = {}
@@ -76,10 +94,9 @@ class Forms:
         if formula is None:
             return self._checked(terms, self.signature.job.as_written)
         sure = self._sure(formula, True, _DIGITS_OF_A_FORMULA)
-        divisors = [term.args[1] for term in in_order(formula) if term.op == "div"]
         always = formula[0].graph.apply("min", *sure)
         holds = self._tried([always])
-        if not terms or (holds.all() and not any(x.op == "sub" for x in in_order(divisors))):
+        if not terms or (holds.all() and not _divides_by_a_difference(formula)):
             return self._checked(formula, True)
         if holds.mean() < _SELDOM:
             return self._checked(terms, False)
@@ -88,10 +105,8 @@ class Forms:
         graph.labels.update({always: "formula_holds"} if always.args else {})
         for call in _calls(terms, self.known):
             if isinstance(call.data, Quadrature):
-                idle = graph.node(
-                    "call", (graph.apply("where", always, 0, call.args[0]), *call.args[1:]), call.data
-                )
-                skipped[call] = idle
+                upper = graph.apply("where", always, 0, call.args[0])
+                skipped[call] = graph.node("call", (upper, *call.args[1:]), call.data)
         graph.labels.update(dict.fromkeys(formula, "by_formula"))
         others = self._checked(graph.substitute_all(terms, skipped), False)
         return [graph.apply("where", always, *pair) for pair in zip(formula, others, strict=True)]
@@ -103,52 +118,65 @@ class Forms:
         results = list(map(_if, sure, terms))
         graph.labels.update({term: "value" for term in terms if term not in graph.labels})
         if _calls(terms, self.known):
-            return results
-        for form, label, note in (
-            (
-                self._far_tail,
-                "in_the_tail",
-                "Far in the tail, exponentials are scaled so as not to underflow.",
-            ),
-            (self._at_zero, "at_zero", "At t = 0, the limit comes from the leading power of t."),
-        ):
+            return (
+                results
+                if all(x is graph.one for x in sure) or self.is_slow(terms)
+                else self._past_chains(results)
+            )
+        for form, note in ((self._far_tail, _FAR_TAIL), (self._at_zero, _AT_ZERO)):
             failing = np.isnan(self._tried(results))
-            numbers = np.flatnonzero(failing.any(axis=1)).tolist()
-            others = [form(terms[number], label) for number in numbers]
-            for number, other, values in zip(numbers, others, self._tried(others), strict=True):
-                if (failing[number] & ~np.isnan(values)).any():
-                    first, self.notes[note] = results[number], None
-                    graph.labels.setdefault(first, "if_sure")
-                    results[number] = graph.apply("where", graph.apply("eq", first, first), first, other)
+            others = form(terms) if failing.any() else []
+            mended = others and (failing & ~np.isnan(self._tried(others))).any(axis=1).tolist()
+            for number in compress(count(), mended):
+                results[number], self.notes[note] = _or_else(results[number], others[number]), None
         return results
 
-    def _far_tail(self, term: Term, label: str) -> Term:
-        graph, tail = term.graph, FarTail(term)
-        if not tail.scales:
-            return graph.constant(math.nan)
-        graph.labels.setdefault(tail.result, label)
-        mild = graph.apply("lt", _LOWEST_SCALE, graph.apply("min", *tail.scales))
-        return _if(mild, _if(self._sure([tail.result], False)[0], tail.result))
+    def _past_chains(self, results: list[Term]) -> list[Term]:
+        """A matrix exponential cannot be scaled, but the closed formula of a small chain can."""
+        is_small = self.signature.job.parts <= SMALL_MODEL
+        formula = self.signature.formula_terms(results[0].graph) if is_small else None
+        if not (others := formula and self._far_tail(formula)):
+            return results
+        self.notes[_FAR_TAIL] = None
+        return list(map(_or_else, results, others))
 
-    def _at_zero(self, term: Term, label: str) -> Term:
-        graph = term.graph
-        time = graph.input("t")
-        size, power = leading_term(term, time)
-        limit = size * graph.node("pow", (graph.zero, power))
-        graph.labels.update({x: name for x, name in ((power, "power_of_t"), (limit, label)) if x.args})
-        return _if(graph.apply("eq", time, 0), _if(self._sure([size], False)[0], limit))
+    def _far_tail(self, terms: Sequence[Term]) -> list[Term]:
+        graph, tail = terms[0].graph, FarTail(terms)
+        if not tail.scales:
+            return []
+        graph.labels.update({term: "in_the_tail" for term in tail.results if term not in graph.labels})
+        mild = graph.apply("lt", _LOWEST_SCALE, graph.apply("min", *tail.scales))
+        return [_if(mild, term) for term in map(_if, self._sure(tail.results, False), tail.results)]
+
+    def _at_zero(self, terms: Sequence[Term]) -> list[Term]:
+        graph, limits = self.time.graph, []
+        leading = leading_terms(terms, self.time)
+        for (size, power), sure in zip(
+            leading, self._sure([size for size, _ in leading], False), strict=True
+        ):
+            limit = size * graph.node("pow", (graph.zero, power))
+            graph.labels.update(
+                {x: name for x, name in ((power, "power_of_t"), (limit, "at_zero")) if x.args}
+            )
+            limits.append(_if(graph.apply("eq", self.time, 0), _if(sure, limit)))
+        return limits
 
     def _sure(self, terms: Sequence[Term], strict: bool, digits: int = _SURE_DIGITS) -> list[Term]:
-        """Whether each term has that many digits. One that is in doubt and infinite has none."""
+        """Whether each term has that many digits."""
         graph, bounds = terms[0].graph, doubts(terms, self.known)
-        if strict and any(bounds) and not {term.op for term in in_order(terms)} <= _ARITHMETIC:
+        is_rational = {term.op for term in in_order(terms)} <= _ARITHMETIC
+        if strict and any(bounds) and not is_rational:
             bounds = doubts(terms, self.known, strict=True)
+        # Then only a rate of zero makes a term infinite.
+        may_be_infinite = is_rational and not _divides_by_a_difference(terms)
         tiny, sure = graph.node("tiny", ()), []
         graph.labels.update({tiny: "tiny", graph.of(ROUNDING): "rounding"})
         for term, bound in zip(terms, bounds, strict=True):
             if bound:
                 error = bound * ROUNDING / (graph.apply("abs", term) + tiny)
                 graph.labels[error] = "relative_error"
+                if may_be_infinite:
+                    error = graph.apply("where", graph.apply("eq", term, math.inf), 0, error)
             sure.append(graph.apply("le", error, 10.0**-digits) if bound else graph.one)
         return sure
 
@@ -157,18 +185,10 @@ class Forms:
         fixed = [x for x in in_order(terms, self.known) if x.op == "input" and x not in self.args]
         random, shape = np.random.default_rng(0), (len(self.args), _TRIALS)
         fractions, ones = random.uniform(0.05, 0.95, shape), np.ones((len(self.args), 1))
-        kinds = [
-            ones,
-            ones / 2,
-            fractions,
-            1 + 9 * fractions // 1,
-            fractions * 1e-8,
-            fractions**12,
-            fractions**-4,
-        ]
-        table = np.hstack(kinds)
+        far_apart = [fractions * 1e-8, fractions**12, fractions**-4]
+        table = np.hstack([ones, ones / 2, fractions, 1 + 9 * fractions // 1, *far_apart])
         columns = [
-            np.tile(_TRIAL_TIMES, len(row)) if arg.data == "t" else row.repeat(len(_TRIAL_TIMES))
+            np.tile(_TRIAL_TIMES, len(row)) if arg is self.time else row.repeat(len(_TRIAL_TIMES))
             for arg, row in zip(self.args, table, strict=True)
         ]
         tape = Tape(

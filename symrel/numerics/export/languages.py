@@ -93,7 +93,7 @@ def _python(listing: Listing) -> str:
         pairs = zip(listing.keys, results, strict=True)
         last += ["return {", *(f"    {_literal(key)}: {value}," for key, value in pairs), "}"]
     imports = [*["import warnings", ""] * bool(listing.cautions), "import numpy as np"]
-    imports += ["from scipy import special"] * ("special." in code)
+    imports += ["from scipy import special"] * bool(re.search(r"\bspecial\.|incomplete_beta\(", code))
     head = [*(f"# {line}" for line in listing.comment), '@np.errstate(all="ignore")']
     integrands = (defined(body, [], [f"return [{', '.join(body.results)}]"]) for body in listing.integrands)
     return _joined(
@@ -181,11 +181,13 @@ PYTHON = Dialect(
             for op in NUMPY_NAMES.keys() - {"add", "sub", "mul", "div", "neg", "lt", "le", "eq"}
         },
         **{op: f"special.{name}({{all}})" for op, name in SCIPY_NAMES.items()},
+        "beta_p": "incomplete_beta({all}, False)",
+        "beta_q": "incomplete_beta({all}, True)",
         "where": "np.where({all})",
         "pick": "{0}[{number}]",
         "transient": "transient({time}, [{start}], [{arrows}])",
         "arrow": "({}, {}, {}), ",
-        "quadrature": "quadrature({integrand}, {count}, {upper}, [{marks}], [{given}])",
+        "quadrature": "quadrature({integrand}, {count}, {wanted}, {upper}, [{marks}], [{given}])",
     },
     infinity="np.inf",
     nan="np.nan",
@@ -214,7 +216,7 @@ _C = Dialect(
         "pick": "{0}[{number}]",
         "transient": "transient({time}, {size}, (double[]){{{start}}}, {count}, (double[][3]){{{arrows}}})",
         "arrow": "{{{}, {}, {}}}, ",
-        "quadrature": "quadrature({integrand}, {count}, {upper}, {cuts}, (double[]){{{marks}}}, "
+        "quadrature": "quadrature({integrand}, {count}, {wanted}, {upper}, {cuts}, (double[]){{{marks}}}, "
         "(double[]){{{given_or_zero}}}, (double[2 * {count}]){{0}})",
         "binomial": "exp(lgamma({0} + 1.0) - lgamma({1} + 1.0) - lgamma({0} - ({1}) + 1.0))",
         "gamma_p": "incomplete_gamma({all}, 0)",
@@ -249,7 +251,7 @@ _MATLAB = Dialect(
         "pick": "{0}{{{number} + 1}}",
         "transient": "transient({time}, {{{start}}}, {{{arrows}}})",
         "arrow": "{}, {}, {}; ",
-        "quadrature": "quadrature(@{integrand}, {count}, {upper}, {{{marks}}}, {{{given}}})",
+        "quadrature": "quadrature(@{integrand}, {count}, {wanted}, {upper}, {{{marks}}}, {{{given}}})",
         "binomial": "exp(log_gamma({0} + 1) - log_gamma({1} + 1) - log_gamma({0} - ({1}) + 1))",
         "gamma_p": "incomplete_gamma({all}, 'lower')",
         "gamma_q": "incomplete_gamma({all}, 'upper')",

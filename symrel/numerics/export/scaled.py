@@ -6,7 +6,7 @@ Both forms split each term into a number of ordinary size and a scale, so that t
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from symrel.algebra.numeric.graph import Graph, Term, in_order
@@ -53,13 +53,13 @@ def _by_factors(term: Term, args: list[_Split]) -> _Split | None:
 class FarTail:
     """Each term as size * exp(scale). `scales` holds those of the divisors, whose rounding counts."""
 
-    def __init__(self, result: Term) -> None:
-        self.graph = graph = result.graph
-        self.scales: list[Term] = []
+    def __init__(self, results: Sequence[Term]) -> None:
+        self.graph = graph = results[0].graph
+        self.scales: dict[Term, None] = {}
         splits: dict[Term, _Split] = {}
         # Each term as one float, in which logarithms and quotients come from the splits.
         floats: dict[Term, Term] = {}
-        for old in in_order([result]):
+        for old in in_order(results):
             args, plain = [splits[arg] for arg in old.args], tuple(floats[arg] for arg in old.args)
             term = old if plain == old.args or old.op == "call" else graph.node(old.op, plain, old.data)
             split = self._underflowing(term, args)
@@ -67,7 +67,7 @@ class FarTail:
                 split = self._through(term, args)
             splits[old] = split = split or _Split(term, graph.zero)
             floats[old] = split.size if split.scale is graph.zero else term
-        self.result = floats[result]
+        self.results = [floats[result] for result in results]
 
     def _weight(self, exponent: Term) -> Term:
         weight = self.graph.apply("exp", exponent)
@@ -81,11 +81,11 @@ class FarTail:
         graph, op, a, b = self.graph, term.op, args[0], args[-1]
         if op in ("add", "sub"):
             scale = _extreme("max", a.scale, b.scale)
-            if scale is not graph.zero:
+            if scale.op == "max":
                 graph.labels.setdefault(scale, "scale")
             return _Split(graph.apply(op, *(x.size * self._weight(x.scale - scale) for x in args)), scale)
         if op == "div" and b.scale is not graph.zero:
-            self.scales.append(b.scale)
+            self.scales[b.scale] = None
             gain = a.scale - b.scale
             gain = graph.apply("where", graph.apply("lt", gain, _GREATEST_GAIN), gain, math.nan)
             return _Split(a.size * self._weight(gain) / b.size, graph.zero)
@@ -107,7 +107,8 @@ class FarTail:
         elif op == "gamma_q":
             tail = self._gamma_tail(*term.args)
         elif op == "beta_p":
-            tail = self._beta_tail(*term.args, self._logarithm(args[2]))
+            a, b, x = term.args
+            tail = self._beta_tail(a, b, x, self._logarithm(args[2]))
         elif op == "beta_q":
             a, b, x = term.args
             tail = self._beta_tail(b, a, 1 - x, graph.apply("log1p", -x))
@@ -134,20 +135,20 @@ class FarTail:
         return _Split(1 / (a * (1 + rest)), a * log_x + b * graph.apply("log1p", -x) + whole - first - second)
 
 
-def leading_term(result: Term, time: Term) -> tuple[Term, Term]:
-    """The c and e for which the result is (c + o(1)) t^e as time falls to zero. They hold only at t = 0."""
-    graph = result.graph
+def leading_terms(results: Sequence[Term], time: Term) -> list[_Split]:
+    """The c and e for which each result is (c + o(1)) t^e as time falls to zero. They hold only at t = 0."""
+    graph = time.graph
     moving = graph.dependents([time])
     powers = {time: _Split(graph.one, graph.one)}
     # The terms that are size + scale * log t instead.
     logarithms: dict[Term, _Split] = {}
-    for term in in_order([result]):
+    for term in in_order(results):
         if term in moving and term is not time:
             if term.op == "log" or not logarithms.keys().isdisjoint(term.args):
                 logarithms.update(_logarithm(term, powers, logarithms, moving))
             if split := _power(term, powers, logarithms, moving):
                 powers[term] = split
-    return _split(graph, result, powers)
+    return [_split(graph, result, powers) for result in results]
 
 
 def _split(graph: Graph, term: Term, known: dict[Term, _Split]) -> _Split:

@@ -1,8 +1,8 @@
 // Puts in found, which starts as zeros, the count integrals of the integrand from 0 to upper, and then
 // estimates of their errors. The range is cut at the marks. Each piece takes the double exponential rule,
-// with ever finer steps.
-static const double *quadrature(void (*integrand)(double, const double[], double[]), int count, double upper,
-                                int cuts, const double marks[], const double given[], double found[])
+// with ever finer steps until the first wanted integrals settle. Any others only bound the rounding of those.
+static const double *quadrature(void (*integrand)(double, const double[], double[]), int count, int wanted,
+                                double upper, int cuts, const double marks[], const double given[], double found[])
 {
     double y[count], total[count], ends[count];
     for (int halvings = 4, settled = upper == 0.0; halvings < 14 && !settled; halvings++) {
@@ -27,7 +27,7 @@ static const double *quadrature(void (*integrand)(double, const double[], double
         for (int k = 0; k < count; k++) {
             found[count + k] = fabs(total[k] - found[k]) + ends[k];
             found[k] = total[k];
-            if (found[count + k] > 1e-11 * fabs(total[k])) settled = 0;
+            if (k < wanted && found[count + k] > 1e-11 * fabs(total[k])) settled = 0;
         }
     }
     return found;

@@ -1,6 +1,7 @@
-function found = quadrature(integrand, count, upper, marks, given)
+function found = quadrature(integrand, count, wanted, upper, marks, given)
     % The count integrals of integrand(x, given{:}) from 0 to upper, and then estimates of their errors.
-    % The range is cut at the marks. Each piece takes the double exponential rule, with ever finer steps.
+    % The range is cut at the marks. Each piece takes the double exponential rule, with ever finer steps
+    % until the first wanted integrals settle. Any others only bound the rounding of those.
     every = ones(size(upper));
     for each = [marks, given]
         every = every .* ones(size(each{1}));
@@ -27,7 +28,7 @@ function found = quadrature(integrand, count, upper, marks, given)
                     doubt(k) = abs(sum(terms) / steps - total(k)) + abs(terms(1)) + abs(terms(end));
                     total(k) = sum(terms) / steps;
                 end
-                if steps > 16 && ~any(doubt > 1e-11 * abs(total))
+                if steps > 16 && ~any(doubt(1:wanted) > 1e-11 * abs(total(1:wanted)))
                     break
                 end
             end
