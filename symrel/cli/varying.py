@@ -17,24 +17,18 @@ _USUAL_POINTS = 11
 _MOST_POINTS = 10**7
 
 
-def read_value(model: LoadedModel, name: str, text: str) -> float:
-    """One value of a parameter, with a unit that must suit it."""
-    from symrel.studies.question import real
+def _values(model: LoadedModel, name: str, texts: list[str]) -> list[float]:
+    from symrel.studies.question import parameter_values
 
-    powers = {model.unit(power): power for power in (-1, 1)}
-    power = 1 if name in ("t", "at", "interval") else powers.get(model.units.get(name, "none"))
-    return real(model.quantity(text, power).xreplace(_known(model)), f'"{text}"')
-
-
-def _known(model: LoadedModel) -> dict[Any, Any]:
-    return {symbol: model.values[name] for name, symbol in model.symbols.items() if name in model.values}
+    return parameter_values(model, name, texts, f'a value of "{name}"').tolist()
 
 
 def read_span(model: LoadedModel, name: str, text: str, flag: str) -> tuple[float, float]:
     ends = text.split(":")
     if len(ends) != 2:
         raise click.UsageError(f'{flag} takes LOW:HIGH, not "{text}"')
-    return read_value(model, name, ends[0]), read_value(model, name, ends[1])
+    low, high = _values(model, name, ends)
+    return low, high
 
 
 def read_grid(model: LoadedModel, pairs: Sequence[str], flag: str) -> dict[str, Any]:
@@ -48,7 +42,7 @@ def _axis(model: LoadedModel, name: str, text: str, flag: str) -> Any:
     from symrel.model.inventory import inventory
 
     if ":" not in text:
-        return [read_value(model, name, item) for item in text.split(";" if ";" in text else ",")]
+        return _values(model, name, text.split(";" if ";" in text else ","))
     fields = [field.strip() for field in text.split(":")]
     is_log = fields[-1] == "log"
     count = fields[2 : len(fields) - is_log]

@@ -18,6 +18,8 @@ from symrel.errors import ModelError
 __all__ = ["Distribution", "beta", "gamma", "histogram", "lognormal", "normal", "uniform"]
 
 Floats = NDArray[np.float64]
+# Quantiles within a smaller part of the share below it would keep few digits.
+_LEAST_KEPT = 1e-7
 
 
 class Distribution:
@@ -37,10 +39,13 @@ class Distribution:
 
     def truncated(self, low: Any = None, high: Any = None) -> Distribution:
         """The same distribution given that the value lies between `low` and `high`."""
-        start = -math.inf if low is None else _number(low, "the low end of a truncation")
-        end = math.inf if high is None else _number(high, "the high end of a truncation")
-        if not self._share_below(end) > self._share_below(start):
-            raise ModelError(f"nothing of {self!r} lies between {start:g} and {end:g}")
+        start = -math.inf if low is None or low == -math.inf else _number(low, "the low end of a truncation")
+        end = math.inf if high is None or high == math.inf else _number(high, "the high end of a truncation")
+        below_start, below_end = self._share_below(start), self._share_below(end)
+        if not below_end - below_start > _LEAST_KEPT * below_end:
+            raise ModelError(
+                f"nothing of {self!r}, or too little to sample, lies between {start:g} and {end:g}"
+            )
         return _Truncated(self, start, end)
 
     def scaled(self, factor: Any) -> Distribution:
@@ -92,7 +97,7 @@ def lognormal(
 
     The error factor is the quantile at `level` divided by the median. `mu` and `sigma` are those of the log.
     """
-    if [mean, median, mu].count(None) != 2 or [error_factor, sigma].count(None) != 1:
+    if sum(x is not None for x in (mean, median, mu)) != 1 or (error_factor is None) == (sigma is None):
         raise ModelError("lognormal takes one of mean, median and mu, and one of error_factor and sigma")
     if sigma is None:
         factor = _number(error_factor, "the error factor of lognormal")

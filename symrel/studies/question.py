@@ -11,7 +11,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, suggestion
+from symrel.errors import ModelError, TooLarge, suggestion
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.units import unit_text
 from symrel.measures.base import find_measure
@@ -27,6 +27,7 @@ Answers = dict[Hashable, Floats]
 
 # The options of measures that may vary like parameters.
 _NUMERIC_OPTIONS = ("at", "interval", "order")
+_LONGEST_RANGE = 10**7
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,8 @@ class Question:
     units: Mapping[str, str] = field(default_factory=dict)
     uncertainties: Mapping[str, Any] = field(default_factory=dict)
 
-    @classmethod
+    @staticmethod
     def of(
-        cls,
         model: Node | LoadedModel,
         measure: str | Callable[..., Any],
         values: Mapping[Any, Any] | None,
@@ -50,28 +50,7 @@ class Question:
     ) -> Question:
         """`values` change a loaded model as in `load`. An option such as `interval` may be `varied`."""
         model, given = with_values(model, values, [options])
-        return cls._of(model, measure, given, options, varied)
-
-    @classmethod
-    def _of(
-        cls,
-        model: Node | LoadedModel,
-        measure: str | Callable[..., Any],
-        given: Mapping[str, Any],
-        options: Mapping[str, Any],
-        varied: Collection[str],
-    ) -> Question:
-        found = find_measure(measure)
-        system = model.system if isinstance(model, LoadedModel) else model
-        symbols = checked_system(system).symbols
-        takes = {parameter.name for parameter in found.parameters()}.intersection(_NUMERIC_OPTIONS)
-        freed = {
-            name: sp.Symbol(name, positive=True) for name in takes.intersection(varied) if name not in symbols
-        }
-        chosen = found.options({**options, **freed})
-        if not isinstance(model, LoadedModel):
-            return cls(system, found.name, chosen, given)
-        return cls(system, found.name, chosen, given, model.time_unit, model.units, model.uncertainties)
+        return _question(model, measure, given, options, varied)
 
     @property
     def parameters(self) -> list[str]:
@@ -103,6 +82,25 @@ class Question:
             getattr(getattr(part, key, None), "name", None) for part in parts for key in ("rate", "repair")
         )
         return unit_text(self.time_unit, 1 if name in ("t", *times) else -1 if name in rates else None)
+
+
+def _question(
+    model: Node | LoadedModel,
+    measure: str | Callable[..., Any],
+    values: Mapping[str, Any],
+    options: Mapping[str, Any],
+    varied: Collection[str],
+) -> Question:
+    found = find_measure(measure)
+    system = model.system if isinstance(model, LoadedModel) else model
+    takes = {parameter.name for parameter in found.parameters()}.intersection(_NUMERIC_OPTIONS, varied)
+    freed = {
+        name: sp.Symbol(name, positive=True) for name in takes.difference(checked_system(system).symbols)
+    }
+    chosen = found.options({**options, **freed})
+    if not isinstance(model, LoadedModel):
+        return Question(system, found.name, chosen, values)
+    return Question(system, found.name, chosen, values, model.time_unit, model.units, model.uncertainties)
 
 
 def with_values(
@@ -146,9 +144,7 @@ def questions(
         for (_, own), known in zip(pairs, takes, strict=True)
     ]
     model, given = with_values(model, values, chosen)
-    return [
-        Question._of(model, name, given, own, varied) for (name, _), own in zip(pairs, chosen, strict=True)
-    ]
+    return [_question(model, name, given, own, varied) for (name, _), own in zip(pairs, chosen, strict=True)]
 
 
 def headings(asked: Sequence[Question]) -> list[str]:
@@ -194,9 +190,29 @@ def real(value: Any, what: str) -> float:
     return float(number)
 
 
+def quantity(model: Node | LoadedModel, value: Any, time_power: Any) -> Any:
+    """The value itself, or for a loaded model the number that text such as "5 y" or "2*tau" stands for."""
+    if not (isinstance(value, str) and isinstance(model, LoadedModel)):
+        return value
+    known = {symbol: model.values[name] for name, symbol in model.symbols.items() if name in model.values}
+    power = next((whole for whole in (-1, 0, 1) if time_power == whole), None)
+    return model.quantity(value, power).xreplace(known)
+
+
+def parameter_values(model: Node | LoadedModel, name: str, values: Any, what: str) -> Floats:
+    """Like `reals`, with text in a unit that suits the parameter."""
+    if isinstance(model, LoadedModel) and isinstance(values, str | list | tuple):
+        powers = {model.unit(power): power for power in (-1, 1)}
+        power = 1 if name in ("t", "at", "interval") else powers.get(model.units.get(name, "none"))
+        values = [quantity(model, x, power) for x in ([values] if isinstance(values, str) else values)]
+    return reals(values, what)
+
+
 def reals(values: Any, what: str) -> Floats:
     """A number or a flat sequence of them, as an array that is not empty."""
     if isinstance(values, range):
+        if values[_LONGEST_RANGE:]:
+            raise TooLarge(f"{what} has more than {_LONGEST_RANGE:,} values; use fewer")
         values = np.arange(values.start, values.stop, values.step)
     if isinstance(values, np.ndarray) and values.dtype.kind in "fiu":
         array = np.atleast_1d(values).astype(float, copy=False)

@@ -23,8 +23,8 @@ from symrel.studies.question import (
     Evaluator,
     Floats,
     headings,
+    parameter_values,
     questions,
-    reals,
     require_parameters,
 )
 
@@ -42,7 +42,7 @@ def sweep(
     grid: Mapping[Any, Any],
     values: Mapping[Any, Any] | None = None,
     *,
-    output: None = None,
+    path: None = None,
     **options: Any,
 ) -> Table: ...
 @overload
@@ -52,7 +52,7 @@ def sweep(
     grid: Mapping[Any, Any],
     values: Mapping[Any, Any] | None = None,
     *,
-    output: str | os.PathLike[str],
+    path: str | os.PathLike[str],
     **options: Any,
 ) -> None: ...
 def sweep(
@@ -61,21 +61,23 @@ def sweep(
     grid: Mapping[Any, Any],
     values: Mapping[Any, Any] | None = None,
     *,
-    output: str | os.PathLike[str] | None = None,
+    path: str | os.PathLike[str] | None = None,
     keep_invalid: bool = False,
     executor: Any = None,
     **options: Any,
 ) -> Table | None:
     """A table with a row for each combination of the values in `grid`, the last name changing fastest.
 
-    `measures` is a name, or a list of names and `(name, options)`. With `output`, the rows go to that CSV
+    `measures` is a name, or a list of names and `(name, options)`. With `path`, the rows go to that CSV
     file as they are computed, and nothing is returned. A point outside a parameter's domain is an error, or
     NaN with `keep_invalid`. `executor` is a `concurrent.futures` executor or a Dask client.
     """
+    if path is not None and not os.fspath(path).lower().endswith(".csv"):
+        raise ModelError("path must end in .csv; for another format, call .save() on the table")
     work = Sweep(system, measures, grid, values, options, keep_invalid)
-    if output is None:
+    if path is None:
         return work.table(executor)
-    write_whole(output, work.csv(executor))
+    write_whole(path, work.csv(executor))
     return None
 
 
@@ -93,7 +95,10 @@ class Sweep:
             raise ModelError(
                 'the grid must map at least one parameter to its values, as in {"t": [100, 1000]}'
             )
-        self.axes = {name: reals(axis, f'the grid of "{name}"') for name, axis in by_name(grid).items()}
+        self.axes = {
+            name: parameter_values(system, name, axis, f'the grid of "{name}"')
+            for name, axis in by_name(grid).items()
+        }
         self.asked = questions(system, measures, values, options, self.axes)
         require_parameters(self.asked, self.axes)
         self.evaluators = [Evaluator(question, list(self.axes)) for question in self.asked]
@@ -127,7 +132,7 @@ class Sweep:
     def _require_room(self, columns: int) -> None:
         if self.rows * columns > _MOST_CELLS_IN_MEMORY:
             raise TooLarge(
-                f"a table of {self.rows:,} rows is too large to hold; write it to a CSV file as output, "
+                f"a table of {self.rows:,} rows is too large to hold; write it to a CSV file, "
                 "or use compile() for arrays"
             )
 

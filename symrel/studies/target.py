@@ -24,8 +24,9 @@ from symrel.studies.question import (
     Question,
     one_answer,
     parameter_name,
+    parameter_values,
+    quantity,
     real,
-    reals,
     require_parameters,
 )
 from symrel.studies.teeth import Teeth
@@ -39,6 +40,8 @@ _SOLUTIONS_SHOWN = 4
 # A measure is right to ten digits, so a value this close to the target may be on either side of it.
 _NOISE = 1e-11
 _LARGEST_COUNT = 4096
+# A count needs few digits, so up to this it is found from the measure that was asked for.
+_NEAR_ONE = 0.9999
 
 
 def solve_for(
@@ -59,15 +62,12 @@ def solve_for(
     name = parameter_name(unknown)
     question = Question.of(system, measure, values, options, [name])
     require_parameters([question], [name])
-    search = _Search(question, name, target, _limits(between))
-    return search.count() if name in question.counts else search.root()
-
-
-def _limits(between: Sequence[Any] | None) -> tuple[float, float]:
-    ends = reals((-math.inf, math.inf) if between is None else between, "between")
+    ends = parameter_values(system, name, (-math.inf, math.inf) if between is None else between, "between")
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise ModelError(f"between must be (low, high), not {between!r}")
-    return float(ends[0]), float(ends[1])
+    goal = quantity(system, target, question.time_power)
+    search = _Search(question, name, goal, (float(ends[0]), float(ends[1])))
+    return search.count() if name in question.counts else search.root()
 
 
 class _Search:
@@ -79,7 +79,9 @@ class _Search:
         if self.measure in (*COMPLEMENTS, *COMPLEMENTS.values()) and not 0 <= self.target <= 1:
             raise ModelError(f"{self.measure} stays between 0 and 1, so it cannot be {self.target:.12g}")
         # A reliability of 0.999999999 has few digits left, where the unreliability has them all.
-        self.flipped = question.measure in COMPLEMENTS and self.target > 0.5
+        self.flipped = question.measure in COMPLEMENTS and self.target > (
+            _NEAR_ONE if name in question.counts else 0.5
+        )
         self.goal = float(1 - exact(target)) if self.flipped else self.target
         if self.flipped:
             question = replace(question, measure=COMPLEMENTS[question.measure])

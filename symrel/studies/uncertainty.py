@@ -98,6 +98,8 @@ def propagate(
     model's own, less those fixed in `values`. `samples` is rounded up to whole batches. A sample outside a
     parameter's domain is an error, unless `drop_invalid`. A seed gives the same result on any `executor`.
     """
+    if not isinstance(uncertainties, Mapping | None):
+        raise ModelError(f"uncertainties must map parameters to distributions, not be {uncertainties!r}")
     given = by_name(uncertainties)
     question = Question.of(system, measure, values, options, given)
     if uncertainties is None:
@@ -132,9 +134,15 @@ def _check_uncertainties(question: Question, given: Mapping[str, Any]) -> None:
     require_parameters([question], given)
     counts = question.counts
     for name, distribution in given.items():
-        if not (isinstance(distribution, Distribution) or hasattr(distribution, "ppf")):
-            message = f'the uncertainty of "{name}" must be a distribution, not {distribution!r}'
-            raise ModelError(f"{message}; a fixed number belongs in values", element=name)
+        try:
+            is_sound = np.isfinite(_quantile_function(distribution)(np.array([0.5]))).tolist() == [True]
+        except (AttributeError, TypeError):
+            is_sound = False
+        if not is_sound:
+            message = f'the uncertainty of "{name}" must be a distribution with valid parameters'
+            raise ModelError(
+                f"{message}, not {distribution!r}; a fixed number belongs in values", element=name
+            )
         if name in counts:
             raise Unsupported(
                 f'"{name}" is a count, which cannot be uncertain; sweep() it instead', element=name
@@ -143,6 +151,13 @@ def _check_uncertainties(question: Question, given: Mapping[str, Any]) -> None:
         raise TooLarge(
             f"at most {_MOST_DIMENSIONS:,} parameters can be uncertain; fix those of least importance"
         )
+
+
+def _quantile_function(distribution: Any) -> Callable[[Floats], Any]:
+    """SciPy calls it `ppf` in its frozen distributions, and `icdf` in its newer ones."""
+    if isinstance(distribution, Distribution):
+        return distribution.quantile
+    return getattr(distribution, "icdf", None) or distribution.ppf
 
 
 def _whole(value: Any, what: str, least: int) -> int:
@@ -205,7 +220,7 @@ class _Sampling:
         # The middle of each cell, since the quantile at 0 may be infinite.
         shares += 2.0 ** -(_BITS + 1)
         columns = [
-            np.asarray((each.quantile if isinstance(each, Distribution) else each.ppf)(column), dtype=float)
+            np.asarray(_quantile_function(each)(column), dtype=float)
             for each, column in zip(self.distributions, shares.T, strict=True)
         ]
         answers = self.evaluator(*columns)

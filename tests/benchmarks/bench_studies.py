@@ -32,7 +32,7 @@ LONG_RUNS = {
         (3 * 10**6, 3 * 10**7),
     ),
     "Peak memory of a sweep to CSV, 2e5 rows": (
-        'sr.sweep(pair, "reliability", {lam: range(size), "t": range(500)}, output=folder + "/a.csv")',
+        'sr.sweep(pair, "reliability", {lam: range(size), "t": range(500)}, path=folder + "/a.csv")',
         (40, 400),
     ),
 }

@@ -69,7 +69,7 @@ def test_a_file_gets_the_same_rows_in_full_from_any_executor(tmp_path):
     grid = {lam: np.geomspace(1e-6, 1, 30), "t": np.linspace(0, 9, 40)}
     table = sr.sweep(pair, "reliability", grid)
     with ThreadPoolExecutor(3) as pool:
-        sr.sweep(pair, "reliability", grid, output=tmp_path / "out.csv", executor=pool)
+        sr.sweep(pair, "reliability", grid, path=tmp_path / "out.csv", executor=pool)
     header, *rows = csv.reader((tmp_path / "out.csv").read_text().splitlines())
     assert tuple(header) == table.columns
     assert [tuple(map(float, row)) for row in rows] == list(table.rows)
@@ -77,7 +77,7 @@ def test_a_file_gets_the_same_rows_in_full_from_any_executor(tmp_path):
 
 def test_an_error_late_in_the_grid_leaves_no_file(tmp_path):
     with pytest.raises(sr.ModelError):
-        sr.sweep(pair, "mttf", {lam: np.linspace(1, -0.001, 2000)}, output=tmp_path / "out.csv")
+        sr.sweep(pair, "mttf", {lam: np.linspace(1, -0.001, 2000)}, path=tmp_path / "out.csv")
     assert not list(tmp_path.iterdir())
 
 
@@ -93,3 +93,13 @@ def test_values_change_a_loaded_model_as_they_do_in_load():
     assert table.rows[0][1:] == pytest.approx((5000 / 6, 3 * math.exp(-2) - 2 * math.exp(-3)))
     with pytest.raises(sr.ModelError, match='did you mean "lambda_p"'):
         sr.solve_for(model, "reliability", 0.9, {"lambda_P": 1e-3})
+
+
+def test_a_loaded_model_takes_units_in_grids_targets_and_ranges():
+    model = sr.load("example:cooling_loop")
+    (row,) = sr.sweep(model, "mttf", {"lambda_p": "8.76 /y"}, {"lambda_v": 0}).rows
+    assert row == pytest.approx((1e-3, 5000 / 6))
+    found = sr.solve_for(model, "mttf", "1 y", {"lambda_v": 0}, unknown="lambda_p", between=("1 FIT", "1 /h"))
+    assert found == pytest.approx(5 / 6 / 8760)
+    with pytest.raises(sr.TooLarge):
+        sr.sweep(model, "reliability", {"t": range(10**12)})

@@ -33,9 +33,8 @@ def command(
         raise click.UsageError("name the measure that the target is for, with -m")
     request = single_request(model, measures)
     question = Question.of(model, request.name, None, request.options, [unknown])
-    goal = model.quantity(target, next((whole for whole in (-1, 0, 1) if question.time_power == whole), None))
     span = None if between is None else read_span(model, unknown, between, "--between")
-    found = solve_for(model, request.name, goal, unknown=unknown, between=span, **request.options)
+    found = solve_for(model, request.name, target, unknown=unknown, between=span, **request.options)
     if as_json:
         echo_json({unknown: found})
     else:
