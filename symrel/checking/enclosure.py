@@ -37,6 +37,8 @@ FLOAT_DIGITS = 10
 _LARGEST_ARGUMENT = 10**15
 _SERIES_TAIL = 8
 _LATEST_PEAK = 256
+_ZETA_BITS = 1_500
+_ZETA_COST = 200
 _TOO_LONG = "the trials would take too long"
 
 
@@ -113,7 +115,8 @@ def _binomial(total: Ball, chosen: Ball) -> Ball:
 def _harmonic(count: Ball, order: Ball | None = None) -> Ball:
     if order is None or order == 1:
         return arb(0) if count.is_zero() else (count + 1).digamma() + arb.const_euler()
-    return order.zeta() - order.zeta(count + 1) if order < 100 else arb("nan")
+    affordable = abs(order) < 100 and flint.ctx.prec <= _ZETA_BITS
+    return order.zeta() - order.zeta(count + 1) if affordable else arb("nan")
 
 
 def _rounded_down(x: Ball) -> Ball:
@@ -209,6 +212,7 @@ class Enclosure:
         self.operands = [[position[operand] for operand in _operands(node)] for node in self.nodes]
         self.budget = budget
         self.slowness = sum(_SLOW.get(type(node), 0) for node in self.nodes)
+        self.slowness += sum(_ZETA_COST for x in self.nodes if isinstance(x, sp.harmonic) and x.args[1:])
         self.inner: dict[Basic, list[Enclosure]] = {}
 
     def __call__(self, point: Point, digits: int) -> Ball:

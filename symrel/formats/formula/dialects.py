@@ -18,7 +18,7 @@ _NAMED_CHARACTERS = {
 }
 _NAMED_CHARACTER = re.compile(rf"\\\[({'|'.join(_NAMED_CHARACTERS)})\]")
 _CELL = r"\$?([A-Z]{1,2})\$?(\d+)\b"
-_SPREADSHEET = re.compile(rf"\s*=[^\\=]*?(?:[A-Z]{{2,}}\d*\(|(?<!\w){_CELL})")
+_SPREADSHEET = re.compile(rf"\s*=(?!\s)[^\\=]*?(?:[A-Z]{{2,}}\d*\(|(?<!\w){_CELL})")
 _PROGRAM_SPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in (
