@@ -24,8 +24,9 @@ MEMBERS = {
     "numerics.function.CompiledFunction": "arguments source gradient value_and_gradient",
     "measures.minimal_sets.MinimalSets": "count by_order ranked coherent",
     "measures.bounds.Bounds": "lower upper",
-    "formats.loaded.LoadedModel": "system values symbols title time_unit units uncertainties measures",
-    "formats.parts_list.result.PartsList": "components system rows fit table",
+    "formats.loaded.LoadedModel": "system values symbols title time_unit units uncertainties measures "
+    "with_values quantity unit place",
+    "formats.parts_list.result.PartsList": "components system rows count fit table notes warnings",
     "reports.drawing.Drawing": "svg tikz save",
     "studies.uncertainty.Spread": "mean std error quantiles quantile table",
     "studies.design.DesignSearch": "best cheapest within front designs table",

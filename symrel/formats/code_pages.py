@@ -6,6 +6,7 @@ reading is priced here by how surprising its words are, in bits.
 
 import math
 import re
+import string
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
@@ -16,8 +17,13 @@ _CYRILLIC = ("оеаинтсрлвкмдпуячыьгзбйхжшюцщэфёъ
 _GREEK = ("αοιετνσρκπμλυηςάίέόδγήωύχθφώβξζψ",)
 _SIGNS = "°µ×÷–—“”„‘’«»±²³·…№§©Ø\u00a0"
 # Symbols, units and headers that these files often hold.
-_TERM = re.compile("[λμβτ][A-Za-z]?|µ[FHsm]|°[CFС]|[à×–…]|[–…÷][A-Z]+|ч|год|[кМ]?Ом|(мк|[нп])Ф|шт|Кол")
-_WORD = re.compile(r"[A-Za-z]*+[^\0-\x7f](?:[A-Za-z]|[^\0-\x7f])*+")
+_TERM = re.compile(
+    r"à|\d?([λμβτ][A-Za-z]?|[µμ][FHsm]|[kM]?Ω|°[CFС]|[×–—…]|[–—…÷][A-Z]+"
+    "|[чгскМ]|год|[кМ]?Ом|(мк|[мнп])Ф|шт|Кол)"
+)
+_WORD = re.compile(r"\d?[A-Za-z]*+[^\0-\x7f](?:[A-Za-z]|[^\0-\x7f])*+")
+
+_FIRST_IDEOGRAPH = "\u2e80"
 
 _SIGN_BITS, _ODD_BITS, _MIXED_BITS = 6, 16, 9
 # A reading that is this much more surprising than the best one is no longer possible.
@@ -28,6 +34,7 @@ _SAMPLE_LINES, _SAMPLE_WORDS, _LONGEST_LINE = 500, 300, 2000
 def _spelling_bits(word: str, letters: str) -> float:
     if _TERM.fullmatch(word):
         return 0
+    word = word.lstrip(string.digits)
     is_latin = letters[0] < "\u0370"
     # A lone letter is seldom a word, and an è at either end of one is likelier a č.
     bits = 4.0 * ((len(word) == 1 and word.isalpha()) or "è" in (word[0], word[-1]))
@@ -54,15 +61,26 @@ def _alphabetic(languages: Sequence[str], words: Sequence[str], page: str) -> fl
 
 
 def _ideographic(common: Mapping[range, float], words: Sequence[str], page: str) -> float:
-    """These code pages keep their everyday characters together. `common` prices those ranges."""
-    codes = [sign.encode(page, "replace") for word in words for sign in word if not sign.isascii()]
+    """These code pages also hold Cyrillic and Greek."""
+    letters = _CYRILLIC[0] + _GREEK[0]
+    return sum(
+        3 + _spelling_bits(word, letters)
+        if max(word) < _FIRST_IDEOGRAPH
+        else _character_bits(common, word, page)
+        for word in words
+    )
+
+
+def _character_bits(common: Mapping[range, float], word: str, page: str) -> float:
+    """Each page keeps its everyday characters together, and `common` prices those ranges."""
+    codes = [sign.encode(page, "replace") for sign in word if not sign.isascii()]
     bits = sum(
         next((price for span, price in common.items() if int.from_bytes(code) in span), _ODD_BITS + 4)
         for code in codes
     )
     # A second byte that is ASCII may be a letter swallowed from a Latin word.
     bits += 2 * sum(code[-1] < 0x80 and code[0] > 0x83 for code in codes)
-    return bits + _MIXED_BITS * sum(bool(re.search("[a-z]", word)) for word in words)
+    return bits + _MIXED_BITS * bool(re.search("[a-z]", word))
 
 
 # For each page: how rare it is, in bits, and the price of its words.
@@ -79,6 +97,9 @@ _PAGES: dict[str, tuple[float, Callable[[Sequence[str], str], float]]] = {
     "cp1253": (4, partial(_alphabetic, _GREEK)),
     "cp1254": (4, partial(_alphabetic, ["ıüşçğöİâ"])),
     "cp850": (5, partial(_alphabetic, _WESTERN)),
+    "cp437": (5, partial(_alphabetic, _WESTERN)),
+    "iso8859_2": (5, partial(_alphabetic, _CENTRAL)),
+    "iso8859_5": (6, partial(_alphabetic, _CYRILLIC)),
     "mac_roman": (5, partial(_alphabetic, _WESTERN)),
 }
 

@@ -59,7 +59,7 @@ def _read(
 ) -> LoadedModel:
     """Later `values` replace earlier ones."""
     settings = {name: value for given in values for name, value in given.items()}
-    with _no_garbage_collection():
+    with no_garbage_collection():
         model = _by_format(texts, top, settings, encoding)
     return replace(model, _read_again=partial(_read, texts, top, encoding, settings))
 
@@ -80,7 +80,7 @@ def _by_format(
 
 
 @contextmanager
-def _no_garbage_collection() -> Iterator[None]:
+def no_garbage_collection() -> Iterator[None]:
     """Nearly all that a reader makes stays alive, and Python would scan it again each time it has grown."""
     was_enabled = gc.isenabled()
     gc.disable()

@@ -1,3 +1,4 @@
+import contextlib
 import warnings
 
 import pytest
@@ -67,6 +68,23 @@ def test_no_number_rests_on_a_guessed_code_page(tmp_path):
     path.write_bytes("Ref,Rate (FIT)\nR1–R5,2".encode("cp1252"))
     with pytest.warns(sr.SymrelWarning, match="read as cp1252"):
         assert sr.load_parts(path).fit == 10
+
+
+@pytest.mark.filterwarnings("ignore:.*not UTF-8")
+@pytest.mark.parametrize(
+    "content",
+    ["Ref,Family,Value\nR1,resistor,200 Ω", "Ref,Rate (FIT),Кол-во\nA,2,5", "Ref,Rate (FIT)\nR1…5,2"],
+)
+def test_any_code_page_gives_the_same_rate_or_none(tmp_path, content):
+    def rate(encoding):
+        (tmp_path / "a.csv").write_bytes(content.encode(encoding))
+        return sr.load_parts(tmp_path / "a.csv", conditions={"temperature": 40, "load": 0.5}).fit
+
+    found = set()
+    for page in ("utf-8", "cp1251", "cp1252", "cp1253", "koi8_r", "cp437", "gbk", "cp932", "cp949"):
+        with contextlib.suppress(UnicodeEncodeError, sr.ParseError):
+            found.add(rate(page))
+    assert found == {rate("utf-8")}
 
 
 def test_two_encodings_in_one_file_are_refused(tmp_path):

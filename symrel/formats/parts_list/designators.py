@@ -4,10 +4,9 @@ import re
 
 from symrel.bounds import current_limits
 from symrel.errors import ParseError, TooLarge
+from symrel.formats.units import plain_minus
 
-_DASH = re.compile(
-    r"(?<=\d)\s*(?:[-−–—‐‑÷~…]|\.{2,3}|\s(?:to|through|thru|bis)\s)\s*(?=\S*\d)", re.IGNORECASE
-)
+_DASH = re.compile(r"(?<=\d)\s*(?:[-÷~…]|\.{2,3}|\s(?:to|through|thru|bis)\s)\s*(?=\S*\d)", re.IGNORECASE)
 _RANGE = re.compile(r"(.*?)(\d+)-(.*?)(\d+)")
 _DESIGNATOR = re.compile(r"-?[^\W\d_]{1,4}[\d.]*\d[^\W\d_]?")
 # Names that may stand for several parts: "3x pump", "fan (x2)", "C[1-4]" and "R1:R4".
@@ -53,7 +52,7 @@ def read_designators(text: str, quantity: int | None) -> list[str]:
 
 
 def _words(piece: str) -> list[str]:
-    return [word for word in _LOOSE_SEPARATOR.split(_DASH.sub("-", piece)) if word]
+    return [word for word in _LOOSE_SEPARATOR.split(_DASH.sub("-", plain_minus(piece))) if word]
 
 
 def _short(words: list[str]) -> bool:

@@ -1,9 +1,12 @@
 """Where a sheet's header is, what its columns mean, and which rows hold parts."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
-from symrel.errors import ParseError
+from symrel.errors import ParseError, SymrelError
+from symrel.formats.parts_list.cells import Cells
 from symrel.formats.parts_list.sheets import COMPLETE_HEADER, LINES_BEFORE_THE_HEADER, Row, Sheet
 from symrel.formats.parts_list.vocabulary import Column, Vocabulary
 from symrel.prediction.family import BASE
@@ -22,8 +25,8 @@ _NEEDS_A_FAMILY = (
 class Layout:
     """`rows` are those that hold parts, and `notes` says what became of the others."""
 
-    def __init__(self, name: str, sheet: Sheet, vocabulary: Vocabulary) -> None:
-        self._vocabulary = vocabulary
+    def __init__(self, name: str, sheet: Sheet, vocabulary: Vocabulary, decimal: str | None) -> None:
+        self.name, self._vocabulary = name, vocabulary
         position = self._header_position(name, sheet.rows)
         self.header, self.rows = sheet.rows[position], sheet.rows[position + 1 :]
         self.place = f"{name}:{self.header.line}"
@@ -44,6 +47,20 @@ class Layout:
         self._take_row_of_units()
         self.width = self._usual_width(sheet.delimiter)
         self.rows = [row for row in self.rows if self._is_part(row)]
+        numeric = [key for key in self.columns if key not in ("designators", "family")]
+        self.numbers = Cells(
+            (self.cell(row, key) for row in self.rows for key in numeric), sheet.delimiter, decimal
+        )
+
+    @contextmanager
+    def in_column(self, key: str | None) -> Iterator[None]:
+        """Name this column in an error."""
+        try:
+            yield
+        except SymrelError as error:
+            if key in self.columns:
+                error.message = f"{self.columns[key].label}: {error.message}"
+            raise
 
     def cell(self, row: Row, key: str) -> str:
         return self.text(row, self.columns[key]) if key in self.columns else ""
