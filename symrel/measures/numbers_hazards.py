@@ -39,6 +39,9 @@ def end_of_life(hazard: sp.Expr, graph: Graph) -> Term | None:
 class HazardScan:
     """Looks for times before the end of life at which a hazard is negative, at 100 points a decade."""
 
+    # The symbol for time in `hazard`.
+    age = _AGE
+
     def __init__(self, hazard: sp.Expr) -> None:
         self.hazard = hazard.xreplace(dict.fromkeys(time_symbols(hazard), _AGE))
         self.symbols = [x for x in free_parameters(self.hazard) if x != _AGE]

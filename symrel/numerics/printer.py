@@ -98,6 +98,8 @@ def assignments(
         for position, arg in enumerate(args):
             uses[arg] += max(1, template.count(f"{{{position}}}"))
         counted.update(args[1:] if op == "where" else args)
+        # C compilers warn of a product that is written as a condition.
+        uses.update(arg for arg in args[:1] if op == "where" and program.steps[arg][0] == "mul")
     texts = [(name, _ATOM) for name in inputs]
     values = _value_steps(program, conditions)
     lines: list[tuple[str, str]] = []

@@ -82,6 +82,11 @@ LIMITS = [
     (sr.Parallel(a, b), "mttf", [(0, 0, 1, math.inf)]),
     (repaired, "unreliability", [(math.inf, 1, 1, 1)]),
     (sr.Standby(sr.Copies(a, 2)), "hazard", [(999, 1, 0, 0.999)]),
+    (
+        sr.Component("h", law=sr.Hazard(x + y * sr.t)),
+        "reliability",
+        [(4, -1, 1, math.nan), (1, 2, -2, 1 / math.e)],
+    ),
     (forked, "mttf", [(0, 1, 0, 3), (0, 1, 1, math.inf)]),
     (sr.to_markov(repaired, crews=1), "unavailability", [(0, 1, 0, 1), (0, 0, 1, 0), (0, 0, 0, 0)]),
 ]

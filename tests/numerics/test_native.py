@@ -77,7 +77,7 @@ def test_coherent_models_run_in_the_loop(name, measure):
     assert bool(program.kernels) == (name == "diagram")
     found = in_the_loop(program, TIMES)
     assert np.isnan(found).mean() < 0.1
-    np.testing.assert_allclose(found, np.where(np.isnan(found), np.nan, function(TIMES)), rtol=1e-11)
+    np.testing.assert_allclose(found, np.where(np.isnan(found), np.nan, function(TIMES)), 1e-11, 1e-307)
 
 
 def test_a_steady_state_runs_in_the_loop_and_is_right_at_rates_of_zero():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from symrel.algebra.numeric.program import lower
 from symrel.errors import ModelError, Unsupported
 from symrel.files import write_whole
 from symrel.measures.base import one_of
+from symrel.measures.numbers_hazards import end_of_life
 from symrel.model.node import Node
 from symrel.model.requirements import Domain
 from symrel.numerics.compile import measure_signature
@@ -24,8 +25,12 @@ from symrel.numerics.export.comment import comment, printable
 from symrel.numerics.export.forms import Forms
 from symrel.numerics.export.languages import LANGUAGES, Body, Language, Listing
 from symrel.numerics.model_ranges import moving_ranges
+from symrel.numerics.negative_hazards import NegativeHazards
 from symrel.numerics.printer import Names
 from symrel.numerics.routine import SMALL_MODEL, Signature, domain_bounds
+
+_EARLIER = (1e-6, 0.25, 0.5, 0.75)
+_ANY_TIMES = (1e-9, 1e-3, 1.0, 1e3, 1e9)
 
 
 def export(
@@ -93,6 +98,7 @@ def _source(
     shape, terms = signature.job.terms(graph)
     given = sorted(signature.fixed(terms), key=lambda term: term.data)
     conditions = [x for value, domain in domain_bounds(signature, graph) for x in _conditions(value, domain)]
+    conditions += _earlier_hazards(signature, graph)
     cautions = {
         graph.apply("lt", each.value, 0): printable(each.caution) for each in moving_ranges(signature)
     }
@@ -128,6 +134,19 @@ def _source(
         keys,
     )
     return language.write(listing)
+
+
+def _earlier_hazards(signature: Signature, graph: Graph) -> Iterator[Term]:
+    """That no hazard which the arguments could make negative is so, at a few times before the last."""
+    for scan in NegativeHazards(signature).scans:
+        end = end_of_life(scan.hazard, graph)
+        lasts = [graph.of(time.value) for time in signature.job.times]
+        times = [last * share for last in lasts for share in _EARLIER] or map(graph.of, _ANY_TIMES)
+        for time in times:
+            rate = graph.of(scan.hazard, {scan.age: time})
+            # A NaN, as at a pole, shows nothing.
+            negative = graph.apply("lt", rate, 0)
+            yield graph.apply("eq", negative * graph.apply("lt", time, end) if end else negative, 0)
 
 
 def _conditions(value: Term, domain: Domain) -> list[Term]:

@@ -126,7 +126,7 @@ class Forms:
         for form, note in ((self._far_tail, _FAR_TAIL), (self._at_zero, _AT_ZERO)):
             failing = np.isnan(self._tried(results))
             others = form(terms) if failing.any() else []
-            mended = others and (failing & ~np.isnan(self._tried(others))).any(axis=1).tolist()
+            mended = (failing & ~np.isnan(self._tried(others))).any(axis=1) if others else []
             for number in compress(count(), mended):
                 results[number], self.notes[note] = _or_else(results[number], others[number]), None
         return results
@@ -135,10 +135,13 @@ class Forms:
         """A matrix exponential cannot be scaled, but the closed formula of a small chain can."""
         is_small = self.signature.job.parts <= SMALL_MODEL
         formula = self.signature.formula_terms(results[0].graph) if is_small else None
-        if not (others := formula and self._far_tail(formula)):
+        if formula is None:
             return results
-        self.notes[_FAR_TAIL] = None
-        return list(map(_or_else, results, others))
+        if others := self._far_tail(formula):
+            self.notes[_FAR_TAIL] = None
+        elif {term.op for term in in_order(formula)} <= _ARITHMETIC:
+            others = list(map(_if, self._sure(formula, True), formula))
+        return list(map(_or_else, results, others)) if others else results
 
     def _far_tail(self, terms: Sequence[Term]) -> list[Term]:
         graph, tail = terms[0].graph, FarTail(terms)
