@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress, count
 
 import numpy as np
 
@@ -125,9 +124,9 @@ class Forms:
             )
         for form, note in ((self._far_tail, _FAR_TAIL), (self._at_zero, _AT_ZERO)):
             failing = np.isnan(self._tried(results))
-            others = form(terms) if failing.any() else []
-            mended = (failing & ~np.isnan(self._tried(others))).any(axis=1) if others else []
-            for number in compress(count(), mended):
+            if not (others := form(terms) if failing.any() else []):
+                continue
+            for number in np.flatnonzero((failing & ~np.isnan(self._tried(others))).any(axis=1)):
                 results[number], self.notes[note] = _or_else(results[number], others[number]), None
         return results
 
