@@ -13,11 +13,13 @@ from oxidd.util import DDMemoryError
 from symrel.bounds import current_limits
 from symrel.logic.circuit import Gate, Kind
 from symrel.logic.engine import (
+    COST_IN_PYTHON,
     Function,
     Manager,
     checkpoint,
     extract,
     in_own_thread,
+    largest_table,
     new_manager,
     past_node_limit,
 )
@@ -31,9 +33,6 @@ from symrel.progress import track
 
 # The nodes that each trial may make, and how many orders go on from there.
 _ROUNDS = ((60_000, 4), (450_000, 2), (2_000_000, 1))
-# Once it is out of its manager, a node costs this many times more.
-_COST_OF_EXTRACTION = 4
-_ALWAYS_EXTRACTED = 2_000_000
 _CELLS_FOR_A_FORECAST = 20_000
 _GATES_WORTH_REMEMBERING = 60
 # An operation is watched if a recent one made this many nodes, or by the sizes of its operands.
@@ -95,13 +94,9 @@ class _Oversized(Exception):
     pass
 
 
-def _largest() -> int:
-    return max(current_limits().nodes // _COST_OF_EXTRACTION, _ALWAYS_EXTRACTED)
-
-
 def _check_size(nodes: int) -> None:
     """Give up at the first function that is larger than the finished diagram may be."""
-    if nodes > _largest():
+    if nodes > largest_table():
         raise _Oversized
 
 
@@ -185,7 +180,7 @@ class _Builder:
             return int(growth)
 
         result = ite_in_pieces(self.manager, (f, g, h), watch) if may_be_long else f.ite(g, h)
-        if (growth := watch()) > _LONG_GROWTH and before + growth > _largest():
+        if (growth := watch()) > _LONG_GROWTH and before + growth > largest_table():
             _check_size(result.node_count())
         self._recent_growth = max(growth, self._recent_growth // 2)
         return result
@@ -231,7 +226,7 @@ def _connections(
     layers = []
     for position, targets, as_wide in transitions(wiring):
         layers.append((inputs[position], targets))
-        room -= _COST_OF_EXTRACTION * targets.shape[1]
+        room -= COST_IN_PYTHON * targets.shape[1]
         # The edges to come with as many junctions in play are taken to have a quarter as many states each.
         if room < as_wide * targets.shape[1]:
             raise _Oversized

@@ -19,6 +19,9 @@ Manager: TypeAlias = Any
 Function: TypeAlias = Any
 Result = TypeVar("Result")
 
+# A node that Python holds costs this many of oxidd's.
+COST_IN_PYTHON = 4
+_ALWAYS_EXTRACTED = 2_000_000
 _STACK_SETTING = "OXIDD_STACK_SIZE"
 _LARGEST_CACHE = 1 << 22
 _LARGEST_MANAGER = 2**31 - 3
@@ -84,6 +87,11 @@ def checkpoint() -> None:
     """End the work of `in_own_thread` if its caller has been interrupted."""
     if _this_thread.abandoned.is_set():
         raise _Abandoned
+
+
+def largest_table() -> int:
+    """The nodes that a finished diagram may have."""
+    return max(current_limits().nodes // COST_IN_PYTHON, _ALWAYS_EXTRACTED)
 
 
 def past_node_limit(what: str, advice: str) -> TooLarge:

@@ -8,11 +8,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from symrel.bounds import current_limits
-from symrel.logic.engine import past_node_limit
+from symrel.logic.engine import COST_IN_PYTHON, past_node_limit
 from symrel.logic.table import Table
-
-# An entry of a Python dict costs about as much as this many of oxidd's nodes.
-_COST_OF_ENTRY = 4
 
 
 class Antichains:
@@ -22,7 +19,7 @@ class Antichains:
         self.nodes = [(levels, 0, 0), (levels, 1, 1)]
         self._numbers: dict[tuple[int, int, int], int] = {}
         self._without: dict[int, int] = {}
-        self._room = current_limits().nodes // _COST_OF_ENTRY
+        self._room = current_limits().nodes // COST_IN_PYTHON
 
     def minimal(
         self, rows: Iterable[tuple[int, int, int]], ends: list[int], root: int

@@ -14,6 +14,7 @@ from symrel.logic.engine import (
     checkpoint,
     extract,
     in_own_thread,
+    largest_table,
     new_manager,
     past_node_limit,
 )
@@ -25,7 +26,6 @@ Result = TypeVar("Result")
 
 _FIRST_ROOM = 20_000
 _GROWTH = 12
-_ROWS_FOR_A_FORECAST = 10_000
 
 
 def minimal_sets(
@@ -51,7 +51,9 @@ def minimal_sets(
             sets.append(variables[level].make_node(needing_it, sets[unmoved]))
         return extract(sets[table.root], manager.empty(), manager.base())
 
-    return _with_room(ZBDDManager, len(usual), len(rows), minimal)
+    if found := _with_room(ZBDDManager, len(usual), len(rows), current_limits().nodes, minimal):
+        return found
+    raise past_node_limit("the diagram of minimal sets", "analyse one gate at a time")
 
 
 def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple[int, bool]], Table]:
@@ -73,8 +75,6 @@ def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple
         found: list[Function] = [never, never]
         for level, high, low in family.rows():
             checkpoint()
-            if len(some) % _ROWS_FOR_A_FORECAST == 0:
-                _forecast(manager, len(some) / len(family))
             true = variables[level, False]
             some.append(true & some[high] | some[low] if level > highest else never)
             if level > deepest:
@@ -87,29 +87,34 @@ def holds_a_marked_set(family: Table, marked: Sequence[int]) -> tuple[list[tuple
                 found.append(some[high])
         return extract(found[family.root], never, always)
 
-    used, table = _with_room(BCDDManager, len(keys), len(family), build)
+    built = _with_room(
+        BCDDManager, len(keys), len(family), min(current_limits().nodes, largest_table()), build
+    )
+    if built is None:
+        raise past_node_limit("the diagram of the cut sets that hold a part", "use criticality importance")
+    used, table = built
     return [keys[position] for position in used], table
 
 
-def _forecast(manager: Manager, share_done: float) -> None:
-    if manager.approx_num_inner_nodes() > share_done * current_limits().nodes:
-        raise past_node_limit("the diagram of the cut sets that hold a part", "use criticality importance")
-
-
 def _with_room(
-    kind: Callable[[int, int, int], Manager], levels: int, size: int, work: Callable[[Manager], Result]
-) -> Result:
-    """Start with room in proportion to the job, so that a small one reserves little."""
-    limit, room = current_limits().nodes, _FIRST_ROOM + _GROWTH * size
+    kind: Callable[[int, int, int], Manager],
+    levels: int,
+    size: int,
+    limit: int,
+    work: Callable[[Manager], Result],
+) -> Result | None:
+    """Start with room in proportion to the job, so that a small one reserves little. None past `limit`."""
+    room = _FIRST_ROOM + _GROWTH * size
 
     def attempt() -> Result:
         # A zero-suppressed manager keeps nodes of its own for each level.
-        return work(new_manager(kind, min(room, limit) + 2 * levels, levels))
+        return work(new_manager(kind, room + 2 * levels, levels))
 
     while True:
+        room = limit if room * _GROWTH > limit else room
         try:
             return in_own_thread(attempt, levels)
         except DDMemoryError:
-            if room >= limit:
-                raise past_node_limit("the diagram of minimal sets", "analyse one gate at a time") from None
+            if room == limit:
+                return None
             room *= _GROWTH

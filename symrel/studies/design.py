@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice, product
 from numbers import Real
 from typing import Any
 
 from symrel.bounds import current_limits
 from symrel.errors import ModelError, SymrelError, TooLarge
+from symrel.logic.networks import reached
 from symrel.measures.base import all_measures, find_measure
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
@@ -93,9 +95,7 @@ class DesignSearch:
             )
         title = "All designs" if everything else "The cost front"
         if self.target is not None:
-            title += f", for a target of {self.target:.12g}" + (
-                " that no design meets" if best is None else ""
-            )
+            title += f", for a target of {self.target:.12g}" + " that no design meets" * (best is None)
         return Table([*names, "cost", self.measure, "note"], rows, title, digits=digits)
 
     def __repr__(self) -> str:
@@ -165,9 +165,8 @@ class _Solver:
         self.name = found.name
         self._evaluate = lambda system: evaluate(system, found.name, values, **options)
         is_chance = self.name in (*COMPLEMENTS, *COMPLEMENTS.values())
-        self._splits = (is_chance or self.name == "hazard") and found.options(options).get(
-            "method", "exact"
-        ) == "exact"
+        is_exact = found.options(options).get("method", "exact") == "exact"
+        self._splits = (is_chance or self.name == "hazard") and is_exact
 
     def value(self, system: Node) -> float:
         nodes = checked_system(system).nodes
@@ -198,58 +197,43 @@ def _independent_in_series(system: Node) -> list[Node]:
         fresh = [child for child in dict.fromkeys(node.inputs) if child not in seen]
         seen.update(fresh)
         pending.extend(reversed(fresh))
-    # Single parts are quicker together than one by one, so they start in one group.
-    groups: dict[int, list[Node]] = {}
-    leader: dict[int, int] = {}
-    owner: dict[str | None, int] = {}
+    linked: dict[int, list[int]] = defaultdict(list)
+    first_with: dict[str | None, int] = {}
     for position, member in enumerate(members):
-        groups[position] = [member]
-        names: set[str | None] = {*leaf_names(member), *([None] if isinstance(member, Component) else [])}
-        for other in sorted({_root(leader, owner[name]) for name in names if name in owner}):
-            groups[other].extend(groups.pop(_root(leader, position)))
-            leader[_root(leader, position)] = other
-        owner.update(dict.fromkeys(names, _root(leader, position)))
-    return [g[0] if len(g) == 1 and not isinstance(g[0], Copies) else Series(*g) for g in groups.values()]
-
-
-def _root(leader: dict[int, int], position: int) -> int:
-    while position in leader:
-        position = leader[position]
-    return position
+        # Single parts are quicker together than one by one, so None links them all.
+        for name in (*leaf_names(member), *[None] * isinstance(member, Component)):
+            other = first_with.setdefault(name, position)
+            linked[position].append(other)
+            linked[other].append(position)
+    blocks, placed = [], set()
+    for position, member in enumerate(members):
+        if position not in placed:
+            placed.update(group := sorted(reached(linked, position)))
+            is_whole = len(group) == 1 and not isinstance(member, Copies)
+            blocks.append(member if is_whole else Series(*(members[i] for i in group)))
+    return blocks
 
 
 def _combinations(choices: Any) -> list[dict[str, Any]]:
     limit = current_limits().parts
     if isinstance(choices, Mapping):
-        for name, alternatives in choices.items():
-            if (
-                not isinstance(name, str)
-                or isinstance(alternatives, str)
-                or not isinstance(alternatives, Iterable)
-            ):
+        for name, given in choices.items():
+            if not isinstance(name, str) or isinstance(given, str) or not isinstance(given, Iterable):
                 raise ModelError(
-                    f"choices must map names to lists of alternatives, not {name!r} to {alternatives!r}"
+                    f"choices must map names to lists of alternatives, not {name!r} to {given!r}"
                 )
-        lists = [list(itertools.islice(alternatives, limit + 1)) for alternatives in choices.values()]
-        size = math.prod(map(len, lists))
-        combinations = (
-            []
-            if size > limit
-            else [dict(zip(choices, row, strict=True)) for row in itertools.product(*lists)]
-        )
+        rows = product(*(islice(given, limit + 1) for given in choices.values()))
+        combinations = [dict(zip(choices, row, strict=True)) for row in islice(rows, limit + 1)]
     else:
-        combinations = (
-            list(itertools.islice(choices, limit + 1)) if isinstance(choices, Iterable) else [choices]
+        combinations = list(islice(choices, limit + 1)) if isinstance(choices, Iterable) else [choices]
+    if not all(isinstance(combination, Mapping) for combination in combinations):
+        raise ModelError(
+            "choices must map names to their alternatives, or list mappings from names to choices"
         )
-        if not all(isinstance(combination, Mapping) for combination in combinations):
-            raise ModelError(
-                "choices must map names to their alternatives, or list mappings from names to choices"
-            )
-        size = len(combinations)
-    if size > limit:
+    if len(combinations) > limit:
         raise TooLarge(
-            f"there are at least {size:,} designs, above the limit of {limit:,}; "
-            "search a coarser grid first, or raise the limit with limits(parts=...)"
+            f"there are more designs than the limit of {limit:,}; search a coarser grid first, or raise it "
+            "with limits(parts=...)"
         )
     return [dict(combination) for combination in combinations]
 
