@@ -9,7 +9,7 @@ from sympy import Expr
 
 from symrel.algebra.trees import subexpressions
 from symrel.checking.enclosure import Budget, Enclosure, Point
-from symrel.checking.kinks import Kinks
+from symrel.checking.kinks import Cell, Kinks
 from symrel.checking.region import Region
 from symrel.model.requirements import Domain, Requirement
 
@@ -209,18 +209,23 @@ class Sampler:
         sides = {side for cell in cells for side in enumerate(cell)}
         bases = self.valid[:1] + self.valid[_ROUND_POINTS + 1 : _ROUND_POINTS + 2]
         for base in bases:
-            for symbol in (x for x in self.symbols if x in self.kinks.symbols):
-                for value in self.kinks.stations(base, symbol, self._constants(12), symbol in self.whole):
-                    cell = self.kinks.cell(point := {**base, symbol: value})
-                    is_new = cell not in cells and (
-                        len(cells) < _CELLS or not sides.issuperset(enumerate(cell))
-                    )
-                    if is_new and (
-                        valid := self._mended(point, keep=symbol) if symbol in self.whole else point
-                    ):
-                        cell = self.kinks.cell(valid)
-                        if cell not in cells and self.holds(valid):
-                            cells.add(cell)
-                            sides.update(enumerate(cell))
-                            bases += [valid] * (len(bases) < _BASES)
-                            yield valid
+            for point in self._moves(base, cells):
+                cell = self.kinks.cell(point)
+                # Of very many cells, only those are tried that are on a new side of some kink.
+                is_wanted = len(cells) < _CELLS or not sides.issuperset(enumerate(cell))
+                if cell not in cells and is_wanted and self.holds(point):
+                    cells.add(cell)
+                    sides.update(enumerate(cell))
+                    bases += [point] * (len(bases) < _BASES)
+                    yield point
+
+    def _moves(self, base: Point, cells: set[Cell]) -> Iterator[Point]:
+        """`base` with one symbol changed. Where that is a count, the others may have to follow."""
+        constants = self._constants(12)
+        for symbol in (x for x in self.symbols if x in self.kinks.symbols):
+            for value in self.kinks.stations(base, symbol, constants, symbol in self.whole):
+                point = {**base, symbol: value}
+                if symbol not in self.whole:
+                    yield point
+                elif self.kinks.cell(point) not in cells and (mended := self._mended(point, keep=symbol)):
+                    yield mended

@@ -36,7 +36,7 @@ class _Check(Command):
         """Tell the model's files from the claims that follow them."""
         given = list(ctx.params["paths"])
         count = next((i for i, arg in enumerate(given) if not _MODEL.fullmatch(arg)), len(given))
-        if ctx.params["measures"] and not count and len(given) + bool(ctx.params["file"]) > 1:
+        if ctx.params["measures"] and not count and len(given) > 1:
             count = 1
         ctx.params |= {
             "paths": given[:count],
@@ -49,7 +49,6 @@ class _Check(Command):
 @click.command("check", cls=_Check)
 @takes_model(required=False)
 @takes_measures
-@click.option("--file", metavar="FILE", help="Read the claim from this file, or from standard input for -.")
 @click.option("--steps", is_flag=True, help="Check a derivation line by line.")
 @click.option("--equations", is_flag=True, help="Check Kolmogorov equations, against MODEL if it is given.")
 @click.option(
@@ -61,7 +60,6 @@ def command(
     measures: list[Request],
     claims: list[str],
     claim_encoding: str | None,
-    file: str | None,
     steps: bool,
     equations: bool,
     notation: tuple[str, ...],
@@ -76,8 +74,8 @@ def command(
     symrel check --steps FILE                 a derivation, line by line
     symrel check [MODEL] --equations FILE     Kolmogorov equations
 
-    Text and a file's name may stand for each other. Exit status: 0 right, 1 not right, 2 bad input,
-    3 undecided.
+    A file's name, or - for standard input, may stand for any text.
+    Exit status: 0 right, 1 not right, 2 bad input, 3 undecided or past a limit.
     """
     from symrel.checking.equality import check_equal
     from symrel.checking.verdict import combined, title_of
@@ -87,7 +85,6 @@ def command(
     meanings = assignments(notation, "--notation")
     mode = "steps" if steps else "equations" if equations else measures[0] if measures else None
     sources = [_source(claim, claim_encoding) for claim in claims]
-    sources += [_file(file, claim_encoding)] if file else []
     if len(sources) == 2 and mode is None and model is None:
         verdicts = [check_equal(*map(_only_formula, sources), notation=meanings)]
     elif len(sources) != 1:
@@ -118,18 +115,14 @@ def _summary(wrong: list[str], count: int) -> str:
 
 
 def _source(claim: str, encoding: str | None) -> str | TextFile:
-    if claim == " -" or _FILE.fullmatch(claim) or (len(claim) < 250 and os.path.isfile(claim)):
-        return _file(claim.strip(), encoding)
-    return claim.removeprefix(" ")
-
-
-def _file(path: str, encoding: str | None) -> TextFile:
     from symrel.formats.formula.guards import MAX_CHARACTERS
     from symrel.formats.text import TextFile
 
-    if path.strip() == "-":
+    if claim == " -":
         return TextFile(sys.stdin.buffer.read(8 * MAX_CHARACTERS), "standard input", encoding)
-    return TextFile.read(path, encoding)
+    if _FILE.fullmatch(claim) or (len(claim) < 250 and os.path.isfile(claim)):
+        return TextFile.read(claim.strip(), encoding)
+    return claim.removeprefix(" ")
 
 
 def _only_formula(source: str | TextFile) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -125,14 +125,14 @@ class Names:
 
     @cached_property
     def _by_spelling(self) -> dict[str, list[str]]:
-        index: dict[str, list[str]] = {}
-        for name in self.values:
-            index.setdefault(canonical_name(name), []).append(name)
-        return index
+        return self._grouped(canonical_name)
 
     @cached_property
     def _by_skeleton(self) -> dict[str, list[str]]:
+        return self._grouped(_skeleton)
+
+    def _grouped(self, key: Callable[[str], str]) -> dict[str, list[str]]:
         index: dict[str, list[str]] = {}
         for name in self.values:
-            index.setdefault(_skeleton(name), []).append(name)
+            index.setdefault(key(name), []).append(name)
         return index

@@ -34,7 +34,6 @@ _SCRIPT = r"(\{[^{}]{1,40}\}|\w)"
 _CHOOSE = re.compile(rf"(?:^|(?:\\[,;]|\s)*\{{\}})[_^]{_SCRIPT}\s*(?:\\!)?(?:C|\\mathrm\{{C\}})_{_SCRIPT}")
 _BRACE_COMMAND = re.compile(r"\\(?:under|over)brace\s*(?=\{)")
 _BRACE_LABEL = re.compile(r"\s*[_^]\s*")
-# The "i=" in an upper limit such as ^{i=n}.
 _NAMED_LIMIT = re.compile(r"\\?[^\W\d]+\s*=")
 _DUMMY = re.compile(r"_[A-Za-z]\w*")
 _BARE_SUBSCRIPT = re.compile(r"_\s*(\d+|\w)")
@@ -64,6 +63,7 @@ _KIND_OF = {spelling: kind for kind, spellings in _KINDS.items() for spelling in
 _CLOSER_OF = dict(zip(_KINDS["OPEN"].split(), _KINDS["CLOSE"].split(), strict=True)) | {"|": "|"}
 _ENDS_A_VALUE = ("NUMBER", "NAME", "CLOSE", "POSTFIX", "SUBSCRIPT", "INFINITY", "EULER", "CASES")
 _ELLIPSIS = re.compile(r"\.\s?\.\s?\.|[…⋯]|\* ?\* ?\*|\\[lc]?dots[bcmio]?(?![A-Za-z])")
+_NO_DOTS = "the terms that dots stand for cannot be guessed; write them out, or use \\sum or \\prod"
 _ADVICE = {
     "=": "a formula has one left side at most; check_steps takes a chain of equalities",
     "\\lim": "write the limit's value, or ask for the steady-state measure",
@@ -135,29 +135,9 @@ class Scanner:
                 self._emit("NUMBER" if text[at].isdigit() else "NAME", text[at], at)
                 return at + 1
         if _ELLIPSIS.match(text, at):
-            message = (
-                "the terms that dots stand for cannot be guessed; write them out, or use \\sum or \\prod"
-            )
-            raise ParseError(message, position=at)
+            raise ParseError(_NO_DOTS, position=at)
         if (number := NUMBER.match(text, at)) and number[0]:
             return self._number(number)
-        if end := end_of_cases(text, at):
-            self._emit("CASES", text[at:end], at)
-            return end
-        if column := _COLUMN.match(text, at):
-            self._insert(rf"\binom{{{column[1]}}}{{{column[2]}}}", at)
-            return column.end()
-        if brace := _BRACE_COMMAND.match(text, at):
-            start, stop, end = tex_argument(text, brace.end())
-            self._insert(text[start:stop], start, bracketed=False)
-            label = _BRACE_LABEL.match(text, end)
-            return tex_argument(text, label.end())[2] if label else end
-        if (
-            self._last.type == "OPEN"
-            and self.tokens[-2:-1] == ["^"]
-            and (upper := _NAMED_LIMIT.match(text, at))
-        ):
-            return upper.end()
         if (dummy := _DUMMY.match(text, at)) and self._takes_dummy():
             self._emit("NAME", dummy[0], at)
             return dummy.end()
@@ -169,7 +149,26 @@ class Scanner:
         if self.tokens and (bare := _BARE_SUBSCRIPT.match(text, at)):
             self._emit("SUBSCRIPT", bare[1], bare.start(1))
             return bare.end()
-        return self._name(at) or self._sign(at)
+        return self._construct(at) or self._name(at) or self._sign(at)
+
+    def _construct(self, at: int) -> int | None:
+        """Cases, a binomial as a column, a labelled brace, or the "i=" in an upper limit."""
+        text = self.text
+        if end := end_of_cases(text, at):
+            self._emit("CASES", text[at:end], at)
+            return end
+        if column := _COLUMN.match(text, at):
+            self._insert(rf"\binom{{{column[1]}}}{{{column[2]}}}", at)
+            return column.end()
+        if brace := _BRACE_COMMAND.match(text, at):
+            start, stop, end = tex_argument(text, brace.end())
+            self._insert(text[start:stop], start, bracketed=False)
+            label = _BRACE_LABEL.match(text, end)
+            return tex_argument(text, label.end())[2] if label else end
+        if self.tokens[-2:] == ["^", "{"] and (upper := _NAMED_LIMIT.match(text, at)):
+            lower = self.tokens[-3:-2]
+            return upper.end() if lower and lower[0].type == "SUBSCRIPT" and "=" in lower[0] else None
+        return None
 
     def _takes_dummy(self) -> bool:
         """SymPy prints the variable of a sum or an integral as _i, which is no subscript."""
@@ -271,9 +270,7 @@ class Scanner:
         if sign in ("|", "\\vert"):
             closes = self.brackets[-1].opening == "|" and self._last.type in _ENDS_A_VALUE
             sign, kind = "|", "CLOSE" if closes else "OPEN"
-        if sign == "%" and (
-            _LETTER_NEXT.match(self.text, end) or self.cutter.latex and self.text[end:].strip()
-        ):
+        if sign == "%" and self._may_start_a_comment(end):
             message = '"%" is ambiguous; write \\% or %* for percent, and a space before a comment'
             raise ParseError(message, position=at)
         if kind in ("OPEN", "CLOSE"):
@@ -301,6 +298,9 @@ class Scanner:
             raise ParseError(f'{what} "{shown}" cannot be read' + f"; {advice}" * bool(advice), position=at)
         return end
 
+    def _may_start_a_comment(self, end: int) -> bool:
+        return bool(_LETTER_NEXT.match(self.text, end) or (self.cutter.latex and self.text[end:].strip()))
+
     def _ends_an_evaluation(self, end: int) -> bool:
         return self.brackets[-1].opening not in ("|", "\\lvert") and bool(_SCRIPT_NEXT.match(self.text, end))
 
@@ -318,11 +318,7 @@ class Scanner:
             while start and (depth or not self._starts_a_value(start, whole)):
                 start -= 1
                 depth += {"CLOSE": 1, "OPEN": -1}.get(self.tokens[start].type, 0)
-            if (
-                start > 1
-                and self.tokens[start - 2].type in _ENDS_A_VALUE
-                and self.tokens[start - 1].type == "SIGN"
-            ):
+            if start > 1 and self.tokens[start - 1].type == "SIGN" and self.tokens[start - 2].type != "OPEN":
                 self.notes.append("The limits after | were applied to the last term only.")
         self.tokens.insert(start, Token("OPEN", "[", start_pos=at))
         self._emit("CLOSE", "]", at)
