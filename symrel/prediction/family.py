@@ -18,7 +18,7 @@ from symrel.model.inventory import by_name, missing_values
 from symrel.model.node import checked_name
 from symrel.model.parts import Definition
 from symrel.model.requirements import Domain, Requirement, constant
-from symrel.prediction.filling import KEPT_DIGITS, shortened, worked_out, written_out
+from symrel.prediction.filling import KEPT_DIGITS, multiplied, worked_out, written_out
 from symrel.prediction.quantity import Quantity, step_symbol
 from symrel.prediction.ranges import (
     Bound,
@@ -186,7 +186,7 @@ class Prediction:
         self.base_fit = self._given(BASE, family.base_fit, "the base rate")
         self._require(BASE, demand(self.base_fit, Domain.NONNEGATIVE, "the base rate", name))
         self.factors = {key: self._factor(key) for key in family.factors}
-        self.fit = shortened(sp.Mul(self.base_fit, *self.factors.values()))
+        self.fit = multiplied([self.base_fit, *self.factors.values()])
 
     def _given(self, key: str, default: Any, what: str) -> sp.Expr:
         value = self._settings.get(key, default)
@@ -198,7 +198,8 @@ class Prediction:
         return finite(value, of(what, self.name), key)
 
     def _require(self, key: str, requirement: Requirement) -> None:
-        requirement = replace(requirement, element=key)
+        if requirement.element != key:
+            requirement = replace(requirement, element=key)
         if requirement.domain is not Domain.REAL:
             requirement.check()
         self.requirements.append(requirement)
