@@ -108,15 +108,18 @@ class _Snapshot:
         self.decomposition = decompose(model)
         self.graph = graph
         self.time = graph.nonnegative(time)
-        self.uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
+        uses = Counter(each for plan in self.decomposition.order for each in plan.inputs)
         self.lives = {unit: life(unit.part, graph, time) for unit in self.decomposition.units}
-        slope = magnification(self.decomposition) if graph.repeated else 1
+        # A unit on both branches of a pivot needs its own exponential anyway, so merging would add one.
+        self.merged = {unit for unit, each in self.lives.items() if each.logarithm and uses[unit] <= 1}
+        slope = magnification(self.decomposition, self.merged) if graph.repeated else 1
         steep = self._watch(slope) and slope > _HANDFUL
         vast = steep or physical_parts(self.decomposition) > _FEW_PARTS
         self.arithmetic = MergingArithmetic(graph, time, vast, 4 * _HANDFUL if steep else _FEW_PARTS)
         self.chances = walk(self.decomposition, lambda u: self._unit(u, self.arithmetic), self.arithmetic)
         if slope > HARMLESS_ROUNDINGS:
-            graph.magnify((side for merged in self.arithmetic.rates for side in merged), graph.of(slope))
+            merged = (*self.arithmetic.rates, *self.arithmetic.logarithms)
+            graph.magnify((side for chance in merged for side in chance), graph.of(slope))
         for plan in self.decomposition.order if graph.repeated else ():
             if name := plan.part.name if isinstance(plan, Unit) else plan.name:
                 self._label(self.chances[plan], name)
@@ -142,9 +145,11 @@ class _Snapshot:
         return result
 
     def _unit(self, unit: Unit, arithmetic: MergingArithmetic) -> Chance[Term]:
-        chance, rate = self.lives[unit].chance, constant_rate(unit.part, self.graph)
-        # A unit on both branches of a pivot needs its own exponential anyway, so merging would add one.
-        return chance if rate is None or self.uses[unit] > 1 else arithmetic.exponential(rate, chance)
+        each = self.lives[unit]
+        if unit not in self.merged or each.logarithm is None:
+            return each.chance
+        rate = constant_rate(unit.part, self.graph)
+        return arithmetic.ageing(each.logarithm) if rate is None else arithmetic.exponential(rate)
 
     def _label(self, chance: Chance[Term], name: str) -> None:
         for letter, term in zip("pq", chance, strict=True):

@@ -131,16 +131,20 @@ class TermArithmetic(Arithmetic[Term]):
 
     def _log_power(self, chance: Chance[Term], count: sp.Expr) -> Term:
         """The logarithm of the chance that all of `count` copies work."""
-        graph, copies = self.graph, self.graph.of(count)
-        logarithm = chance.works.args[0] if chance.works.op == "exp" else None
-        logarithm = logarithm or _from_smaller(
-            chance, graph.apply("log1p", -chance.fails), graph.apply("log", chance.works)
-        )
+        graph = self.graph
+        if chance.works.op == "exp":
+            return self._times(count, chance.works.args[0])
+        by_fails, by_works = graph.apply("log1p", -chance.fails), graph.apply("log", chance.works)
+        return self._times(count, _from_smaller(chance, by_fails, by_works))
+
+    def _times(self, count: sp.Expr, logarithm: Term) -> Term:
+        """No copies give zero, even of a part that has surely failed."""
+        graph, copies = self.graph, self.graph.nonnegative(self.graph.of(count))
         return graph.apply("where", graph.apply("eq", copies, 0), 0, copies * logarithm)
 
 
 class MergingArithmetic(TermArithmetic):
-    """Adds up the constant rates of parts in series, so that they share one exponential."""
+    """Adds up the hazards of parts in series, so that they share one exponential."""
 
     def __init__(self, graph: Graph, time: Term, vast: bool = False, widest: float = inf) -> None:
         """A series of more than `widest` members is a sum of logarithms, as a product would drift."""
@@ -148,24 +152,33 @@ class MergingArithmetic(TermArithmetic):
         self.widest = widest
         self.time = time
         self.rates: dict[Chance[Term], Term] = {}
+        # The logarithm of the working side, for those chances whose hazard is not constant.
+        self.logarithms: dict[Chance[Term], Term] = {}
 
-    def exponential(self, rate: Term, chance: Chance[Term] | None = None) -> Chance[Term]:
-        """The chance of a part with this rate, which the caller may have at hand."""
-        chance = chance or surviving(exposure(-rate, self.time))
+    def completed(self, chance: Chance[Term]) -> Chance[Term]:
+        return chance
+
+    def exponential(self, rate: Term) -> Chance[Term]:
+        chance = self.completed(surviving(exposure(-rate, self.time)))
         self.rates[chance] = rate
+        return chance
+
+    def ageing(self, logarithm: Term) -> Chance[Term]:
+        chance = self.completed(surviving(logarithm))
+        self.logarithms[chance] = logarithm
         return chance
 
     def series(self, members: Members[Term]) -> Chance[Term]:
         graph = self.graph
-        rates = [
-            graph.nonnegative(graph.of(n)) * self.rates[chance]
-            for chance, n in members
-            if chance in self.rates
-        ]
-        others = [member for member in members if member[0] not in self.rates]
-        merged = [(self.exponential(graph.sum(rates)), sp.S.One)] if rates else []
+        rates = [graph.nonnegative(graph.of(n)) * self.rates[x] for x, n in members if x in self.rates]
+        logs = [self._times(n, self.logarithms[x]) for x, n in members if x in self.logarithms]
+        others = [(x, n) for x, n in members if x not in self.rates and x not in self.logarithms]
         if len(others) > self.widest:
-            return surviving(graph.sum(self._log_power(*member) for member in (*merged, *others)))
+            logs, others = [*logs, *(self._log_power(*member) for member in others)], []
+        if logs:
+            logs += [exposure(-graph.sum(rates), self.time)]
+            return super().series([(self.ageing(graph.sum(logs)), sp.S.One), *others])
+        merged = [(self.exponential(graph.sum(rates)), sp.S.One)] if rates else []
         return super().series([*merged, *others])
 
 
@@ -183,11 +196,6 @@ class OneSidedArithmetic(MergingArithmetic):
     def completed(self, chance: Chance[Term]) -> Chance[Term]:
         known = Chance(chance[self.side], self.graph.apply("complement", chance[self.side]))
         return known.opposite if self.side else known
-
-    def exponential(self, rate: Term, chance: Chance[Term] | None = None) -> Chance[Term]:
-        chance = self.completed(super().exponential(rate, chance))
-        self.rates[chance] = rate
-        return chance
 
     def repeated(self, chance: Chance[Term], count: sp.Expr) -> Chance[Term]:
         return Arithmetic.repeated(self, chance, count)

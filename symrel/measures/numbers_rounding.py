@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Container
+
+import sympy as sp
 
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Diagram, Group, Plan
@@ -21,28 +24,41 @@ def physical_parts(decomposition: Decomposition) -> float:
     return parts[decomposition.root]
 
 
-def magnification(decomposition: Decomposition) -> int:
+def magnification(decomposition: Decomposition, merged: Container[Plan]) -> int:
     """A bound on the relative change of either chance of the system, over that of its parts' chances.
 
     Each part counts at most once. A large group counts for less, as its chance would otherwise underflow.
+    The units in `merged` count as one where they are in series.
     """
     slopes: dict[Plan, float] = {}
     for plan in decomposition.order:
-        slopes[plan] = total = _total(plan, slopes)
-        steepest = max((slopes[each] for each in plan.inputs), default=1)
-        if (count := total / steepest) > POLYNOMIAL_COPIES:
-            most = 1.4 * _LOGARITHM * (steepest + max(math.log(count / _LOGARITHM), 0))
-            if not (isinstance(plan, Group) and (plan.is_series or plan.is_parallel)):
-                # The incomplete beta function of a large vote is about as far off as its argument.
-                total, most = 2 * total, 2 * (most + _DEVIATIONS * math.sqrt(count) * steepest)
-            slopes[plan] = min(total, most)
+        slopes[plan] = min(_slope(plan, slopes, merged), _COUNTLESS)
     return math.ceil(slopes[decomposition.root])
+
+
+def _slope(plan: Plan, slopes: dict[Plan, float], merged: Container[Plan]) -> float:
+    total, steepest = _total(plan, slopes), max((slopes[each] for each in plan.inputs), default=1)
+    count = total / steepest
+    most = 1.4 * _LOGARITHM * (steepest + math.log(max(count / _LOGARITHM, 1)))
+    if isinstance(plan, Group) and plan.is_series:
+        return min(1 + sum(_count(n) * slopes[x] for x, n in plan.members if x not in merged), most)
+    if isinstance(plan, Group) and plan.is_parallel:
+        return min(total, most)
+    if isinstance(plan, Group):
+        deciding = max(_count(plan.needed), _count(plan.total - plan.needed + 1), 1)
+        total = min(total, deciding * steepest)
+    slope = min(total, most + _DEVIATIONS * math.sqrt(count) * steepest)
+    # The incomplete beta function of a large vote is further off than its argument.
+    return 3 * slope if isinstance(plan, Group) and count > POLYNOMIAL_COPIES else slope
+
+
+def _count(copies: sp.Expr) -> float:
+    return min(copies.p, _COUNTLESS) if copies.is_Integer else _COUNTLESS
 
 
 def _total(plan: Plan, known: dict[Plan, float]) -> float:
     below = [known[each] for each in plan.inputs]
     if isinstance(plan, Group):
-        counts = (min(n.p, _COUNTLESS) if n.is_Integer else _COUNTLESS for _, n in plan.members)
-        return min(max(sum(n * x for n, x in zip(counts, below, strict=True)), 1), _COUNTLESS)
+        return min(max(sum(_count(n) * known[x] for x, n in plan.members), 1), _COUNTLESS)
     # The two branches of a pivot hold the same parts.
-    return min(sum(below), _COUNTLESS) if isinstance(plan, Diagram) else max(below, default=0) + 1
+    return max(min(sum(below), _COUNTLESS), 1) if isinstance(plan, Diagram) else max(below, default=0) + 1

@@ -36,6 +36,8 @@ class Life(NamedTuple):
     hazard: Callable[[], Term] | None = None
     roundings: Callable[[int], Term] | None = None
     sources: tuple[Term, ...] = ()
+    # The logarithm of the working side, where both sides are made from it.
+    logarithm: Term | None = None
 
 
 def unit_chance(leaf: Node, graph: Graph, time_term: Term) -> Chance[Term]:
@@ -94,7 +96,7 @@ def law_life(law: Law, graph: Graph, time: Term) -> Life:
 
 def _by_hazard(log_survival: Term, hazard: Callable[[], Term]) -> Life:
     chance = surviving(log_survival)
-    return Life(chance, lambda: hazard() * chance.works, hazard)
+    return Life(chance, lambda: hazard() * chance.works, hazard, logarithm=log_survival)
 
 
 def _by_probability(q: sp.Expr, graph: Graph, time: Term) -> Life:
@@ -131,7 +133,8 @@ def _weibull(law: Weibull, graph: Graph, time: Term) -> Life:
 
     # The error of the age is raised to the shape, and then counts up to 710 times in an exponential.
     return _by_hazard(-power(shape), lambda: shape / scale * power(shape - 1))._replace(
-        roundings=lambda slope: shape * (1240 + 2 * slope) + slope, sources=(age, power(shape))
+        roundings=lambda slope: graph.apply("max", 1240 * shape, (2 * shape + 1) * slope),
+        sources=(age, power(shape)),
     )
 
 

@@ -149,7 +149,7 @@ def build_routine(signature: Signature, *, gradient: bool = False) -> Routine:
         underflows = [graph.underflow_margins[x] for x in results if x in graph.underflow_margins]
         known = _folded(signature, [*results, *underflows, *domain], args, results if strict else [])
         accuracy = [*_accuracy_margins(results, known, strict, followed), *underflows]
-        return with_fewer_negations(lower([*results, *accuracy, *domain], args, known))
+        return with_fewer_negations(lower([*results, *accuracy, *domain], args, known, len(results)))
 
     fast = watched(quick, job.as_written or formula is not None)
     structural = None if formula is None else watched(terms, False)
@@ -213,9 +213,9 @@ def _accuracy_margins(
     # A rate is watched on its own, so that its doubt need not be carried through every part of the model.
     rates = [] if strict else [term for term in order if term in term.graph.parameters and term not in known]
     doubtful = {rate: bound for rate, bound in zip(rates, doubts(rates, known), strict=True) if bound}
-    bounds = zip(terms, doubts(terms, {*known, *doubtful}, strict=strict, followed=followed), strict=True)
+    found = doubts(terms, {*known, *doubtful}, strict=strict, followed=followed, jumps=strict)
     return [
         term.graph.apply("abs", term) * tolerance + _UNDERFLOW_ALLOWANCE - bound
-        for term, bound in (*doubtful.items(), *bounds)
+        for term, bound in (*doubtful.items(), *zip(terms, found, strict=True))
         if bound
     ]

@@ -6,6 +6,7 @@ import time
 import timeit
 import tracemalloc
 
+import mpmath
 import numpy as np
 import sympy as sp
 
@@ -176,9 +177,23 @@ def compare(name, system, measure):
         )
 
 
+def cancelling():
+    """Every point loses its digits in floats. mpmath needs 80 digits to keep 16 at the smallest."""
+    x = sp.Symbol("x")
+    formula, points = sp.expand((1 - sp.exp(-x)) ** 5), np.logspace(-12, -2, PEER_POINTS // 5)
+    peer = np.frompyfunc(sp.lambdify(x, formula, "mpmath"), 1, 1)
+    with mpmath.workdps(80):
+        slow = timed(peer, np.array([mpmath.mpf(point) for point in points]), 1)
+    ours = timed(sr.lambdify([x], formula), points, 3)
+    return faster(
+        "expand((1 - exp(-x))**5): 2e4 points that cancel", ours, "sympy.lambdify on mpmath", slow, 10
+    )
+
+
 def run():
     # Imports are no part of the time to compile.
     sr.compile(sr.Component("a", rate=1), "reliability", [sr.t], backend="native")(np.zeros(1000))
     for name, system in (("Bridge", bridge()), ("Tree of 50", tree()), ("Valve block", valve_block())):
         for measure in ("reliability", "unreliability"):
             yield from compare(name, system, measure)
+    yield cancelling()

@@ -226,6 +226,9 @@ def test_hazard_has_its_limits(backend):
     )
     assert sr.evaluate(early, "density", {}, at=0) == pytest.approx(0.25, rel=1e-12)
     assert sr.evaluate(early.inputs[0].block, "hazard", {"t": 0}) == np.inf
+    # The pair adds a term in t**0.01, which is slow to vanish.
+    pair = sr.Parallel(sr.Component("brittle", law=sr.Gamma(0.01, 1)), fast)
+    assert sr.compile(sr.Series(slow, pair), "hazard", [sr.t], backend=backend)(0) == 1
 
 
 def test_known_answers():

@@ -50,6 +50,13 @@ def test_an_expanded_voting_polynomial():
         (sp.exp(-x) / (sp.exp(-x) + sp.exp(-y)), (2000, 2000), 0.5),
         (x**y / sp.factorial(y), (200, 200), mpmath.mpf(200) ** 200 / mpmath.factorial(200)),
         ((x + y) ** 2 - x**2 - 2 * x * y - y**2, (0.1, 0.7), 0),
+        (sp.Piecewise((1, sp.exp(-x) > sp.exp(-y)), (2, True)), (1e-20, 2e-20), 1),
+        (sp.floor(sp.exp(-x)), (1e-20, 0), 0),
+        (sp.Mod(x, sp.Rational(1, 10)) + 1, (1, 0), 1),
+        (y * sp.floor(x / y) + sp.Mod(x, y), (1, 0.1), 1),
+        (sp.binomial(x, y), (20000, 90), math.comb(20000, 90)),
+        (sp.loggamma(x), (1 + 2**-30, 0), mpmath.loggamma(1 + 2**-30)),
+        (sp.Derivative(sp.exp(x * x), x), (1, 0), 2 * math.e),
         (sp.harmonic(x) / y, (10, 2), 7381 / 5040),
         (sp.Sum(sp.binomial(y, u) * x**u * (1 - x) ** (y - u), (u, 30, y)), (0.5, 60), 0.551289086504),
         (sp.Sum(x**u / sp.factorial(u), (u, 0, sp.oo)), (2, 0), math.exp(2)),
@@ -78,7 +85,9 @@ def test_hard_points(expression, point, expected):
 
 
 def test_what_has_no_value_is_nan():
-    assert np.isnan(sr.lambdify([x, y], [x / (x + y), sp.log(x - 1), sp.sqrt(y - 1)])(0, 0)).all()
+    assert np.isnan(
+        sr.lambdify([x, y], [x / (x + y), sp.log(x - 1), sp.sqrt(y - 1), sp.loggamma(x - 0.5)])(0, 0)
+    ).all()
 
 
 @settings(max_examples=40)

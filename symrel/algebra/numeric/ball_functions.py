@@ -11,10 +11,14 @@ from typing import Any
 import flint
 from flint import arb, arb_poly
 
+from symrel.errors import TooLarge
+
 ZERO, ONE, UNKNOWN = arb(0), arb(1), arb.nan()
 _UNDECIDED = arb(0.5, 0.5)
 # Past this shape, FLINT's lower incomplete gamma function is slow or gives no digits.
 _LARGE_SHAPE = 200
+# The series takes about twelve times the root of the shape in terms.
+_LARGEST_SHAPE = 10**9
 _MINUTE = arb((1, -(10**6)))
 
 
@@ -63,11 +67,20 @@ def _binomial(n: Any, k: Any) -> Any:
     return (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma()
 
 
+def _check_shape(a: Any, x: Any) -> None:
+    if a > _LARGEST_SHAPE and abs(x - a) * 1000 < a:
+        raise TooLarge(
+            f"a gamma law with a shape above {_LARGEST_SHAPE:,} takes too long near its mean; "
+            "use a lognormal law with sigma = 1/sqrt(shape), which is all but the same"
+        )
+
+
 def _gamma_p(a: Any, x: Any) -> Any:
     if x.is_zero():
         return ZERO
     if not a > _LARGE_SHAPE:
         return x.gamma_lower(a, regularized=1)
+    _check_shape(a, x)
     if not x < a:
         return 1 - _gamma_q(a, x)
     term = total = x**a * (-x).exp() * (a + 1).rgamma()
@@ -80,6 +93,7 @@ def _gamma_p(a: Any, x: Any) -> Any:
 
 
 def _gamma_q(a: Any, x: Any) -> Any:
+    _check_shape(a, x)
     if a > _LARGE_SHAPE and x < a:
         return 1 - _gamma_p(a, x)
     return ONE if x.is_zero() else x.gamma_upper(a, regularized=1)

@@ -21,6 +21,7 @@ _KEEPS_DIGITS = {"mul", "div", "complement", "sqrt", "exp", "expm1", "erf", "erf
 _KEEPS_DIGITS |= {"atan", "gamma", "binomial", "gamma_p", "gamma_q", "beta_p", "beta_q"}
 _UNDERFLOWS = {"exp", "pow", "erfc", "gamma_p", "gamma_q", "beta_p", "beta_q", "pick"}
 _PASSES_ON = {"neg", "abs", "alias", "min", "max", "where"}
+_MAY_LOSE_DIGITS = {"mul", "div", "binomial", "lgamma", "digamma"}
 _WHOLE = {"lt", "le", "eq", "sign", "floor"}
 _POWER_LAWS = {"pow", "gamma_p", "beta_p", "beta_q"}
 _HARMLESS_POWER = 1000
@@ -68,22 +69,24 @@ def doubts(
     *,
     strict: bool = False,
     followed: Collection[Term] = (),
+    jumps: bool = False,
 ) -> list[Term | None]:
     """For each output, a bound on its error in units of `ROUNDING`, or None where it keeps its digits.
 
     Inputs are exact, and the terms in `rounded` are right to their last place. With `strict`, the error of
     every operation is followed, as a formula that someone typed needs. Otherwise that holds only for the
-    operations that may cancel, and for those that come after the terms in `followed`.
+    operations that may cancel, and for those that come after the terms in `followed`. With `jumps`, a
+    comparison or a step that rounding may have decided has an infinite bound.
     """
     if not outputs:
         return []
-    analysis = _Analysis(outputs, set(rounded), strict, set(followed))
+    analysis = _Analysis(outputs, set(rounded), strict, set(followed), jumps)
     return [analysis.bounds.get(term) for term in outputs]
 
 
 class _Analysis:
     def __init__(
-        self, outputs: Sequence[Term], rounded: set[Term], strict: bool, followed: set[Term]
+        self, outputs: Sequence[Term], rounded: set[Term], strict: bool, followed: set[Term], jumps: bool
     ) -> None:
         self.graph = graph = outputs[0].graph
         self.strict = strict
@@ -105,6 +108,9 @@ class _Analysis:
                 self.bounds[term] = term * own + graph.sum(slope * self._error(x) for x, slope in slopes)
             elif term in followed and term.op not in _UNDERFLOWS and self._keeps_digits(term):
                 self.bounds[term] = self._size(term)
+            elif jumps and self._may_jump(term):
+                self.bounds[term] = self._at_jump(term)
+                self.cancelled.add(term)
             elif self._is_exact(term):
                 self.exact.add(term)
             elif term.args and (term in followed or not self._keeps_digits(term)):
@@ -116,6 +122,23 @@ class _Analysis:
         if term.op in ("add", "sub"):
             return self.signs[term.args[0]] * self.signs[term.args[1]] != (1 if term.op == "add" else -1)
         return term.op not in _KEEPS_DIGITS and term.op not in _PASSES_ON and term.op != "pow"
+
+    def _may_jump(self, term: Term) -> bool:
+        """A constant is compared as the float nearest to it, so that x = 0.1 is not past 1/10."""
+        if term.op not in (*_WHOLE, "mod") or term in self.graph.seamless:
+            return False
+        return any(x not in self.exact and (x.op != "const" or term.op == "mod") for x in term.args)
+
+    def _at_jump(self, term: Term) -> Term:
+        """Infinity where the errors of the arguments may put them on either side of a jump."""
+        graph, (x, *other) = self.graph, term.args
+        if term.op == "mod":
+            error, gap = self._bound(term), graph.apply("min", self._size(term), self._size(other[0] - term))
+        else:
+            edge = other[0] if other else graph.apply("floor", x + 0.5) if term.op == "floor" else graph.zero
+            error, gap = graph.sum(map(self._error, term.args)), self._size(x - edge)
+        unsure = graph.apply("lt", gap / ROUNDING, error)
+        return graph.apply("where", unsure, math.inf, error if term.op == "mod" else 0)
 
     def _is_exact(self, term: Term) -> bool:
         if term.op in ("const", "point"):
@@ -133,7 +156,7 @@ class _Analysis:
         if op in _PASSES_ON or op in ("call", "pick"):
             return True
         if self.strict:
-            return self.exact.issuperset(args) and op not in _UNDERFLOWS and op not in ("mul", "div")
+            return self.exact.issuperset(args) and op not in _UNDERFLOWS and op not in _MAY_LOSE_DIGITS
         if op == "div":
             return args[1] not in self.may_underflow
         if op in _KEEPS_DIGITS or self.exact.issuperset(args):
@@ -200,7 +223,7 @@ class _Analysis:
         if op == "uncertain":
             return errors[0] + args[1] / ROUNDING
         if op == "where":
-            return graph.apply("where", args[0], errors[1], errors[2])
+            return graph.apply("where", args[0], errors[1], errors[2]) + self.bounds.get(args[0], 0)
         if op in ("min", "max"):
             first = graph.apply("le", *(args if op == "min" else args[::-1]))
             return graph.apply("where", first, *errors)

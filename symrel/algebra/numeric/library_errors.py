@@ -1,7 +1,7 @@
 """How far SciPy's special functions are off at exact arguments, in units of one rounding.
 
-The figures were measured against FLINT, and a test holds SciPy to them. Each function finds the smaller of
-its two tails, and the larger as one minus that.
+The figures were measured against FLINT, and a test holds SciPy to them. A function with two tails finds the
+smaller, and the larger as one minus that.
 """
 
 from __future__ import annotations
@@ -59,6 +59,17 @@ def _beta(graph: Graph, value: Term, a: Term, b: Term, x: Term) -> Term:
     return value + smaller * (spread * 2 + summed)
 
 
+def _binomial(graph: Graph, value: Term, n: Term, k: Term) -> Term:
+    """Past a short product, it is the exponential of logarithms of factorials."""
+    short = graph.apply("lt", k, 20) * graph.apply("eq", k, graph.apply("floor", k))
+    size = graph.apply("abs", n) + graph.apply("abs", k)
+    return graph.apply("abs", value) * (40 + (1 - short) * size * _log_size(graph, size) * 3)
+
+
+def _with_roots(graph: Graph, value: Term, x: Term) -> Term:
+    return graph.apply("abs", value) * 2 + 2
+
+
 def _log_size(graph: Graph, x: Term) -> Term:
     return graph.apply("min", graph.apply("abs", graph.apply("log", x)), -math.log(math.ulp(0)))
 
@@ -71,7 +82,8 @@ def _flushed(graph: Graph, value: Term, position: int) -> Term:
 
 
 _ERRORS: dict[str, Callable[..., Term]] = {"erfc": _erfc, "gamma_p": _gamma, "gamma_q": _gamma}
-_ERRORS |= {"beta_p": _beta, "beta_q": _beta}
+_ERRORS |= {"beta_p": _beta, "beta_q": _beta, "binomial": _binomial}
+_ERRORS |= {"lgamma": _with_roots, "digamma": _with_roots}
 
 
 def library_error(term: Term) -> Term | None:

@@ -30,7 +30,10 @@ BELOW_FLOATS = arb(sys.float_info.min) * arb((1, -60))
 _EXTRA_BITS = (96, 512, 4096)
 _EXTRA_BITS_AT_LIMITS = (512, 4096, 16384, 65536)
 _EXTRA_KERNEL_BITS = (24, 200, 1200)
-_NUDGE_BITS = {"edges": 1100, "all": 200}
+# How near a limit is approached: first only where an input is zero or infinite, and then in all inputs.
+_EDGE_BITS, _INNER_BITS = 1100, 200
+# So near an edge, even a small power such as t**0.001 has vanished. Nothing that cancels survives it.
+_DEEP_EDGE_BITS = 10**6
 _TREND = 256
 
 Mover = Callable[[Any, int], Any]
@@ -59,21 +62,22 @@ def precise_values(
 def _with_limits(
     program: Program, point: Sequence[Any], digits: int | None, whole: Collection[int]
 ) -> list[Any]:
+    def near(closeness: int, bits: int) -> list[Any]:
+        move = _mover(closeness, bits + _bits(digits), whole, bits == _INNER_BITS)
+        if bits != _DEEP_EDGE_BITS:
+            return _settled(program, point, digits, move, _EXTRA_BITS_AT_LIMITS)
+        with precision(_bits(digits) + _EXTRA_BITS[0]):
+            balls = BallRun(program, None)([move(x, i) for i, x in enumerate(point)], lambda x: move(x, -1))
+        return [to_mpf(x) if _is_settled(x, _bits(digits), 1) else mpmath.nan for x in balls]
+
     values = _settled(program, point, digits, lambda x, position: to_ball(x), _EXTRA_BITS)
-    for which in _NUDGE_BITS:
-        if not any(value is not NOT_REAL and mpmath.isnan(value) for value in values) or any(
-            x != x for x in point
-        ):
-            break
-        edges = [*point, *(data for op, _, data in program.steps if op == "point")]
-        if which == "all" or any(x == 0 or abs(x) == math.inf for x in edges):
-            near, nearer = (
-                _settled(
-                    program, point, digits, _mover(which, closeness, digits, whole), _EXTRA_BITS_AT_LIMITS
-                )
-                for closeness in (1, 2)
-            )
-            triples = zip(values, near, nearer, strict=True)
+    edges = [*point, *(data for op, _, data in program.steps if op == "point")]
+    tries = [_INNER_BITS]
+    if any(x == 0 or abs(x) == math.inf for x in edges):
+        tries = [_EDGE_BITS, _INNER_BITS] if program.kernels else [_EDGE_BITS, _INNER_BITS, _DEEP_EDGE_BITS]
+    for bits in tries if all(x == x for x in point) else ():
+        if any(value is not NOT_REAL and mpmath.isnan(value) for value in values):
+            triples = zip(values, near(1, bits), near(2, bits), strict=True)
             values = [x if x is NOT_REAL or x == x else _limit(a, b, digits) for x, a, b in triples]
     return [mpmath.nan if value is NOT_REAL else value for value in values]
 
@@ -87,15 +91,15 @@ def nudge(position: int, closeness: int, bits: int) -> Any:
     return arb(1 + (position + 2) ** 0.5 * closeness * math.pi % 1) * arb((1, -closeness * bits))
 
 
-def _mover(which: str, closeness: int, digits: int | None, whole: Collection[int]) -> Mover:
+def _mover(closeness: int, bits: int, whole: Collection[int], everywhere: bool) -> Mover:
     def moved(x: Any, position: int) -> Any:
-        step = nudge(position, closeness, _NUDGE_BITS[which] + _bits(digits))
+        step = nudge(position, closeness, bits)
         ball = to_ball(x)
         if position in whole:
             return ball
         if type(ball) is float:
             return math.copysign(1, ball) / step
-        return step if ball.is_zero() else ball * (1 - step) if which == "all" else ball
+        return step if ball.is_zero() else ball * (1 - step) if everywhere else ball
 
     return moved
 

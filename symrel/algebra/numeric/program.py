@@ -49,13 +49,25 @@ class Program:
 
 
 def lower(
-    outputs: Sequence[Term], inputs: Sequence[Term], known: Mapping[Term, Any] | None = None
+    outputs: Sequence[Term], inputs: Sequence[Term], known: Mapping[Term, Any] | None = None, results: int = 0
 ) -> Program:
-    """The steps from `inputs` to `outputs`. The terms in `known` become constants."""
+    """The steps from `inputs` to `outputs`. The terms in `known` become constants.
+
+    Where the first `results` outputs are followed by bounds on their errors, each step of a bound comes as
+    early as it can, so that the values it needs are not all kept until the end.
+    """
     known = known or {}
     places = {term: position for position, term in enumerate(inputs)}
     steps: list[Step] = [("input", (), None)] * len(inputs)
-    for term in in_order(outputs, {*inputs, *known}):
+    leaves = {*inputs, *known}
+    order = in_order(outputs, leaves)
+    if 0 < results < len(outputs):
+        ranks = {term: rank for rank, term in enumerate(in_order(outputs[:results], leaves))}
+        for term in order:
+            if term not in ranks:
+                ranks[term] = -1 if term in leaves else max(map(ranks.__getitem__, term.args), default=-1)
+        order.sort(key=ranks.__getitem__)
+    for term in order:
         if term in places:
             continue
         if term in known:

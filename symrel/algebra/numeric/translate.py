@@ -19,7 +19,7 @@ _REDUCTIONS = (sp.Integral, sp.Sum, sp.Product)
 
 _SAME = "exp log sign floor sin cos tan asin acos atan sinh cosh tanh erf erfc gamma binomial"
 _OPERATIONS: dict[Any, str] = {getattr(sp, name): name for name in _SAME.split()}
-_OPERATIONS |= {sp.Abs: "abs", sp.loggamma: "lgamma", sp.Mod: "mod", sp.Min: "min", sp.Max: "max"}
+_OPERATIONS |= {sp.Abs: "abs", sp.Mod: "mod", sp.Min: "min", sp.Max: "max"}
 _OPERATIONS |= {sp.Lt: "lt", sp.Le: "le", sp.Eq: "eq", sp.And: "min", sp.Or: "max"}
 
 
@@ -49,6 +49,7 @@ _REWRITES: dict[tuple[Any, int], Callable[..., Term]] = {
     (sp.csc, 1): lambda g, x: 1 / g.apply("sin", x),
     (sp.coth, 1): lambda g, x: 1 / g.apply("tanh", x),
     (sp.factorial, 1): lambda g, n: g.apply("gamma", n + 1),
+    (sp.loggamma, 1): lambda g, x: g.apply("where", g.apply("lt", x, 0), math.nan, g.apply("lgamma", x)),
     (sp.harmonic, 1): _harmonic,
     (sp.FallingFactorial, 2): lambda g, x, k: g.apply("binomial", x, k) * g.apply("gamma", k + 1),
     (sp.RisingFactorial, 2): lambda g, x, k: g.apply("binomial", x + k - 1, k) * g.apply("gamma", k + 1),
@@ -124,6 +125,10 @@ class _Translator:
             return result
         if isinstance(expression, _REDUCTIONS):
             return self._reduction(expression)
+        if isinstance(expression, sp.Derivative):
+            if (slope := expression.doit(deep=False)).has(sp.Derivative):
+                raise Unsupported(f"{expression} has no formula, so it has no numeric value")
+            return self.term(slope)
         return self._function(expression, args)
 
     def _atom(self, atom: sp.Basic) -> Term:
