@@ -18,14 +18,17 @@ class RootSum(sp.RootSum):
     source of poles, as residues do.
     """
 
-    __slots__ = ()
+    # SymPy's `expr` is a property that builds the polynomial anew on each visit.
+    __slots__ = ("expr",)
 
     def __new__(cls, expr: Any, func: sp.Lambda, x: Any = None, **_: Any) -> Any:
         (variable,) = func.variables
         polynomial = expr.as_expr(variable) if isinstance(expr, sp.Poly) else expr
         if x is not None:
             polynomial = polynomial.xreplace({x: variable})
-        return cls._new(sp.PurePoly(polynomial, variable, domain="EX"), func, False)
+        made = cls._new(_as_poly(polynomial, variable), func, False)
+        made.expr = polynomial
+        return made
 
     @property
     def args(self) -> tuple[Any, ...]:
@@ -81,6 +84,18 @@ class RootSum(sp.RootSum):
             points = [mpmath.mpc(mpmath.mpf(x.real.mid()), mpmath.mpf(x.imag.mid())) for x in roots]
         terms = [_at(self.fun.expr, self.poly.gen, point, digits) for point in points]
         return mpmath.fsum(terms).real, max(map(abs, terms))
+
+
+def _as_poly(polynomial: Expr, variable: sp.Symbol) -> sp.PurePoly:
+    """SymPy would multiply out and cancel every coefficient, which takes seconds on each substitution."""
+    by_power: dict[Any, list[Expr]] = {}
+    for term in sp.Add.make_args(polynomial):
+        weight, rest = term.as_independent(variable, as_Add=False)
+        base, power = (variable, sp.S.Zero) if rest == 1 else rest.as_base_exp()
+        if base != variable or not (power.is_Integer and power >= 0):
+            return sp.PurePoly(polynomial, variable, domain="EX")
+        by_power.setdefault((int(power),), []).append(weight)
+    return sp.PurePoly.from_dict({key: sp.Add(*x) for key, x in by_power.items()}, variable, domain="EX")
 
 
 def _at(expression: Expr, variable: sp.Symbol, point: Any, digits: int) -> Any:

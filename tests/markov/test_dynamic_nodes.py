@@ -240,3 +240,19 @@ def test_three_ageing_units_in_standby_as_the_first_of_a_priority_and():
     units = [sr.Component(f"u{i}", law=sr.Weibull(i + 1, 2)) for i in range(3)]
     gate = sr.PriorityAnd(sr.Standby(*units, switch=0.8), sr.Component("z", 1))
     assert sr.evaluate(gate, "reliability", {}, at=0) == 1
+
+
+def test_a_gate_that_may_never_fail_needs_no_integrals():
+    assert sr.evaluate(sr.PriorityAnd(worn, x, y, z), "mttf", {}) == math.inf
+
+
+def test_every_probability_that_a_derivation_solves_for_is_used():
+    pair = sr.to_markov(sr.Parallel(sr.Copies(sr.Component("pump", lam, mu), 2)), crews=1)
+    for measure, line in [
+        ("reliability", "R(t) = P_"),
+        ("unavailability", "U = π_"),
+        ("mean_up_time", "w = λ π_"),
+    ]:
+        assert line in sr.derive(pair, measure).text()
+    raid = sr.KOutOfN(n - 2, sr.Copies(sr.Component("disk", lam, mu), n))
+    assert [str(x) for x in sr.derive(raid, "mttf").conditions] == ["n > 2"]

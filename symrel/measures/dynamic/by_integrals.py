@@ -19,7 +19,7 @@ from symrel.measures.first_failure import FirstFailure, Rates
 from symrel.measures.lifetimes import law_of
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import PriorityAnd, Standby, innermost, recovers
-from symrel.model.laws import Erlang, Exponential, Gamma
+from symrel.model.laws import Erlang, Exponential, Gamma, Hazard
 from symrel.model.node import Node, bottom_up
 from symrel.model.parts import Component
 from symrel.model.structure import Copies, leaf_names, multiplicity
@@ -48,7 +48,7 @@ def integral_lifetime(block: Node) -> DynamicLifetime | None:
         return _InOrder(block)
     # A spare that is failed from the start is passed over without a switch-over, which a sum of lives misses.
     spares = block.inputs[multiplicity(block.inputs[0]) == 1 :]
-    if block.switch != 1 and any(_Life(innermost(x)).survival(sp.S.Zero) != 1 for x in spares):
+    if block.switch != 1 and any(_Life(innermost(x)).at_once != 0 for x in spares):
         return None
     return _InTurn(block)
 
@@ -66,6 +66,11 @@ class _Life:
 
     def survival(self, at: Expr) -> Expr:
         return self.failure.formula(at=at).result
+
+    @cached_property
+    def at_once(self) -> Expr:
+        """The chance of being failed from the start."""
+        return sp.S.Zero if law_of(self.node) else 1 - self.survival(sp.S.Zero)
 
     def density(self, at: Expr) -> Expr:
         if (law := law_of(self.node)) is not None:
@@ -172,8 +177,8 @@ class _InTurn(_OverInputs):
             if position == len(lives) - 1:
                 return life.survival(at)
             taken_over = Integral(life.density(u) * from_unit(position + 1, at - u), (u, 0, at))
-            if (at_once := 1 - life.survival(sp.S.Zero)) != 0:
-                taken_over += at_once * from_unit(position + 1, at)
+            if life.at_once != 0:
+                taken_over += life.at_once * from_unit(position + 1, at)
             return life.survival(at) + switch * taken_over
 
         return from_unit(0, time)
@@ -182,7 +187,7 @@ class _InTurn(_OverInputs):
         """The derivative of survival would hold a density at 0, which may be infinite."""
         switch = self.block.switch
         lives = _with_closed_end(self.lives, switch)
-        at_once = [1 - life.survival(sp.S.Zero) for life in lives]
+        at_once = [life.at_once for life in lives]
 
         def from_unit(position: int, at: Expr) -> Expr:
             life, u = lives[position], self.variables[position]
@@ -287,10 +292,8 @@ def _summed(lives: Sequence[_Life], scales: Sequence[Term]) -> Curves:
     """By halves, so that eight lives need only three levels of integrals."""
     if len(lives) == 1:
         return lives[0].curves
-    first, second = _summed(lives[: len(lives) // 2], scales), _summed(lives[len(lives) // 2 :], scales)
-
-    def at_start(some: Sequence[_Life], graph: Graph) -> Term:
-        return graph.of(sp.Mul(*(1 - life.survival(sp.S.Zero) for life in some)))
+    halves = lives[: len(lives) // 2], lives[len(lives) // 2 :]
+    first, second = (_summed(half, scales) for half in halves)
 
     def curves(time: Term) -> tuple[Term, ...]:
         graph = time.graph
@@ -307,9 +310,7 @@ def _summed(lives: Sequence[_Life], scales: Sequence[Term]) -> Curves:
             return graph.nonnegative(graph.integral(folded, time / 2, scales))
 
         a, b = first(time), second(time)
-        a_at_once, b_at_once = (
-            at_start(x, graph) for x in (lives[: len(lives) // 2], lives[len(lives) // 2 :])
-        )
+        a_at_once, b_at_once = (graph.of(sp.Mul(*(life.at_once for life in half))) for half in halves)
         works, fails, density = (convolved(k) + a_at_once * b[k] for k in range(3))
         return works + a[0], fails, density + b_at_once * a[2]
 
@@ -327,11 +328,21 @@ class _InOrder(_OverInputs):
             life, u = lives[count - 1], self.variables[len(lives) - count]
             if count == 1:
                 return 1 - life.survival(at)
-            at_once = sp.Mul(*(1 - each.survival(sp.S.Zero) for each in lives[:count]))
+            at_once = sp.Mul(*(each.at_once for each in lives[:count]))
             integrand = sp.S.Zero if at == 0 else life.density(u) * failed(count - 1, u)
             return at_once + (Integral(integrand, (u, 0, at)) if integrand != 0 else 0)
 
         return 1 - failed(len(lives), time)
+
+    def moment_term(self, graph: Graph, order: Expr) -> Term | None:
+        """An earlier input that may outlive any time may outlive the last, and then the gate never fails."""
+
+        def may_last(leaf: Node) -> bool:
+            law = law_of(leaf)
+            return law.expr.is_polynomial() if isinstance(law, Hazard) else law is not None
+
+        earlier = ([x for x in bottom_up(life.node) if x.is_part] for life in self.lives[:-1])
+        return graph.of(sp.oo) if any(x and all(map(may_last, x)) for x in earlier) else None
 
     def terms(self, graph: Graph, time: Term) -> tuple[Term, ...]:
         lives, scales = self.lives, self.time_scales(graph)
