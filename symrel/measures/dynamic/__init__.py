@@ -48,14 +48,14 @@ def joint_moment(model: Node, order: Expr, record: Recorder) -> Expr | None:
     """A moment of a first-failure model from one linear solve, where that is better than integrating."""
     lifetime = None if model.is_part else _whole_lifetime(model)
     try:
-        return lifetime and lifetime.moment(order, record)
+        return lifetime.moment(order, record) if lifetime else None
     except TooLarge:
         return None
 
 
 def joint_moment_term(model: Node, graph: Graph, order: Expr) -> Term | None:
     lifetime = _whole_lifetime(model)
-    return lifetime and lifetime.moment_term(graph, order)
+    return lifetime.moment_term(graph, order) if lifetime else None
 
 
 def _whole_lifetime(model: Node) -> DynamicLifetime | None:
