@@ -42,6 +42,16 @@ def large_diagram_slopes(
     return graph.call(_Slopes(plan.table), _flat(inputs))
 
 
+def slopes_as_differences(
+    graph: Graph, plan: Diagram, inputs: Sequence[Chance[Term]]
+) -> Sequence[Term] | None:
+    """For an integrand, whose lost digits matter only where it is large."""
+    if not is_large(plan):
+        return None
+    both = graph.call(_GainsAndLosses(plan.table), _flat(inputs))
+    return [gain - loss for gain, loss in zip(both, both[len(inputs) :], strict=False)]
+
+
 def _flat(inputs: Sequence[Chance[Term]]) -> list[Term]:
     return [side for chance in inputs for side in chance]
 
@@ -107,39 +117,58 @@ class _Slopes(_TableKernel):
 
     def floats(self, inputs: list[Array]) -> list[Array]:
         def checked(points: Array) -> Array:
-            gains, losses = self._gains_and_losses(points)
+            gains, losses = _gains_and_losses(self.table, points)
             slopes = gains - losses
             return np.where(losses <= _WORST_CANCELLATION * np.abs(slopes), slopes, np.nan)
 
         return self._in_blocks(inputs, checked)
 
     def precise(self, inputs: list[Any]) -> list[Any]:
-        return _with_balls(inputs, lambda points: np.subtract(*self._gains_and_losses(points)))
+        return _with_balls(inputs, lambda points: np.subtract(*_gains_and_losses(self.table, points)))
 
     def written_out(self, graph: Graph, inputs: Sequence[Term]) -> Sequence[Term] | None:
         if len(self.table) > _TERMS_EXPORTED:
             return None
         slopes = []
-        for (gain,), (loss,) in zip(*self._gains_and_losses(np.array(inputs, object)[:, None]), strict=True):
+        for (gain,), (loss,) in zip(
+            *_gains_and_losses(self.table, np.array(inputs, object)[:, None]), strict=True
+        ):
             slope = graph.of(gain) - loss
             keeps_digits = graph.apply("le", loss, graph.apply("abs", slope) * _WORST_CANCELLATION)
             slopes.append(graph.apply("where", keeps_digits, slope, np.nan))
         return slopes
 
-    def _gains_and_losses(self, inputs: Any) -> tuple[Any, Any]:
-        table, total = self.table, inputs[::2] + inputs[1::2]
-        # Chances that add up to 1 only within rounding would leave that rounding in the difference.
-        p, q = inputs[::2] / total, inputs[1::2] / total
-        works, fails = node_chances(table, p, q, 1), node_chances(table, p, q, 0)
-        reach, gains, losses = np.zeros_like(works), np.zeros_like(p), np.zeros_like(p)
-        reach[table.root] = 1
-        for level, nodes in reversed(table.layers):
-            high, low, here = table.high[nodes], table.low[nodes], reach[nodes]
-            gains[level] = (here * works[high] * fails[low]).sum(axis=0)
-            losses[level] = (here * fails[high] * works[low]).sum(axis=0)
-            np.add.at(reach, high, here * p[level])
-            np.add.at(reach, low, here * q[level])
-        return gains, losses
+
+class _GainsAndLosses(_TableKernel):
+    def __init__(self, table: Table) -> None:
+        super().__init__(table)
+        self.outputs = 2 * int(table.level[0])
+
+    def floats(self, inputs: list[Array]) -> list[Array]:
+        return self._in_blocks(inputs, self._both)
+
+    def precise(self, inputs: list[Any]) -> list[Any]:
+        return _with_balls(inputs, self._both)
+
+    def _both(self, points: Any) -> Any:
+        return np.concatenate(_gains_and_losses(self.table, points))
+
+
+def _gains_and_losses(table: Table, inputs: Any) -> tuple[Any, Any]:
+    """For each level, two sums of products whose difference is the slope."""
+    total = inputs[::2] + inputs[1::2]
+    # Chances that add up to 1 only within rounding would leave that rounding in the difference.
+    p, q = inputs[::2] / total, inputs[1::2] / total
+    works, fails = node_chances(table, p, q, 1), node_chances(table, p, q, 0)
+    reach, gains, losses = np.zeros_like(works), np.zeros_like(p), np.zeros_like(p)
+    reach[table.root] = 1
+    for level, nodes in reversed(table.layers):
+        high, low, here = table.high[nodes], table.low[nodes], reach[nodes]
+        gains[level] = (here * works[high] * fails[low]).sum(axis=0)
+        losses[level] = (here * fails[high] * works[low]).sum(axis=0)
+        np.add.at(reach, high, here * p[level])
+        np.add.at(reach, low, here * q[level])
+    return gains, losses
 
 
 def node_chances(table: Table, p: Any, q: Any, end: int) -> Any:

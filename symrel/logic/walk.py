@@ -25,6 +25,7 @@ LONGEST_COUNT_BITS = 3_000_000
 _MOST_VOTING_STEPS = 3_000_000
 _VOTING_STEPS_PER_TERM = 8
 _STEPS_OF_A_TERM = 100
+_SHORT_VOTE = 500
 
 
 class Chance(NamedTuple, Generic[N]):
@@ -47,6 +48,8 @@ class Arithmetic(Generic[N]):
 
     A subclass defines `constant`, and overrides whatever its numbers can do better.
     """
+
+    _voting_steps = 0
 
     def constant(self, value: sp.Expr) -> N:
         raise NotImplementedError
@@ -193,10 +196,11 @@ class Arithmetic(Generic[N]):
             )
         # The two widest members meet in a single sum, of terms that cost more than a step.
         steps = threshold * (sum(widths[:-2]) + min(sum(widths[-2:-1]), _STEPS_OF_A_TERM))
-        if steps > most and self._is_symbolic:
+        self._voting_steps += steps if steps > _SHORT_VOTE else 0
+        if self._voting_steps > most and self._is_symbolic:
             raise TooLarge(
-                f"the formula of {vote} takes more than {most:,} steps; evaluate() gives its number, "
-                "or raise limits(terms=...)"
+                f"the formula of {vote} is past the limit of {most:,} steps for all votes; evaluate() gives "
+                "its number, or raise limits(terms=...)"
             )
 
     @property

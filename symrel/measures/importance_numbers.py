@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from symrel.algebra.numeric.graph import Graph, Term
-from symrel.logic.diagram_kernel import is_large
+from symrel.logic.diagram_kernel import is_large, slopes_as_differences
 from symrel.logic.plan import Diagram, Unit
 from symrel.logic.walk import Chance
 from symrel.logic.what_if import lone_safeguards
 from symrel.measures.importance_kinds import Importances
-from symrel.measures.numbers import TermArithmetic, time_scales, unit_chance, unit_density
+from symrel.measures.numbers import time_scales
+from symrel.measures.numbers_arithmetic import TermArithmetic
+from symrel.measures.numbers_units import unit_chance, unit_density
 from symrel.model.node import Node
 
 _STEPS_WALKED_AGAIN = 20_000
@@ -47,11 +49,17 @@ class TermImportances(Importances[Term]):
         )
 
 
+class _UnderAnIntegral(TermArithmetic):
+    def diagram_slopes(self, plan: Diagram, input_chances: Sequence[Chance[Term]]) -> Sequence[Term] | None:
+        return slopes_as_differences(self.graph, plan, input_chances)
+
+
 def fatal_failure_terms(model: Node, graph: Graph, names: Sequence[str], every_copy: bool) -> list[Term]:
     """Barlow-Proschan's integrals, all on one mesh."""
 
     def integrands(time: Term) -> list[Term]:
         now = TermImportances(model, lambda leaf: unit_chance(leaf, graph, time), graph, every_copy)
+        now.arithmetic = _UnderAnIntegral(graph)
         densities = [unit_density(now.units[name][0].part, graph, time) for name in names]
         # A narrow peak could slip between two points of the mesh, but the fall of reliability there cannot.
         companion = now.chances[now.decomposition.root].works * graph.sum(densities)

@@ -185,6 +185,23 @@ def test_barlow_proschan():
     assert sr.importance(alike, "barlow_proschan") == {"x": sp.Rational(2, 3), "worn": sp.Rational(1, 6)}
 
 
+def test_barlow_proschan_through_a_large_diagram(monkeypatch):
+    monkeypatch.setattr(diagram_kernel, "_TERMS_REPEATED", 0)
+    links = [sr.Component(f"link {i}", 1) for i in range(20)]
+    ring = sr.Or(*(sr.And(a, b) for a, b in zip(links, links[1:] + links[:1], strict=True)))
+    found = sr.evaluate(ring, "importance", kind="barlow_proschan")
+    assert list(found.values()) == pytest.approx([1 / 20] * 20, rel=1e-10)
+
+
+def test_a_common_cause_on_many_named_parts_needs_no_diagram():
+    parts = [sr.Component(f"p{i}", q=0.1) for i in range(60)]
+    named = sr.CommonCause(sr.AtLeast(9, *parts), parts, beta=0.1)
+    copied = sr.CommonCause(sr.AtLeast(9, sr.Copies(parts[0], 60)), "p0", beta=0.1)
+    with sr.limits(nodes=10):
+        for kind in ("birnbaum", "fussell_vesely"):
+            assert sr.importance(named, kind, "p7") == sr.importance(copied, kind, "p0")
+
+
 def test_barlow_proschan_with_a_part_that_fails_on_demand():
     main, backup = sr.Component("main", lam), sr.Component("backup", mu)
     system = sr.Parallel(main, sr.Series(A, backup))
