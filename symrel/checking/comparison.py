@@ -107,6 +107,8 @@ def _digits_in(expression: Expr, budget: Budget) -> int:
             span = max(span, abs(size.adjusted()) if size.is_finite() else 0)
         elif isinstance(node, sp.exp) and (offset := node.exp.as_coeff_Add()[0]).is_Rational:
             span = max(span, int(abs(offset)) // 2)
+        elif isinstance(node, sp.lowergamma | sp.uppergamma) and node.args[1].is_Rational:
+            span = max(span, int(abs(node.args[1])) // 2)
     return min(span, 2 * _MOST_DIGITS)
 
 

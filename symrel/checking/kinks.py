@@ -9,12 +9,14 @@ from flint import fmpq, fmpq_poly
 from sympy import Basic, Expr
 
 from symrel.algebra.rational import tidy
+from symrel.algebra.trees import derivative
 from symrel.checking.enclosure import Budget, Enclosure, Point, as_decimal
 
 _DIGITS = 60
 _HALVINGS = 100
 _ZEROS_PER_KINK = 4
 _HIGHEST_DEGREE = 12
+_TURNING_SYMBOLS = 3
 _LADDER = tuple(sp.Rational(10) ** power for power in (-60, -30, *range(-12, 13), 30, 60))
 
 Cell = tuple[int, ...]
@@ -114,5 +116,8 @@ def _kinks(node: Basic) -> list[Expr]:
         # The root of a square is an absolute value, whether or not the square is multiplied out.
         base = tidy(node.base) if node.base.is_Add and node.exp.is_Rational else node.base
         squares = [f.base for f in sp.Mul.make_args(base) if f.is_Pow and f.exp.is_even]
+        if base.is_Add and base.has(sp.exp) and len(base.free_symbols) <= _TURNING_SYMBOLS:
+            # A square of exponentials does not factor, but it turns where it touches zero.
+            return [derivative(base, x) for x in sorted(base.free_symbols, key=str)]
         return [x for x in squares if not x.is_positive]
     return []

@@ -21,6 +21,8 @@ def statuses(verdicts):
         ("sqrt(x^2)", "x", "equal"),
         (sp.sqrt(sp.Symbol("x", real=True) ** 2), "x", "different"),
         ("sqrt(x^2 - 2x + 1)", "1 - x", "different"),
+        (r"\sqrt{1-2e^{a-900}+e^{2a-1800}}", "1-e^{a-900}", "different"),
+        (r"\gamma(a, 1000)", r"\Gamma(a)", "different"),
         ("(p + q)^2", "p^2 + 2pq + q^2", "equal"),
         ("ln(a*b)", r"\ln a + \ln b", "equal"),
         ("(1-p)^(n+1)", "(1-p)^n - p(1-p)^n", "equal"),
