@@ -156,7 +156,7 @@ def _state_error_in_numbers(failure: FirstFailure, at: Expr, result: Expr) -> No
 
 def approximate_unreliability_term(system: Node, graph: Graph, method: str, time_term: Term) -> Term:
     from symrel.logic.cut_kernels import MinCutBound, RareEventSum
-    from symrel.measures.numbers import unit_chance
+    from symrel.measures.numbers_units import unit_chance
 
     families = _cut_families(first_failure_model(system))
     chances = {

@@ -19,23 +19,11 @@ from symrel.measures.lifetimes import law_of, probability_of
 from symrel.measures.numbers_arithmetic import (
     MergingArithmetic,
     OneSidedArithmetic,
-    TermArithmetic,
     mostly_works,
 )
 from symrel.measures.numbers_rounding import magnification, physical_parts
-from symrel.measures.numbers_units import constant_rate, life, unit_chance, unit_density, unit_scales
+from symrel.measures.numbers_units import constant_rate, life, unit_scales
 from symrel.model.node import Node
-
-__all__ = [
-    "TermArithmetic",
-    "chance_terms",
-    "density_term",
-    "hazard_term",
-    "moment_term",
-    "time_scales",
-    "unit_chance",
-    "unit_density",
-]
 
 # Plain products may lose one rounding for each physical part.
 _FEW_PARTS = 4000

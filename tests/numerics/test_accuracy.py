@@ -16,7 +16,7 @@ from symrel.algebra.numeric.arrays import Tape
 from symrel.algebra.numeric.ball_functions import BALL_FUNCTIONS
 from symrel.algebra.numeric.balls import precision
 from symrel.algebra.numeric.graph import Graph
-from symrel.algebra.numeric.library_errors import ROUNDING, library_error
+from symrel.algebra.numeric.library_errors import ROUNDING, flush_error, library_error
 from symrel.algebra.numeric.program import lower
 from tests.support.systems import physical_parts, random_system, works
 from tests.support.votes import life, nested, random_law, random_votes, voted
@@ -166,7 +166,7 @@ def test_scipy_keeps_to_the_errors_that_are_assumed_of_it(op):
     graph = Graph()
     inputs = [graph.variable() for _ in points]
     value = graph.apply(op, *inputs)
-    program = lower([value, library_error(value)], inputs)
+    program = lower([value, library_error(value) + flush_error(value)], inputs)
     with precision(300):
         for found, bound, *point in zip(
             *Tape(program, [True] * len(points)).run(points, 400), *points, strict=True

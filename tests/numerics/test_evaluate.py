@@ -2,6 +2,7 @@ import math
 from dataclasses import dataclass
 
 import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -174,3 +175,12 @@ def test_gates_nested_past_the_recursion_limit():
             else (sr.Or(system, event), 0.25 + 0.75 * expected)
         )
     assert sr.evaluate(system, "unreliability") == close(expected)
+
+
+def test_nested_integrals_stay_in_floats():
+    """Each level adds its noise to the next one's error, and three levels must still leave ten digits."""
+    spares = sr.Standby(sr.Copies(sr.Component("w", law=sr.Weibull(1, 1.5)), 5))
+    lives = np.random.default_rng(0).weibull(1.5, (200_000, 5)).sum(axis=1)
+    assert sr.evaluate(spares, "unreliability", {"t": 3.125}) == pytest.approx(
+        (lives < 3.125).mean(), rel=0.02
+    )

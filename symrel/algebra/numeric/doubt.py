@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 
 from symrel.algebra.numeric.derivatives import closed_partial
 from symrel.algebra.numeric.graph import Graph, Term, in_order
-from symrel.algebra.numeric.library_errors import ROUNDING, library_error
+from symrel.algebra.numeric.library_errors import ROUNDING, flush_error, library_error
 
 __all__ = ["ROUNDING", "doubts", "is_never_negative"]
 
@@ -90,6 +90,7 @@ class _Analysis:
     ) -> None:
         self.graph = graph = outputs[0].graph
         self.strict = strict
+        self.followed = followed
         self.signs = _signs(graph, in_order(outputs))
         self.exact: set[Term] = set()
         self.may_underflow: set[Term] = set()
@@ -185,7 +186,7 @@ class _Analysis:
             return self.graph.one
         return self.bounds[term] / (self._size(term) + self.floor)
 
-    def _beyond_first_order(self, term: Term, scale: int) -> Term:
+    def _beyond_first_order(self, term: Term, scale: Term | int) -> Term:
         """Infinity where a term is so far off that the slope at its computed value says nothing."""
         graph = self.graph
         if term not in self.cancelled:
@@ -200,6 +201,8 @@ class _Analysis:
         linear = self._size(slope) * error if slope else self._size(term) * self._relative_error(arg)
         if op in ("add", "sub", "mul", "log") or arg not in self.cancelled:
             return linear
+        if op == "exp":
+            return error * graph.apply("exp", arg + error * ROUNDING)
         if op not in ("pow", "sqrt") or position:
             return linear + self._beyond_first_order(arg, 0 if op in _POWER_LAWS else 1)
         # Where its base vanishes, as at the start of a delayed hazard, a positive power is still small.
@@ -213,7 +216,7 @@ class _Analysis:
         graph, op, args = self.graph, term.op, term.args
         if op == "call":
             return graph.apply(
-                "max", *(self._relative_error(x) + self._beyond_first_order(x, 0) for x in args)
+                "max", *(self._relative_error(x) + self._beyond_first_order(x, self.floor) for x in args)
             )
         if op == "pick":
             return self._size(term) * self.bounds.get(args[0], 1)
@@ -241,6 +244,8 @@ class _Analysis:
                 shares.append(self._share(term, position, error))
         if op == "mul" and all(arg in self.cancelled for arg in args):
             shares.append(errors[0] * ROUNDING * errors[1])
+        if self.strict or term in self.followed:
+            shares.append(flush_error(term))
         if self.strict and (op == "mul" or op in _UNDERFLOWS):
             shares.append(self.floor)
         return graph.sum(shares)

@@ -42,12 +42,12 @@ def _gamma(graph: Graph, value: Term, a: Term, x: Term) -> Term:
     cut_off = graph.apply("lt", _LARGEST_SHAPE, a) * (1 / ROUNDING)
     # A tiny shape has a large logarithm even in its larger tail.
     last = value * (2 + graph.apply("lt", a, 1) * _log_size(graph, a) * 2)
-    return last + smaller * (leading * 2.5 + 30 + upper + cut_off) + _flushed(graph, value, 1)
+    return last + smaller * (leading * 2.5 + 30 + upper + cut_off)
 
 
 def _erfc(graph: Graph, value: Term, x: Term) -> Term:
     smaller = graph.apply("min", value, 2 - value)
-    return value + smaller * (10 + graph.apply("min", x * x, 750)) + _flushed(graph, value, 0)
+    return value + smaller * (10 + graph.apply("min", x * x, 750))
 
 
 def _beta(graph: Graph, value: Term, a: Term, b: Term, x: Term) -> Term:
@@ -74,13 +74,6 @@ def _log_size(graph: Graph, x: Term) -> Term:
     return graph.apply("min", graph.apply("abs", graph.apply("log", x)), -math.log(math.ulp(0)))
 
 
-def _flushed(graph: Graph, value: Term, position: int) -> Term:
-    """These give zero below the normal floats, where the value is at most about its slope."""
-    slope = graph.apply("abs", closed_partial(value, position))
-    lost = graph.apply("min", slope, graph.node("tiny", ())) / ROUNDING
-    return graph.apply("where", graph.apply("eq", value, 0), lost, 0)
-
-
 _ERRORS: dict[str, Callable[..., Term]] = {"erfc": _erfc, "gamma_p": _gamma, "gamma_q": _gamma}
 _ERRORS |= {"beta_p": _beta, "beta_q": _beta, "binomial": _binomial}
 _ERRORS |= {"lgamma": _with_roots, "digamma": _with_roots}
@@ -89,3 +82,13 @@ _ERRORS |= {"lgamma": _with_roots, "digamma": _with_roots}
 def library_error(term: Term) -> Term | None:
     """None for an operation that is right to about its last place."""
     return _ERRORS[term.op](term.graph, term, *term.args) if term.op in _ERRORS else None
+
+
+def flush_error(term: Term) -> Term:
+    """Some of them give zero below the normal floats, where their value is at most about their slope."""
+    graph = term.graph
+    if term.op not in ("erfc", "gamma_p", "gamma_q"):
+        return graph.zero
+    slope = graph.apply("abs", closed_partial(term, len(term.args) - 1))
+    lost = graph.apply("min", slope, graph.node("tiny", ())) / ROUNDING
+    return graph.apply("where", graph.apply("eq", term, 0), lost, 0)

@@ -18,7 +18,9 @@ from symrel.algebra.numeric.balls import precision
 from symrel.algebra.numeric.kernel import Array
 from symrel.algebra.numeric.sampling import Sampler
 
-_MOST_PANELS = 100_000
+MOST_PANELS = 100_000
+# An outer integral looks far past its end, where the inner one need not be accurate.
+_MOST_INNER_PANELS = 12_000
 _SHORT_STRETCH = 0.05
 _MOST_MARKS = 64
 _PANEL_WIDTH = 2.0
@@ -153,9 +155,11 @@ class Mesh:
 
     def _split(self, totals: Any) -> None:
         _, size, error, noise = totals
-        allowed = size * self.tolerance + 4 * noise
+        allowed = size * self.tolerance + 1.25 * noise
         panels = np.bincount(self.owners, minlength=self.count)
-        unfinished = (error > allowed) & ~self.undefined & (len(self.owners) < _MOST_PANELS)
+        unfinished = (error > allowed) & ~self.undefined & (len(self.owners) < MOST_PANELS)
+        if self.sample.is_inner:
+            unfinished &= panels < _MOST_INNER_PANELS
         worst = self.found[2] * panels[self.owners] > allowed[:, self.owners]
         middles = (self.starts + self.stops) / 2
         chosen = (

@@ -13,12 +13,13 @@ import numpy as np
 from symrel.algebra.numeric.balls import precision
 from symrel.algebra.numeric.interpolation import Interpolated
 from symrel.algebra.numeric.kernel import Array, Kernel
-from symrel.algebra.numeric.mesh import SPARE_BITS, Mesh
+from symrel.algebra.numeric.mesh import MOST_PANELS, SPARE_BITS, Mesh
 from symrel.algebra.numeric.sampling import Body, FloatSampler, PreciseSampler, too_hard
 
 _PROBLEMS_AT_ONCE = 64
 _STRETCHES_AT_ONCE = 4096
 _MOST_PRECISE_PANELS = 1500
+_MOST_EXHAUSTED = 4
 _INTERPOLATED_FROM = 64
 _SMALLEST_END = 1e-300
 
@@ -76,7 +77,12 @@ class Quadrature(Kernel):
         results = np.empty((self.outputs, len(starts)))
         for first in range(0, len(starts), size):
             batch = slice(first, first + size)
-            results[:, batch] = self._float_mesh(table[:, batch], starts[batch]).solve()
+            mesh = self._float_mesh(table[:, batch], starts[batch])
+            results[:, batch] = mesh.solve()
+            shared = mesh.sample.shared
+            shared.exhausted += len(mesh.owners) >= MOST_PANELS
+            if shared.exhausted > _MOST_EXHAUSTED:
+                raise _too_rough()
         return results
 
     def _float_mesh(self, table: Array, starts: Array) -> Mesh:
@@ -104,6 +110,10 @@ class Quadrature(Kernel):
         mesh = self._float_mesh(table, np.zeros(1))
         mesh.solve()
         if len(mesh.owners) > _MOST_PRECISE_PANELS:
-            raise too_hard(
-                "this integrand oscillates or jumps too often", "replace a fast periodic rate by its mean"
-            )
+            raise _too_rough()
+
+
+def _too_rough() -> Exception:
+    return too_hard(
+        "this integrand oscillates or jumps too often", "replace a fast periodic rate by its mean"
+    )

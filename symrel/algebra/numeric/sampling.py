@@ -33,6 +33,8 @@ class Shared:
 
     allowed: int
     spent: int = 0
+    # How many batches of inner integrals have run out of panels.
+    exhausted: int = 0
     results: dict[Any, list[Any]] = field(default_factory=dict)
 
     @contextmanager
@@ -81,6 +83,9 @@ class Sampler:
     """Samples a body for a batch of problems. Arrays hold floats, or mpmath numbers as objects."""
 
     bits: int
+    shared: Shared
+    # Whether the body is that of an integral inside another.
+    is_inner = False
 
     def array(self, numbers: Any) -> Any:
         raise NotImplementedError
@@ -104,6 +109,7 @@ class FloatSampler(Sampler):
         self.captured = captured
         self.varying = [len(column) > 1 and bool((column != column[0]).any()) for column in captured]
         self.tape = Tape(body.watched, [True, *self.varying])
+        self.is_inner = _shared.get() is not None
         self.shared = _shared.get() or Shared(_MOST_FLOAT_STEPS * problems)
 
     def array(self, numbers: Any) -> Any:
@@ -118,7 +124,7 @@ class FloatSampler(Sampler):
     def __call__(self, owners: Any, x: Any) -> tuple[Any, Any]:
         pairs = zip(self.captured, self.varying, strict=True)
         inputs = [x, *(column[owners] if varies else column[0] for column, varies in pairs)]
-        self.shared.spent += len(x) * (len(self.tape.code) + _STEPS_PER_SAMPLE) * (_shared.get() is not None)
+        self.shared.spent += len(x) * (len(self.tape.code) + _STEPS_PER_SAMPLE) * self.is_inner
         if self.shared.spent > self.shared.allowed:
             raise TooLarge(
                 "integrals are nested too deeply to be computed; give spares constant rates, or use laws "

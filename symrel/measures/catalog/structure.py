@@ -49,7 +49,7 @@ class _StructureFunction(Measure):
         return result
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        from symrel.measures.numbers import TermArithmetic
+        from symrel.measures.numbers_arithmetic import TermArithmetic
 
         decomposition = _by_part(system)
         return walk(decomposition, _states(graph.of), TermArithmetic(graph))[decomposition.root].works

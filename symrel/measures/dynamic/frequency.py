@@ -110,7 +110,8 @@ class Frequency:
         return (end - start) / length
 
     def term(self, graph: Graph, time: Term | None) -> Term:
-        from symrel.measures.numbers import TermArithmetic, unit_density
+        from symrel.measures.numbers_arithmetic import TermArithmetic
+        from symrel.measures.numbers_units import unit_density
 
         chances, terms = self.system.leaf_terms(graph, time), []
         for leaf, critical in self._criticalities(chances, TermArithmetic(graph)).items():

@@ -129,7 +129,7 @@ class UpAndDown:
 
     def chance_terms(self, graph: Graph, time: Term | None) -> Chance[Term]:
         """With no time, in the steady state."""
-        from symrel.measures.numbers import TermArithmetic
+        from symrel.measures.numbers_arithmetic import TermArithmetic
 
         chances, arithmetic = self.leaf_terms(graph, time), TermArithmetic(graph)
         walked: Mapping[Plan, Chance[Term]] = walk(self.decomposition, lambda u: chances[u.part], arithmetic)
