@@ -160,8 +160,11 @@ class PolynomialRing(PairArithmetic):
     def _reads_better_negated(self, polynomial: Polynomial) -> bool:
         """Prefer 1 - c to c - 1, but n - 1 to 1 - n: counts are large, and other parameters often small."""
 
+        # Asked about a number such as an integral, SymPy would work out its value.
+        counts = [not x.is_number and x.is_integer for x in self.generators]
+
         def prominence(term: tuple[Any, Any]) -> tuple[int, int]:
-            powers = [(int(power), x.is_integer) for power, x in zip(term[0], self.generators, strict=False)]
+            powers = [(int(power), whole) for power, whole in zip(term[0], counts, strict=False)]
             return sum(power for power, whole in powers if whole), -sum(power for power, _ in powers)
 
         return max(polynomial.terms(), key=prominence)[1] < 0

@@ -100,9 +100,18 @@ def _integral_value(integral: Integral, digits: int | None) -> Expr | None:
 
     try:
         value = expression_value(integral, {}, digits)
+        if mpmath.isnan(value) and [x.is_finite for x in integral.limits[-1][1:]] == [True, True]:
+            value = expression_value(_folded(integral), {}, digits)
     except SymrelError:
         return None  # SymPy evaluates in order to learn a sign, and expects no error from that.
     return sp.Float(value, digits or _FLOAT_DIGITS) if mpmath.isfinite(value) else sp.sympify(float(value))
+
+
+def _folded(integral: Integral) -> Integral:
+    """Over the first half only. Rounding can take a convolution's t - u below zero at the upper end."""
+    *inner, (x, start, end) = integral.limits
+    body = Integral(integral.function, *inner) if inner else integral.function
+    return Integral(body + body.xreplace({x: start + end - x}), (x, start, (start + end) / 2))
 
 
 def summation_index(*inside: Expr) -> sp.Dummy:

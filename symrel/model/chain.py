@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -26,6 +27,7 @@ _TRANSITIONS_PER_STATE = 40
 _BYTES_PER_STATE = 1_000
 _LARGEST_STATE = 200_000
 _REPR_TRANSITIONS = 12
+_PLAIN_RATES = (sp.Expr, float, int, Real)
 
 
 @dataclass(frozen=True)
@@ -363,9 +365,9 @@ def _explored(index: dict[Hashable, int], rule: Rule, name: str | None) -> list[
             following, rate, moves_left = _hashable(move[0], name), move[1], moves_left - 1
             if moves_left < 0 or count > roomy:
                 raise _too_many_states(limit, "has a rule that yields transitions without end")
-            if not isinstance(rate, sp.Expr | int | float):
+            if not isinstance(rate, _PLAIN_RATES):
                 rate = exact(rate, _arrow_text(state, following, name))
-            if rate.is_Number and rate.is_zero if isinstance(rate, sp.Expr) else rate == 0:
+            if getattr(rate, "is_Number", True) and not rate:
                 continue
             targets.append(index.setdefault(following, len(states)))
             rates.append(rate)

@@ -256,3 +256,10 @@ def test_every_probability_that_a_derivation_solves_for_is_used():
         assert line in sr.derive(pair, measure).text()
     raid = sr.KOutOfN(n - 2, sr.Copies(sr.Component("disk", lam, mu), n))
     assert [str(x) for x in sr.derive(raid, "mttf").conditions] == ["n > 2"]
+
+
+def test_a_convolution_has_a_value_where_its_end_is_no_float():
+    pair = sr.Standby(sr.Copies(worn, 2), switch=0.8)
+    assert sr.reliability(pair, at=1.1).evalf(6) == pytest.approx(
+        sr.evaluate(pair, "reliability", {"t": 1.1})
+    )

@@ -169,10 +169,7 @@ class _AverageFailureFrequency(Measure):
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
         model, interval = _with_interval(system, silent(), options["interval"])
         frequency = Frequency(model, steady=interval is sp.oo)
-        if frequency.steady:
-            return frequency.term(graph, None)
-        length, scales = graph.of(interval), model.time_scales(graph)
-        return mean_term(graph, lambda time: frequency.term(graph, time), length, scales)
+        return frequency.term(graph, None) if frequency.steady else frequency.average_term(graph, interval)
 
     def time_power(self, system: Node, /, **options: Any) -> int:
         return -1

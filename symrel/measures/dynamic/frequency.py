@@ -15,7 +15,7 @@ from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Arithmetic, Chance, N, walk
 from symrel.measures.dynamic.chain_steps import FLOW
-from symrel.measures.dynamic.interval import Interval
+from symrel.measures.dynamic.interval import Interval, mean_term
 from symrel.measures.dynamic.up_and_down import UpAndDown, short
 from symrel.measures.formulas import restate
 from symrel.measures.lifetimes import density_at
@@ -123,6 +123,13 @@ class Frequency:
                 own = unit_density(leaf, graph, time)
             terms.append(critical * own)
         return graph.sum(terms)
+
+    def average_term(self, graph: Graph, interval: Expr) -> Term:
+        system, length = self.system, graph.of(interval)
+        if system.cycling or interval == 0:
+            return mean_term(graph, lambda time: self.term(graph, time), length, system.time_scales(graph))
+        end, start = (system.chance_terms(graph, time).fails for time in (length, graph.zero))
+        return (end - start) / length
 
     def _criticalities(self, chances: Mapping[Node, Chance[N]], arithmetic: Arithmetic[N]) -> dict[Node, N]:
         """For each failing leaf, the chance that the system's state turns on it, summed over its copies."""
