@@ -12,7 +12,7 @@ from symrel.algebra.trees import Extent, subexpressions
 from symrel.bounds import current_limits
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Diagram, Group, Pivot, Plan, Unit
-from symrel.logic.walk import Chance, step
+from symrel.logic.walk import Chance, alike_merged, step
 from symrel.measures.diagram_steps import as_function, node_by_node
 from symrel.measures.recorder import Recorder
 from symrel.measures.sentences import name_of, part_reason, plan_reason
@@ -70,6 +70,7 @@ class NamedSteps:
         self._labels: dict[Plan, str] = {}
 
     def write(self, decomposition: Decomposition, units: Mapping[Unit, Chance[Expr]]) -> None:
+        _forecast_votes(decomposition, units)
         parents: dict[Plan, list[Plan]] = defaultdict(list)
         for plan in decomposition.order:
             for child in plan.inputs:
@@ -241,6 +242,24 @@ class NamedSteps:
                 "polynomial that it gives."
             )
         return reason
+
+
+def _forecast_votes(decomposition: Decomposition, units: Mapping[Unit, Chance[Expr]]) -> None:
+    """Raise `TooLarge` before the first vote is written if all of them together would be past the limit."""
+    budget = Textbook()
+    # Plans with the same formula share a number, since a vote merges them.
+    numbers: dict[Hashable, int] = {}
+    kinds: dict[Plan, int] = {}
+    for plan in decomposition.order:
+        formula: Hashable = units[plan] if isinstance(plan, Unit) else plan
+        if isinstance(plan, Group):
+            members = alike_merged([(Chance(kinds[x], kinds[x]), count) for x, count in plan.members])
+            formula = (plan.needed, frozenset(members))
+            if len(members) > 1 and plan.needed.is_Integer and plan.total.is_Integer:
+                threshold = int(min(plan.needed, plan.total - plan.needed + 1))
+                if threshold > 1:
+                    budget.check_voting_size(threshold, members)
+        kinds[plan] = numbers.setdefault(formula, len(numbers))
 
 
 def _substituted(expression: Expr, definitions: Mapping[Expr, Expr]) -> Expr:
