@@ -43,7 +43,7 @@ _EXPORTS = {
     ),
     "measures.catalog.importance": "importance",
     "measures.catalog.sets": "cut_sets path_sets",
-    "measures.bounds": "unreliability_bounds",
+    "measures.events.bounds": "unreliability_bounds",
     "numerics.evaluate": "evaluate",
     "numerics.compile": "compile",
     "numerics.lambdify": "lambdify",

@@ -24,7 +24,6 @@ from symrel.formats.parts_list import load_parts as load_parts
 from symrel.formats.parts_list.families import load_families as load_families
 from symrel.markov.build import to_markov as to_markov
 from symrel.markov.lumping import lump as lump
-from symrel.measures.bounds import unreliability_bounds as unreliability_bounds
 from symrel.measures.catalog.availability import availability as availability
 from symrel.measures.catalog.availability import average_failure_frequency as average_failure_frequency
 from symrel.measures.catalog.availability import average_unavailability as average_unavailability
@@ -53,6 +52,7 @@ from symrel.measures.catalog.survival import reliability as reliability
 from symrel.measures.catalog.survival import unreliability as unreliability
 from symrel.measures.derive import derive as derive
 from symrel.measures.equivalent import as_exponential as as_exponential
+from symrel.measures.events.bounds import unreliability_bounds as unreliability_bounds
 from symrel.model import distributions as distributions
 from symrel.model.chain import MarkovChain as MarkovChain
 from symrel.model.common_cause import CommonCause as CommonCause

@@ -19,11 +19,14 @@ from symrel.cli import group
 RECORD = Path(__file__).with_name("interface.txt")
 # What users get back or hold, by the members that the manual documents. The others serve the solvers.
 MEMBERS = {
-    "model.node.Node": "subs",
+    "model.node.Node": "subs name",
+    "model.parts.Component": "rate repair law q",
+    "model.laws.Law": "survival cumulative_hazard density hazard moment time_scale",
+    "checking.steps.Steps": "first_wrong",
     "model.chain.MarkovChain": "explore states transitions initial failed",
     "numerics.function.CompiledFunction": "arguments source gradient value_and_gradient",
-    "measures.minimal_sets.MinimalSets": "count by_order ranked coherent",
-    "measures.bounds.Bounds": "lower upper",
+    "measures.events.minimal_sets.MinimalSets": "count by_order ranked coherent",
+    "measures.events.bounds.Bounds": "lower upper",
     "formats.loaded.LoadedModel": "system values symbols title time_unit units uncertainties measures "
     "with_values quantity unit place",
     "formats.parts_list.result.PartsList": "components system rows count fit table notes warnings",
@@ -57,7 +60,7 @@ def lines_for(name, value):
     elif isinstance(value, type) and issubclass(value, BaseException):
         yield f"{name}({', '.join(base.__name__ for base in value.__bases__)})"
     elif isinstance(value, type) and issubclass(value, sr.Law | sr.Component.__base__):
-        # A model's constructor is public. Of its methods, only `subs` is; the others serve the solvers.
+        # A model's constructor is public. Its public members are listed above.
         yield from parameters(name, value)
     elif isinstance(value, type):
         yield name

@@ -14,7 +14,7 @@ from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.formats.units import other_unit
 from symrel.measures.base import find_measure
-from symrel.measures.bounds import unreliability_bounds
+from symrel.measures.events.bounds import unreliability_bounds
 from symrel.model.chain import state_name
 from symrel.model.inventory import inventory
 from symrel.numerics.evaluate import evaluate

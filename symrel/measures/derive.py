@@ -8,7 +8,7 @@ import sympy as sp
 from symrel.algebra.inequalities import plainly
 from symrel.algebra.trees import subexpressions
 from symrel.measures.base import find_measure
-from symrel.measures.formulas import RESTATED, restate
+from symrel.measures.formulas.structure import RESTATED, restate
 from symrel.measures.rate_steps import RateSteps, mark_equivalent_rates
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import Inventory, checked_system

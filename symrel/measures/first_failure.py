@@ -16,12 +16,12 @@ from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Group, Plan, Unit
 from symrel.logic.walk import Chance, walk
 from symrel.measures.dynamic import first_failure_model
-from symrel.measures.formulas import Formula, derive_structure
+from symrel.measures.formulas.polynomials import multiplied_out
+from symrel.measures.formulas.sentences import laws_assumed
+from symrel.measures.formulas.structure import Formula, derive_structure
+from symrel.measures.formulas.textbook import WrittenOut
 from symrel.measures.lifetimes import density_at, law_of, survival_at
-from symrel.measures.polynomials import multiplied_out
 from symrel.measures.recorder import Recorder
-from symrel.measures.sentences import laws_assumed
-from symrel.measures.textbook import WrittenOut
 from symrel.model.dynamic import recovers
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node

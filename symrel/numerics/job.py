@@ -18,7 +18,7 @@ from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits, limits
 from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.measures.base import find_measure
-from symrel.measures.numbers_hazards import HazardScan
+from symrel.measures.numbers.hazards import HazardScan
 from symrel.measures.recorder import silent
 from symrel.model.inventory import checked_system, inventory, missing_values
 from symrel.model.node import Node

@@ -12,7 +12,7 @@ import numpy as np
 from symrel.algebra.numeric.arrays import Tape
 from symrel.algebra.numeric.graph import Graph
 from symrel.algebra.numeric.program import lower
-from symrel.measures.numbers_hazards import HazardScan
+from symrel.measures.numbers.hazards import HazardScan
 from symrel.numerics.routine import Signature
 
 _SCANS_KEPT = 1024

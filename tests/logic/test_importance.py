@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import symrel as sr
 from symrel.logic import diagram_kernel
-from symrel.measures import importance_numbers
+from symrel.measures.events import importance_numbers
 from tests.support.systems import failed_states, physical_parts, random_system
 
 PARTS = [sr.Component(name, q=sp.Rational(i + 1, 7)) for i, name in enumerate("abcd")]

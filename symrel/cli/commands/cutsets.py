@@ -16,7 +16,7 @@ from symrel.progress import track
 
 if TYPE_CHECKING:
     from symrel.formats.loaded import LoadedModel
-    from symrel.measures.minimal_sets import MinimalSets
+    from symrel.measures.events.minimal_sets import MinimalSets
 
 _LISTED = {"text": 20, "json": 10_000, "csv": 10_000}
 _ORDERS_SHOWN = 30

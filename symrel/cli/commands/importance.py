@@ -49,7 +49,7 @@ def command(
     output_format: str,
 ) -> None:
     """Rank the parts by their importance."""
-    from symrel.measures.importance_kinds import KINDS
+    from symrel.measures.events.importance_kinds import KINDS
     from symrel.numerics.evaluate import evaluate
     from symrel.render.digits import largest_first
     from symrel.render.table import Table

@@ -14,7 +14,7 @@ from symrel.measures.base import Measure
 from symrel.measures.dynamic.frequency import Frequency
 from symrel.measures.dynamic.interval import mean_term
 from symrel.measures.dynamic.up_and_down import UpAndDown, ratio
-from symrel.measures.formulas import RESTATED
+from symrel.measures.formulas.structure import RESTATED
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.node import Node

@@ -18,19 +18,19 @@ from symrel.logic.walk import Chance, N, walk
 from symrel.measures import dynamic
 from symrel.measures.base import Measure, one_of
 from symrel.measures.dynamic.leaf_states import point_chance, state_terms
-from symrel.measures.event_names import bare_name, copies_of, event_names, find_event, named_chances
-from symrel.measures.first_failure import FirstFailure
-from symrel.measures.formulas import derive_structure, restate
-from symrel.measures.importance_formulas import (
+from symrel.measures.events.importance_formulas import (
     FormulaImportances,
     ImportanceSteps,
     fatal_failure_formulas,
     shortest,
 )
-from symrel.measures.importance_kinds import KINDS, Importances
+from symrel.measures.events.importance_kinds import KINDS, Importances
+from symrel.measures.events.names import bare_name, copies_of, event_names, find_event, named_chances
+from symrel.measures.first_failure import FirstFailure
+from symrel.measures.formulas.structure import derive_structure, restate
+from symrel.measures.formulas.textbook import Textbook
 from symrel.measures.lifetimes import is_dynamic, probability_of, resolve_time
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.textbook import Textbook
 from symrel.model.dynamic import recovers
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
@@ -177,8 +177,8 @@ class _Importance(Measure):
         return request.shaped(results)
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Any:
-        from symrel.measures.importance_numbers import TermImportances, fatal_failure_terms
-        from symrel.measures.numbers_units import constant_rate
+        from symrel.measures.events.importance_numbers import TermImportances, fatal_failure_terms
+        from symrel.measures.numbers.units import constant_rate
 
         request = _Request(system, options)
         kind, names = request.kind, request.names

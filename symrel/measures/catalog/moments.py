@@ -19,13 +19,13 @@ from symrel.logic.walk import Chance
 from symrel.measures.base import Measure
 from symrel.measures.dynamic import joint_moment
 from symrel.measures.first_failure import FirstFailure
-from symrel.measures.formulas import Formula, restate, written_out
-from symrel.measures.integrals import depends_on_counts, moment_by_terms
+from symrel.measures.formulas.integrals import depends_on_counts, moment_by_terms
+from symrel.measures.formulas.sentences import law_name
+from symrel.measures.formulas.stages import Stages
+from symrel.measures.formulas.structure import Formula, restate, written_out
+from symrel.measures.formulas.textbook import WrittenOut
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, survival_at
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.sentences import law_name
-from symrel.measures.stages import Stages
-from symrel.measures.textbook import WrittenOut
 from symrel.model.node import Node
 from symrel.model.requirements import constant
 
@@ -53,7 +53,7 @@ class _LifetimeMoment(Measure):
         return lifetime_moment(system, _order(options), record)
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        from symrel.measures.numbers import moment_term
+        from symrel.measures.numbers.system import moment_term
 
         failure = FirstFailure(system, silent())
         failure.require_lifetime(self.name)
@@ -136,7 +136,7 @@ class _Integration:
             closed = _unless_refused(self._by_terms)
         if closed is not sp.oo:
             laws = (law_of(unit.part) for unit in self.failure.decomposition.units)
-            for rate in dict.fromkeys(law.rate for law in laws if hasattr(law, "rate")):
+            for rate in dict.fromkeys(law.rate for law in laws if law and hasattr(law, "rate")):
                 self.record.positive(rate)
         if closed is not None:
             return closed

@@ -12,7 +12,7 @@ from symrel.algebra.rational import tidy
 from symrel.algebra.trees import derivative, subexpressions, written_size
 from symrel.errors import ModelError, Unsupported, suggestion
 from symrel.measures.base import Measure, find_measure
-from symrel.measures.formulas import restate
+from symrel.measures.formulas.structure import restate
 from symrel.measures.rate_steps import RateSteps, renamed
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.inventory import checked_system

@@ -16,7 +16,7 @@ from symrel.model.node import Node
 from symrel.render.expressions import text
 
 if TYPE_CHECKING:
-    from symrel.measures.minimal_sets import MinimalSets
+    from symrel.measures.events.minimal_sets import MinimalSets
 
 
 def cut_sets(system: Node, max_order: int | None = None) -> MinimalSets:
@@ -41,7 +41,7 @@ class _Sets(Measure):
     meaning: str
 
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> MinimalSets:
-        from symrel.measures.minimal_sets import MinimalSets
+        from symrel.measures.events.minimal_sets import MinimalSets
 
         sets = MinimalSets(system, self.cuts, _checked_order(options["max_order"]))
         if not record.active:

@@ -14,7 +14,7 @@ from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, walk
 from symrel.measures.base import Measure, one_of
-from symrel.measures.formulas import derive_structure
+from symrel.measures.formulas.structure import derive_structure
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import Dynamic
 from symrel.model.inventory import checked_system
@@ -49,7 +49,7 @@ class _StructureFunction(Measure):
         return result
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        from symrel.measures.numbers_arithmetic import TermArithmetic
+        from symrel.measures.numbers.arithmetic import TermArithmetic
 
         decomposition = _by_part(system)
         return walk(decomposition, _states(graph.of), TermArithmetic(graph))[decomposition.root].works

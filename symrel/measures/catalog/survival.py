@@ -16,7 +16,7 @@ from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance
 from symrel.measures.base import Measure, one_of
 from symrel.measures.first_failure import FirstFailure, Rates
-from symrel.measures.formulas import Formula, derive_structure
+from symrel.measures.formulas.structure import Formula, derive_structure
 from symrel.measures.lifetimes import probability_of, resolve_time, substitute_time
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.node import Node
@@ -64,7 +64,7 @@ class _Probability(Measure):
     def exact(self, system: Node, record: Recorder, /, **options: Any) -> Expr:
         failure, at, method = self._read(system, record, options)
         if method != "exact":
-            from symrel.measures.cut_approximations import approximate_unreliability
+            from symrel.measures.events.cut_approximations import approximate_unreliability
 
             result = approximate_unreliability(system, record, method, at)
         elif options["variables"] == "rates":
@@ -80,11 +80,11 @@ class _Probability(Measure):
         return shaped
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        from symrel.measures.numbers import chance_terms
+        from symrel.measures.numbers.system import chance_terms
 
         failure, at, method = self._read(system, silent(), options)
         if method != "exact":
-            from symrel.measures.cut_approximations import approximate_unreliability_term
+            from symrel.measures.events.cut_approximations import approximate_unreliability_term
 
             return approximate_unreliability_term(system, graph, method, graph.of(at))
         return getattr(chance_terms(failure.model, graph, graph.of(at)), self.side)
@@ -166,10 +166,11 @@ class _Rate(Measure):
         return result
 
     def numeric(self, system: Node, graph: Graph, /, **options: Any) -> Term:
-        from symrel.measures import numbers
+        from symrel.measures.numbers.system import density_term, hazard_term
 
         failure, at = self._read(system, silent(), options["at"])
-        return getattr(numbers, f"{self.name}_term")(failure.model, graph, graph.of(at))
+        term = hazard_term if self.name == "hazard" else density_term
+        return term(failure.model, graph, graph.of(at))
 
     def time_power(self, system: Node, /, **options: Any) -> int:
         return -1

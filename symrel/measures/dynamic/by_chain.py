@@ -115,7 +115,7 @@ class ChainSolution:
 
 def _clock_terms(clock: Law, graph: Graph, time: Term) -> tuple[Term, Callable[[], Term]]:
     """The cumulative hazard, and the hazard on demand."""
-    from symrel.measures.numbers_units import law_life
+    from symrel.measures.numbers.units import law_life
 
     life = law_life(clock, graph, time)
     (works, fails), density, hazard = life.chance, life.density, life.hazard

@@ -159,7 +159,7 @@ class _Spares(_Shortcut):
         return result
 
     def terms(self, graph: Graph, time: Term) -> tuple[Term, ...]:
-        from symrel.measures.numbers_units import law_life
+        from symrel.measures.numbers.units import law_life
 
         life = self._erlang and law_life(self._erlang, graph, time)
         return (*life.chance, life.density()) if life else super().terms(graph, time)

@@ -83,13 +83,13 @@ class _Life:
         return lifetime_moment(self.node, sp.Integer(order), silent())
 
     def curves(self, time: Term) -> tuple[Term, ...]:
-        from symrel.measures.numbers import chance_terms, density_term
+        from symrel.measures.numbers.system import chance_terms, density_term
 
         model, graph = self.failure.model, time.graph
         return (*chance_terms(model, graph, time), density_term(model, graph, time))
 
     def time_scales(self, graph: Graph) -> list[Term]:
-        from symrel.measures.numbers import time_scales
+        from symrel.measures.numbers.system import time_scales
 
         return time_scales(self.failure.model, graph)
 
@@ -243,7 +243,7 @@ class _InTurn(_OverInputs):
         return result
 
     def moment_term(self, graph: Graph, order: Expr) -> Term | None:
-        from symrel.measures.numbers import moment_term
+        from symrel.measures.numbers.system import moment_term
 
         names: dict[tuple[Node, int], sp.Dummy] = {}
         formula = None

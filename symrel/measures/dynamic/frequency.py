@@ -17,10 +17,10 @@ from symrel.logic.walk import Arithmetic, Chance, N, walk
 from symrel.measures.dynamic.chain_steps import FLOW
 from symrel.measures.dynamic.interval import Interval, mean_term
 from symrel.measures.dynamic.up_and_down import UpAndDown, short
-from symrel.measures.formulas import restate
+from symrel.measures.formulas.sentences import listed
+from symrel.measures.formulas.structure import restate
+from symrel.measures.formulas.textbook import WrittenOut
 from symrel.measures.lifetimes import density_at
-from symrel.measures.sentences import listed
-from symrel.measures.textbook import WrittenOut
 from symrel.model.node import Node, bottom_up, transform
 from symrel.model.parts import Component, HouseEvent
 from symrel.model.structure import Xor
@@ -110,8 +110,8 @@ class Frequency:
         return (end - start) / length
 
     def term(self, graph: Graph, time: Term | None) -> Term:
-        from symrel.measures.numbers_arithmetic import TermArithmetic
-        from symrel.measures.numbers_units import unit_density
+        from symrel.measures.numbers.arithmetic import TermArithmetic
+        from symrel.measures.numbers.units import unit_density
 
         chances, terms = self.system.leaf_terms(graph, time), []
         for leaf, critical in self._criticalities(chances, TermArithmetic(graph)).items():

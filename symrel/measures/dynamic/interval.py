@@ -13,7 +13,7 @@ from sympy import Expr
 from symrel.algebra.exppoly import ExpPoly, decay
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge
-from symrel.measures.formulas import restate
+from symrel.measures.formulas.structure import restate
 from symrel.measures.recorder import Recorder
 
 if TYPE_CHECKING:

@@ -53,7 +53,7 @@ def point_chance(leaf: Node, record: Recorder, at: Expr) -> Chance[Expr]:
 
 def point_chance_terms(leaf: Node, graph: Graph, time_term: Term | None) -> Chance[Term]:
     """The same in numbers. With no time, it is the steady state."""
-    from symrel.measures.numbers_units import unit_chance
+    from symrel.measures.numbers.units import unit_chance
 
     if isinstance(leaf, Component) and leaf.repairable:
         rate, repair = graph.parameter(leaf.rate), graph.parameter(leaf.repair)

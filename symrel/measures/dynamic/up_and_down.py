@@ -21,10 +21,10 @@ from symrel.measures.dynamic import state_model
 from symrel.measures.dynamic.by_chain import ChainSolution, Settled
 from symrel.measures.dynamic.interval import Interval
 from symrel.measures.dynamic.leaf_states import chain_with_repair, point_chance, point_chance_terms
-from symrel.measures.formulas import Formula, derive_structure, written_out
+from symrel.measures.formulas.structure import Formula, derive_structure, written_out
+from symrel.measures.formulas.textbook import WrittenOut
 from symrel.measures.lifetimes import is_dynamic, probability_of
 from symrel.measures.recorder import Recorder, silent
-from symrel.measures.textbook import WrittenOut
 from symrel.model.inventory import checked_system
 from symrel.model.node import Node
 from symrel.model.parts import Component
@@ -129,7 +129,7 @@ class UpAndDown:
 
     def chance_terms(self, graph: Graph, time: Term | None) -> Chance[Term]:
         """With no time, in the steady state."""
-        from symrel.measures.numbers_arithmetic import TermArithmetic
+        from symrel.measures.numbers.arithmetic import TermArithmetic
 
         chances, arithmetic = self.leaf_terms(graph, time), TermArithmetic(graph)
         walked: Mapping[Plan, Chance[Term]] = walk(self.decomposition, lambda u: chances[u.part], arithmetic)
@@ -147,7 +147,7 @@ class UpAndDown:
         )
 
     def time_scales(self, graph: Graph) -> list[Term]:
-        from symrel.measures.numbers_units import unit_scales
+        from symrel.measures.numbers.units import unit_scales
 
         scales = []
         for leaf in self.leaves:

@@ -16,7 +16,7 @@ from symrel.algebra.numeric.program import lower
 from symrel.errors import ModelError, Unsupported
 from symrel.files import write_whole
 from symrel.measures.base import one_of
-from symrel.measures.numbers_hazards import end_of_life
+from symrel.measures.numbers.hazards import end_of_life
 from symrel.model.node import Node
 from symrel.model.requirements import Domain
 from symrel.numerics.compile import measure_signature

@@ -12,10 +12,10 @@ from symrel.errors import TooLarge
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Group, Plan, Unit
 from symrel.logic.walk import Chance, step
-from symrel.measures.named_steps import NamedSteps
-from symrel.measures.polynomials import multiplied_out
+from symrel.measures.formulas.named_steps import NamedSteps
+from symrel.measures.formulas.polynomials import multiplied_out
+from symrel.measures.formulas.textbook import Textbook, TooLongToWrite, WrittenOut
 from symrel.measures.recorder import Recorder
-from symrel.measures.textbook import Textbook, TooLongToWrite, WrittenOut
 
 # A result longer than this is not repeated once its named steps have given it.
 _RESTATED_SIZE = 110

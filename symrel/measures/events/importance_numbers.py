@@ -10,10 +10,10 @@ from symrel.logic.diagram_kernel import is_large, slopes_as_differences
 from symrel.logic.plan import Diagram, Unit
 from symrel.logic.walk import Chance
 from symrel.logic.what_if import lone_safeguards
-from symrel.measures.importance_kinds import Importances
-from symrel.measures.numbers import time_scales
-from symrel.measures.numbers_arithmetic import TermArithmetic
-from symrel.measures.numbers_units import unit_chance, unit_density
+from symrel.measures.events.importance_kinds import Importances
+from symrel.measures.numbers.arithmetic import TermArithmetic
+from symrel.measures.numbers.system import time_scales
+from symrel.measures.numbers.units import unit_chance, unit_density
 from symrel.model.node import Node
 
 _STEPS_WALKED_AGAIN = 20_000

@@ -16,7 +16,7 @@ from symrel.errors import TooLarge
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Diagram, Group, Unit
 from symrel.logic.walk import Arithmetic, Chance, walk
-from symrel.measures.textbook import Textbook
+from symrel.measures.formulas.textbook import Textbook
 
 _KINDS = 4
 _HIGHEST_DEGREE = 2_000

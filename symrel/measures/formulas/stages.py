@@ -15,10 +15,10 @@ from symrel.algebra.unevaluated import Product, Sum, summation_index
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, Members
 from symrel.measures.first_failure import FirstFailure
-from symrel.measures.formulas import written_out
-from symrel.measures.integrals import Scales, lasts_for_some_counts, power_terms, stretched_moment
+from symrel.measures.formulas.integrals import Scales, lasts_for_some_counts, power_terms, stretched_moment
+from symrel.measures.formulas.structure import written_out
+from symrel.measures.formulas.textbook import SMALL_VOTE, WrittenOut
 from symrel.measures.lifetimes import law_of
-from symrel.measures.textbook import SMALL_VOTE, WrittenOut
 from symrel.model.laws import Erlang, Gamma
 
 _ADDED_UP_STAGES = 300

@@ -11,7 +11,7 @@ from sympy import Expr
 from symrel.algebra.trees import Extent
 from symrel.logic.table import Table
 from symrel.logic.walk import Chance
-from symrel.measures.textbook import Textbook
+from symrel.measures.formulas.textbook import Textbook
 from symrel.progress import track
 
 # Sizes are counted in nodes of the expression tree.

@@ -115,7 +115,8 @@ def power_terms(exponent: Expr, time: sp.Symbol, scales: Scales = ()) -> dict[Ex
 def _distributed_power(base: Expr, power: Expr, scales: Scales) -> Expr:
     """A power of a positive product, factor by factor. Those whose sign is open stay together."""
     content, rest = base.as_content_primitive() if base.is_Add and base.free_symbols else (sp.S.One, base)
-    apart, signed = [], []
+    apart: list[Expr] = []
+    signed: list[Expr] = []
     for factor in (content, *sp.Mul.make_args(rest)):
         inner, exponent = factor.as_base_exp()
         known = inner in scales or inner.is_Dummy or not exponent.is_Integer or inner.is_nonnegative

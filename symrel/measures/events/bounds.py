@@ -16,7 +16,7 @@ from symrel.logic.truncation import tightest_diagram
 from symrel.logic.walk import Chance, Plain, step
 from symrel.measures.dynamic import first_failure_model
 from symrel.measures.dynamic.leaf_states import chances_in_floats
-from symrel.measures.numbers_units import unit_chance
+from symrel.measures.numbers.units import unit_chance
 from symrel.model.inventory import by_name, checked_system, missing_values
 from symrel.model.node import Node
 

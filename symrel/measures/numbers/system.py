@@ -16,13 +16,13 @@ from symrel.logic.plan import Diagram, Group, Plan, Unit
 from symrel.logic.walk import Chance, step, walk
 from symrel.measures.dynamic import joint_moment_term
 from symrel.measures.lifetimes import law_of, probability_of
-from symrel.measures.numbers_arithmetic import (
+from symrel.measures.numbers.arithmetic import (
     MergingArithmetic,
     OneSidedArithmetic,
     mostly_works,
 )
-from symrel.measures.numbers_rounding import magnification, physical_parts
-from symrel.measures.numbers_units import constant_rate, life, unit_scales
+from symrel.measures.numbers.rounding import magnification, physical_parts
+from symrel.measures.numbers.units import constant_rate, life, unit_scales
 from symrel.model.node import Node
 
 # Plain products may lose one rounding for each physical part.

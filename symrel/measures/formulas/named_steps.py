@@ -13,10 +13,10 @@ from symrel.bounds import current_limits
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Diagram, Group, Pivot, Plan, Unit
 from symrel.logic.walk import Chance, alike_merged, step
-from symrel.measures.diagram_steps import as_function, node_by_node
+from symrel.measures.formulas.diagram_steps import as_function, node_by_node
+from symrel.measures.formulas.sentences import name_of, part_reason, plan_reason
+from symrel.measures.formulas.textbook import Textbook
 from symrel.measures.recorder import Recorder
-from symrel.measures.sentences import name_of, part_reason, plan_reason
-from symrel.measures.textbook import Textbook
 from symrel.render.names import natural_key
 
 # Sizes are counted in nodes of the expression tree.

@@ -16,7 +16,7 @@ from symrel.logic.families import minimal_families
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Arithmetic, Chance, N, walk
 from symrel.logic.what_if import WhatIf
-from symrel.measures.event_names import bare_name, copies_of, units_by_name
+from symrel.measures.events.names import bare_name, copies_of, units_by_name
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
 

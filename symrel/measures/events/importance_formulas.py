@@ -13,13 +13,13 @@ from symrel.algebra.trees import written_size
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
 from symrel.logic.walk import Chance
-from symrel.measures.event_names import copies_of
+from symrel.measures.events.importance_kinds import Importances
+from symrel.measures.events.names import copies_of
 from symrel.measures.first_failure import FirstFailure
-from symrel.measures.importance_kinds import Importances
-from symrel.measures.integrals import moment_by_terms, power_terms
+from symrel.measures.formulas.integrals import moment_by_terms, power_terms
+from symrel.measures.formulas.textbook import WrittenOut
 from symrel.measures.lifetimes import density_at, law_of, probability_of
 from symrel.measures.recorder import Recorder
-from symrel.measures.textbook import WrittenOut
 from symrel.model.laws import Erlang, Exponential, Gamma, Lognormal, Weibull
 from symrel.model.node import Node
 

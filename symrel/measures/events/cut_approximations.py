@@ -18,11 +18,11 @@ from symrel.logic.families import Family, Selection, minimal_families, singles, 
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance, Plain
 from symrel.measures.dynamic import first_failure_model
-from symrel.measures.event_names import named_chances
+from symrel.measures.events.names import named_chances
 from symrel.measures.first_failure import FirstFailure
-from symrel.measures.formulas import restate, written_out
+from symrel.measures.formulas.structure import restate, written_out
+from symrel.measures.formulas.textbook import WrittenOut
 from symrel.measures.recorder import Recorder
-from symrel.measures.textbook import WrittenOut
 from symrel.model.node import Node
 
 if TYPE_CHECKING:
@@ -156,7 +156,7 @@ def _state_error_in_numbers(failure: FirstFailure, at: Expr, result: Expr) -> No
 
 def approximate_unreliability_term(system: Node, graph: Graph, method: str, time_term: Term) -> Term:
     from symrel.logic.cut_kernels import MinCutBound, RareEventSum
-    from symrel.measures.numbers_units import unit_chance
+    from symrel.measures.numbers.units import unit_chance
 
     families = _cut_families(first_failure_model(system))
     chances = {

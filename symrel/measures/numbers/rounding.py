@@ -9,7 +9,7 @@ import sympy as sp
 
 from symrel.logic.decompose import Decomposition
 from symrel.logic.plan import Diagram, Group, Plan
-from symrel.measures.numbers_arithmetic import POLYNOMIAL_COPIES
+from symrel.measures.numbers.arithmetic import POLYNOMIAL_COPIES
 
 # No normal float has a larger logarithm, or lies more standard deviations out in a bell curve.
 _LOGARITHM, _DEVIATIONS = 710, 38

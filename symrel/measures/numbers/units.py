@@ -14,8 +14,8 @@ from symrel.algebra.numeric.graph import Graph, Term
 from symrel.algebra.numeric.library_errors import gamma_roughness
 from symrel.logic.walk import Chance
 from symrel.measures.lifetimes import is_dynamic, law_of, lifetime_of, probability_of
-from symrel.measures.numbers_arithmetic import exposure, surviving
-from symrel.measures.numbers_hazards import end_of_life
+from symrel.measures.numbers.arithmetic import exposure, surviving
+from symrel.measures.numbers.hazards import end_of_life
 from symrel.model.laws import Erlang, Exponential, Gamma, Hazard, Law, Lognormal, Weibull
 from symrel.model.node import Node
 from symrel.model.parts import Component
@@ -55,7 +55,7 @@ def constant_rate(leaf: Node, graph: Graph) -> Term | None:
     if leaf.stands_for is None:
         return graph.parameter(leaf.rate)
     from symrel.measures.dynamic import first_failure_model
-    from symrel.measures.numbers import moment_term
+    from symrel.measures.numbers.system import moment_term
 
     if leaf not in graph.translated:
         mean = moment_term(first_failure_model(leaf.stands_for), graph, 1)

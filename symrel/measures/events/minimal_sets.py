@@ -21,7 +21,7 @@ from symrel.logic.families import minimal_families, singles
 from symrel.logic.listing import Lister, Part, holds
 from symrel.measures.dynamic import state_model
 from symrel.measures.dynamic.leaf_states import chances_in_floats
-from symrel.measures.event_names import copy_name, copy_number, event_name, split_copy_name
+from symrel.measures.events.names import copy_name, copy_number, event_name, split_copy_name
 from symrel.model.dynamic import Dynamic, LoadSharing, Standby
 from symrel.model.inventory import by_name, checked_system, inventory
 from symrel.model.node import Node, transform

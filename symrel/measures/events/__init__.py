@@ -1,0 +1,1 @@
+"""What is asked about single events: importance, minimal sets, and what is built on those sets."""

@@ -1,0 +1,1 @@
+"""The measures of a static structure as terms of a numeric graph."""
