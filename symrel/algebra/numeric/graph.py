@@ -110,6 +110,8 @@ class Graph:
         self.underflow_margins: dict[Term, Term] = {}
         # Conditions that only choose between two ways to compute one function.
         self.seamless: set[Term] = set()
+        # Conditions that the user wrote, which may hold in any narrow window.
+        self.written_conditions: set[Term] = set()
         # Names for generated source.
         self.labels: dict[Term, str] = {}
         self.derivative_rules: dict[Term, Partials] = {}

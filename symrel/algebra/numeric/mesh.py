@@ -9,16 +9,21 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import mpmath
 import numpy as np
 
 from symrel.algebra.numeric.balls import precision
+from symrel.algebra.numeric.cuts import places
 from symrel.algebra.numeric.kernel import Array
 from symrel.algebra.numeric.sampling import Sampler
 
-MOST_PANELS = 100_000
+_MOST_PANELS = 100_000
+_PANELS_PER_CUT = 8
+# Samples stay this many bits of rounding away from a cut, so that each sees its own side of a jump.
+_CLEARANCE_BITS = 10
 # An outer integral looks far past its end, where the inner one need not be accurate.
 _MOST_INNER_PANELS = 12_000
 _SHORT_STRETCH = 0.05
@@ -78,7 +83,9 @@ def _first_edges(top: float, marks: Array) -> list[float]:
 class Mesh:
     """The panels of a batch of problems. Totals have a row for each integrand and a column a problem."""
 
-    def __init__(self, sample: Sampler, outputs: int, starts: Any, uppers: Any, marks: Array) -> None:
+    def __init__(
+        self, sample: Sampler, outputs: int, starts: Any, uppers: Any, marks: Array, series: Any = None
+    ) -> None:
         self.sample = sample
         self.nodes, self.weights, self.excess = map(sample.array, _rule(sample.bits))
         self.tolerance = sample.array([2])[0] ** (SPARE_BITS - sample.bits)
@@ -94,14 +101,33 @@ class Mesh:
         # The open ends: the problem, the way out, where the end is, where it began and its next step.
         self.ends: list[tuple[int, int, float, float, float]] = []
         bottoms, tops = sample.log(starts).tolist(), sample.log(abs(uppers)).tolist()
+        self.most_panels, self.clearance = _MOST_PANELS, 0
         for owner in np.flatnonzero((uppers != starts) & ~self.undefined).tolist():
-            self._begin(owner, bottoms[owner], tops[owner], marks)
+            cuts = []
+            if series is not None and 0 < uppers[owner] < math.inf:
+                self.clearance = sample.array([2])[0] ** (_CLEARANCE_BITS - sample.bits)
+                cuts = self._cuts(owner, places(series[:, owner], starts[owner], uppers[owner]))
+            self._begin(owner, bottoms[owner], tops[owner], marks[:, owner], cuts)
 
-    def _begin(self, owner: int, bottom: Any, top: Any, marks: Array) -> None:
+    def _cuts(self, owner: int, at: list[Any]) -> list[Any]:
+        """The cuts in u. Rounding moves each a little, and what its jump makes of that counts as error."""
+        if not at:
+            return []
+        u = self.sample.log(self.sample.array(at))
+        sides, _ = self._integrand(np.full(len(u), owner), u[:, None] + self.clearance * np.array([-1, 1]))
+        moved = (2 + abs(u)) * self.clearance / 2**_CLEARANCE_BITS
+        jumps = abs(sides[:, :, 1] - sides[:, :, 0])
+        self.tails[1, :, owner] += np.where(jumps < math.inf, jumps, 0) @ moved
+        self.most_panels += _PANELS_PER_CUT * len(u)
+        return u.tolist()
+
+    def _begin(self, owner: int, bottom: Any, top: Any, marks: Array, cuts: list[Any]) -> None:
         if top - bottom < _SHORT_STRETCH:
-            self.new.append((owner, bottom, top))
+            self.new.extend((owner, a, b) for a, b in pairwise([bottom, *cuts, top]))
             return
-        edges = _first_edges(float(top), marks[:, owner])
+        edges = _first_edges(float(top), marks)
+        if cuts:
+            edges = [*sorted({*edges[:-1], *cuts, min(edges[0], float(cuts[0]) - 1)}), edges[-1]]
         if bottom == -math.inf:
             self.ends.append((owner, -1, edges[0], edges[0], -_LEFT_EDGES[2]))
         else:
@@ -110,7 +136,7 @@ class Mesh:
             self.ends.append((owner, 1, edges[-1], edges[-1], _PANEL_WIDTH))
         else:
             edges[-1] = top
-        self.new.extend((owner, a, b) for a, b in zip(edges, edges[1:], strict=False))
+        self.new.extend((owner, a, b) for a, b in pairwise(edges))
 
     def solve(self) -> Any:
         totals = self._totals()
@@ -136,7 +162,11 @@ class Mesh:
     def _add_panels(self) -> None:
         owners, starts, stops = zip(*self.new, strict=True)
         who, a, b = np.array(owners), self.sample.array(starts), self.sample.array(stops)
-        values, errors = self._integrand(who, a[:, None] + (b - a)[:, None] * self.nodes)
+        u = a[:, None] + (b - a)[:, None] * self.nodes
+        if self.clearance:
+            inward = np.minimum((b - a) / 2, self.clearance)[:, None]
+            u = np.minimum(np.maximum(u, a[:, None] + inward), b[:, None] - inward)
+        values, errors = self._integrand(who, u)
         sums = [
             values @ self.weights,
             abs(values) @ self.weights,
@@ -157,7 +187,7 @@ class Mesh:
         _, size, error, noise = totals
         allowed = size * self.tolerance + 1.25 * noise
         panels = np.bincount(self.owners, minlength=self.count)
-        unfinished = (error > allowed) & ~self.undefined & (len(self.owners) < MOST_PANELS)
+        unfinished = (error > allowed) & ~self.undefined & (len(self.owners) < self.most_panels)
         if self.sample.is_inner:
             unfinished &= panels < _MOST_INNER_PANELS
         worst = self.found[2] * panels[self.owners] > allowed[:, self.owners]

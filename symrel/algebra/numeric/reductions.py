@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+from symrel.algebra.numeric.cuts import find_cuts
 from symrel.algebra.numeric.graph import JUMPS, Graph, Term, in_order
 from symrel.algebra.numeric.quadrature import Quadrature
 from symrel.algebra.numeric.sampling import Body
@@ -19,17 +20,21 @@ def reduce(
     body, captured = Body.around(x, bodies)
     if op == "integral":
         marks = list(dict.fromkeys([*limits[1:], *_corners(x, bodies, captured)]))
-        results = graph.call_with_errors(Quadrature(body, len(marks)), [limits[0], *marks, *captured])
+        series, guides = find_cuts(x, bodies, captured) if limits[0].data != math.inf else ([], [])
+        if guides:
+            body, captured = Body.around(x, [*bodies, *guides])
+        cuts = Body.exact(x, [term for pair in series for term in pair], captured) if series else None
+        results = graph.call_with_errors(Quadrature(body, len(marks), cuts), [limits[0], *marks, *captured])
     else:
         results = graph.call_with_errors(Summation(body, op == "product"), [*limits, *captured])
     return tuple(
         graph.with_partials(result, partial(_partials, op, x, bodies, position, limits, result))
-        for position, result in enumerate(results)
+        for position, result in enumerate(results[: len(bodies)])
     )
 
 
 def _corners(x: Term, bodies: Sequence[Term], captured: Sequence[Term]) -> Iterator[Term]:
-    """The fixed values that x is compared with, where a narrow piece could otherwise be missed."""
+    """The fixed values that x is compared with, which even an endless range must reach."""
     fixed = set(captured)
     for term in in_order(bodies, fixed):
         if term.op in ("lt", "le", "min", "max") and x in term.args:

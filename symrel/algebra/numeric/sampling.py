@@ -70,6 +70,11 @@ class Body:
         bounds = [bound or x.graph.zero for bound in doubts(terms, captured)]
         return Body(lower([*terms, *bounds], [x, *captured])), captured
 
+    @staticmethod
+    def exact(x: Term, terms: Sequence[Term], captured: Sequence[Term]) -> Body:
+        """Terms whose errors are of no interest, in the values that another body captures."""
+        return Body(lower([*terms, *[x.graph.zero] * len(terms)], [x, *captured]))
+
     @property
     def outputs(self) -> int:
         return len(self.watched.outputs) // 2

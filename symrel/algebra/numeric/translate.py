@@ -129,7 +129,12 @@ class _Translator:
             if (slope := expression.doit(deep=False)).has(sp.Derivative):
                 raise Unsupported(f"{expression} has no formula, so it has no numeric value")
             return self.term(slope)
-        return self._function(expression, args)
+        term = self._function(expression, args)
+        if isinstance(expression, sp.Heaviside):
+            graph.written_conditions.add(graph.apply("lt", 0, args[0]))
+        elif expression.is_Relational:
+            graph.written_conditions.add(term)
+        return term
 
     def _atom(self, atom: sp.Basic) -> Term:
         graph = self.graph
@@ -248,6 +253,8 @@ class _Translator:
 
 def _parts(expression: sp.Basic) -> tuple[sp.Basic, ...]:
     """The subexpressions that are translated before this one; none where it is handled as a whole."""
+    if expression.is_Relational and expression.has(sp.floor):
+        return tuple(side.replace(lambda node: node.is_Add, _as_remainder) for side in expression.args)
     args = expression.args
     if not args:
         return ()
@@ -258,3 +265,14 @@ def _parts(expression: sp.Basic) -> tuple[sp.Basic, ...]:
     called = isinstance(expression, sp.core.function.Application | sp.UnevaluatedExpr)
     whole = isinstance(expression, AppliedUndef | sp.re | sp.im) or any(isinstance(x, sp.Tuple) for x in args)
     return args if called and not whole else ()
+
+
+def _as_remainder(total: sp.Expr) -> sp.Expr:
+    """a - p floor(a/p) as Mod(a, p), in which an integral can tell where a condition changes."""
+    for whole in sorted(total.atoms(sp.floor), key=sp.default_sort_key):
+        period = -total.coeff(whole)
+        length = sp.expand_mul(period * whole.args[0])
+        rest = total + period * whole - length
+        if period != 0 and len(sp.Add.make_args(rest)) < len(total.args):
+            return rest + sp.Mod(length, period, evaluate=False) if not rest.has(whole) else total
+    return total

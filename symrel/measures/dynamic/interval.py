@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
-from math import factorial, nan
+from math import factorial, gcd, nan
 from typing import TYPE_CHECKING
 
 import sympy as sp
@@ -36,7 +36,8 @@ class Interval:
 
     def mean(self, name: Expr, curve_name: Expr, curve: Expr, otherwise: Callable[[], Expr | None]) -> Expr:
         """`otherwise` may give the integral where the curve is no short sum of exponentials."""
-        record, stretches = self.record, self._expanded(curve)
+        record, cycle = self.record, self._cycle(curve)
+        stretches = self._expanded(curve, cycle)
         if len(stretches) == 1 and not curve.has(sp.Mod) and 1 < len(stretches[0][1]) <= _SHOWN_TERMS:
             terms = stretches[0][1].to_expr(self.time)
             record.step("Multiplied out, this is a sum of exponentials.", curve_name, terms, detail=True)
@@ -45,7 +46,7 @@ class Interval:
         if stretches:
             result = sp.Add(
                 *(
-                    share * weight * _mean_of_term(rate, power, share * self.length)
+                    share * weight * _mean_of_term(rate, power, share * cycle)
                     for share, terms in stretches
                     for rate, power, c in terms.items()
                     for weight in (sp.Add.make_args(c) if curve.has(sp.Mod) else [c])
@@ -63,13 +64,25 @@ class Interval:
     def _integral(self, curve: Expr) -> Expr:
         return Integral(curve, (self.time, 0, self.length)) / self.length
 
-    def _expanded(self, curve: Expr) -> list[tuple[Expr, ExpPoly]]:
-        """Each stretch's share of the interval, with its few terms. Empty where there are no such terms."""
+    def _cycle(self, curve: Expr) -> Expr:
+        """The first part of the interval, if the rest only repeats it. It then has the same mean."""
+        ages = self._ages(curve)
+        periods = [sp.diff(sp.expand_mul(x.args[0] / x.args[1]), self.time) * self.length for x in ages]
+        repeats = periods and all(count.is_Integer and count > 0 for count in periods)
+        if not repeats or curve.xreplace({age: sp.Dummy() for age in ages}).has(self.time):
+            return self.length
+        return self.length / gcd(*map(int, periods))
+
+    def _ages(self, curve: Expr) -> list[Expr]:
+        return [x for x in curve.atoms(sp.Mod) if x.has(self.time)]
+
+    def _expanded(self, curve: Expr, length: Expr) -> list[tuple[Expr, ExpPoly]]:
+        """Each stretch's share of the length, with its few terms. Empty where there are no such terms."""
         # Multiplied out, a binomial sum has huge terms that cancel.
         if curve.has(sp.Sum):
             return []
         found, terms_left = [], _AVERAGED_TERMS
-        for share, piece in self._stretches(curve):
+        for share, piece in self._stretches(curve, length):
             try:
                 terms = ExpPoly.from_expr(piece, self.time)
             except TooLarge:
@@ -79,20 +92,20 @@ class Interval:
             found.append((share, terms))
         return found
 
-    def _stretches(self, curve: Expr) -> Iterator[tuple[Expr, Expr]]:
+    def _stretches(self, curve: Expr, length: Expr) -> Iterator[tuple[Expr, Expr]]:
         """Cuts the curve at the tests that Mod(t, period) stands for. Each piece starts again at time 0."""
         # Each age since a test, as the periods that have passed at the start, and that pass in the interval.
         phases: dict[Expr, tuple[Expr, Expr]] = {}
-        for age in (x for x in curve.atoms(sp.Mod) if x.has(self.time)):
+        for age in self._ages(curve):
             passed = sp.expand_mul(age.args[0] / age.args[1])
-            phases[age] = (passed.xreplace({self.time: 0}), sp.diff(passed, self.time) * self.length)
+            phases[age] = (passed.xreplace({self.time: sp.S.Zero}), sp.diff(passed, self.time) * length)
         known = all(a.is_Rational and b.is_Rational and 0 < b <= _MOST_STRETCHES for a, b in phases.values())
         if not phases or not known:
             yield sp.S.One, curve
             return
         tests = {(k - a) / b for a, b in phases.values() for k in range(sp.floor(a) + 1, sp.ceiling(a + b))}
         for start, end in pairwise([sp.S.Zero, *sorted(tests), sp.S.One]):
-            now = {self.time: self.time + start * self.length}
+            now = {self.time: self.time + start * length}
             ages = {
                 age: sp.expand_mul(age.args[0].xreplace(now) - sp.floor(a + b * start) * age.args[1])
                 for age, (a, b) in phases.items()

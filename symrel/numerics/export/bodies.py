@@ -70,6 +70,11 @@ class Bodies:
         if any(op in ("floor", "mod") for op, _, _ in kernel.body.plain.steps):
             return None
         x, marks, given = graph.variable(), args[1 : 1 + kernel.marks], args[1 + kernel.marks :]
+        if kernel.cuts is not None:
+            cuts = rebuilt(kernel.cuts.plain, graph, [x, *given], self._replaced)[::2]
+            marks = list(dict.fromkeys([*marks, *(cut for cut in cuts if cut is not graph.zero)]))
+            if len(marks) > _MOST_MARKS and any(cut is not graph.zero for cut in cuts):
+                return None
         self._identifiers[x] = self.names.new("uv"[self._depth])
         self._depth += 1
         watched = rebuilt(kernel.body.watched, graph, [x, *given], self._replaced)
