@@ -15,10 +15,14 @@ from symrel.model.chain import MarkovChain, state_name
 
 def check_size(chain: MarkovChain) -> None:
     if len(chain.states) > current_limits().terms:
-        raise TooLarge(
-            f"a chain of {len(chain.states):,} states is too large for a formula; use evaluate() or "
-            "compile() for numbers, or raise limits(terms=...)"
-        )
+        raise too_large_to_write(f"{len(chain.states):,}")
+
+
+def too_large_to_write(states: str) -> TooLarge:
+    return TooLarge(
+        f"a chain of {states} states is too large for a formula; use evaluate() or compile() for numbers, "
+        "or raise limits(terms=...)"
+    )
 
 
 def state_names(chain: MarkovChain) -> list[str]:

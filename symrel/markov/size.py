@@ -12,6 +12,7 @@ from symrel.model.structure import Negating, Vote, leaf_names
 # With fewer slots, exploring is no slower than exploring each block on its own.
 _MANY_SLOTS = 10
 _SAMPLED_STATES = 100
+_LARGEST_SUBSET = 64
 
 
 def fewest_states(assembly: Assembly, *, stops: bool) -> int:
@@ -54,10 +55,11 @@ def _by_blocks(root: Vote, stops: bool) -> int:
     if not stops:
         return prod(working + failed for working, failed in counts)
     can_fail = sum(
-        block.is_part and x[1] > 0 for block, x in zip(dict.fromkeys(root.inputs), counts, strict=True)
+        block.is_part and all(x) for block, x in zip(dict.fromkeys(root.inputs), counts, strict=True)
     )
     tolerated = max(int(root.total - root.needed), 0) * (len(counts) == len(root.inputs))
-    return max(prod(working for working, _ in counts), comb(can_fail, min(tolerated, can_fail // 2)))
+    subsets = sum(comb(can_fail, size) for size in range(min(tolerated, _LARGEST_SUBSET) + 1))
+    return max(prod(working for working, _ in counts), subsets)
 
 
 def _sampled(block: Node) -> tuple[int, int]:

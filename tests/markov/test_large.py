@@ -127,3 +127,11 @@ def test_a_hopeless_chain_is_refused_before_it_is_explored(system, monkeypatch):
 def test_rules_that_grow_or_yield_for_ever(initial, rule):
     with sr.limits(states=10_000), pytest.raises(sr.TooLarge, match=r"keep growing|without end"):
         sr.MarkovChain.explore(initial, rule)
+
+
+def test_a_chain_just_past_a_limit_is_not_explored_either(monkeypatch):
+    monkeypatch.setattr("symrel.markov.build.search", None)
+    with pytest.raises(sr.TooLarge, match="300,000 states"):
+        sr.evaluate(sr.Parallel(*(sr.Component(f"u{i}", i + 1, 1) for i in range(19))), "mttf", {})
+    with pytest.raises(sr.TooLarge, match="too large for a formula"):
+        sr.kolmogorov(sr.Parallel(sr.Copies(sr.Component("u", 1), 200_000)))

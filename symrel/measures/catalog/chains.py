@@ -12,7 +12,8 @@ import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import exact, s, t
-from symrel.errors import ModelError
+from symrel.bounds import current_limits, limits
+from symrel.errors import ModelError, TooLarge
 from symrel.markov import equations
 from symrel.markov.build import to_markov
 from symrel.markov.exact import Transient
@@ -60,7 +61,14 @@ def laplace(chain: Node, s: Any = s) -> dict[Hashable, Expr]:
 
 
 def _written(system: Node) -> tuple[MarkovChain, sp.Symbol]:
-    chain = to_markov(system)
+    most_states, most_terms = current_limits().states, current_limits().terms
+    try:
+        with limits(states=min(most_states, most_terms)):
+            chain = to_markov(system)
+    except TooLarge:
+        if most_states <= most_terms:
+            raise
+        raise equations.too_large_to_write(f"more than {most_terms:,}") from None
     equations.check_size(chain)
     return chain, inventory(system).time
 
