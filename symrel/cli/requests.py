@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.errors import ModelError, ParseError, SymrelError, nearest
+from symrel.errors import ModelError, ParseError, SymrelError, nearest, warn
 from symrel.formats.formula.names import canonical_name
 from symrel.formats.loaded import LoadedModel
 from symrel.measures.base import Measure, find_measure
@@ -98,6 +98,12 @@ def _arguments(text: str, known: Sequence[str], measure: Measure) -> dict[str, s
     found = {}
     for position, argument in enumerate(_ARGUMENT.findall(text.strip())):
         keyword = re.fullmatch(r"\s*(\w+)\s*=(.*)", argument, re.S)
+        if (
+            keyword is None
+            and re.search(r"=[^=]*\d," + re.escape(argument), text)
+            and argument[:1].isdecimal()
+        ):
+            raise ParseError(f'"{text}" holds a decimal comma; in brackets, write decimals with a point')
         if keyword is None and position >= len(known):
             raise ParseError(f"{measure.name} is given too many options")
         key, value = keyword.groups() if keyword else (known[position], argument)
@@ -157,6 +163,8 @@ def _default_names(model: LoadedModel, timed: bool) -> list[str]:
     system = model.system
     if isinstance(system, MarkovChain) and not system.failed:
         return ["state_probabilities"] if timed and not system.recovers else ["steady_state"]
+    if not timed and "T" in model.values and "T" not in inventory(system).symbols:
+        warn('the model does not use the parameter "T"; if it is the mission time, call it "t"')
     nodes = inventory(system).nodes
     parts = [node for node in nodes if isinstance(node, Component)]
     is_tree = system.kind == "gate"

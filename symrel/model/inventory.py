@@ -82,7 +82,7 @@ def missing_values(missing: list[str], unused: list[str]) -> ModelError:
     hints = [
         f'; "{given}" was given: did you mean "{name}"?'
         for name in missing[:20]
-        if (given := nearest(name, unused[:2000]))
+        if (given := nearest(name, (x for x in unused[:2000] if x != "t")))
     ]
     return ModelError(f"no value for {shown}{''.join(hints[:3])}", element=missing[0])
 

@@ -33,7 +33,7 @@ class Typeset(str):
 
 
 def typeset(
-    function: Callable[..., Any],
+    python_function: Callable[..., Any],
     *,
     width: float | str | None = None,
     notation: Notation | None = None,
@@ -49,7 +49,7 @@ def typeset(
         raise Unsupported(
             "typeset needs Python 3.11 to 3.13 and latexify-py; install it with: pip install latexify-py"
         ) from None
-    definition = _definition(function)
+    definition = _definition(python_function)
     notation = notation_from(notation, options, ["width"])
     names = {node.id for node in ast.walk(definition) if isinstance(node, ast.Name)}
     breaker = Breaker(float("inf") if width is None else points(width), names)

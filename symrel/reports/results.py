@@ -172,4 +172,4 @@ def _symbol(measure: Measure, options: Mapping[str, Any], derivation: Derivation
 
 def _sentence(error: Exception) -> str:
     message = str(error)
-    return f"{message[:1].upper()}{message[1:]}."
+    return f"{message[:1].upper()}{message[1:]}" + "." * (not message.endswith("?"))

@@ -189,3 +189,12 @@ def test_load_is_what_the_commands_use(run):
         model.system, "mttf", model.values
     )
     assert sr.mttf(model.system) == 49 / (60 * model.symbols["lambda"])
+
+
+def test_a_decimal_comma_among_a_measures_options_is_named(run):
+    assert "decimal comma" in run("eval", LOOP, "-m", "reliability(at=0,5 y)", status=2).err
+
+
+def test_a_mission_time_under_another_name_is_pointed_out(run, tmp_path):
+    (tmp_path / "m.toml").write_text('[parameters]\nT = "1 y"\n[components]\na = { rate = "1e-5 /h" }\n')
+    assert 'call it "t"' in run("eval", "m.toml").err

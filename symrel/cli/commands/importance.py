@@ -27,7 +27,7 @@ _USUAL_KINDS = ("birnbaum", "criticality", "diagnostic", "raw", "rrw")
     multiple=True,
     metavar="KIND",
     help=f"{', '.join(_USUAL_KINDS)} (these five by default), fussell_vesely, improvement, structural or "
-    "barlow_proschan. May be repeated; the first sorts the table.",
+    "barlow_proschan. May be repeated. The first one given sorts the table, or else criticality.",
 )
 @click.option("--of", metavar="NAME", help="One part only.")
 @click.option(

@@ -205,7 +205,8 @@ class Operators:
             self.reader.exponent(order) if isinstance(order, Script) else sp.S.One if order is None else order
         )
         if not (count.is_Integer and 0 < count <= guards.MAX_DERIVATIVE_ORDER):
-            raise Refused(f"the order of a derivative must be 1 to {guards.MAX_DERIVATIVE_ORDER}")
+            error = PastLimit if count.is_Integer and count > 0 else Refused
+            raise error(f"the order of a derivative must be 1 to {guards.MAX_DERIVATIVE_ORDER}")
         by = self.reader.product([replace(variable, scripts=[s for s in variable.scripts if s.kind == "_"])])
         if not operand or not by.is_Symbol:
             raise Refused("a derivative needs a formula, and a parameter to vary")

@@ -103,7 +103,8 @@ class Layout:
             raise ParseError(_NEEDS_A_FAMILY, place=f"{name}:{rows[best].line}")
         raise ParseError(
             'there is no header such as "Designator, Family, Qty, Value, Load, Temperature", '
-            "with commas, semicolons or tabs between its columns",
+            "with commas, semicolons or tabs between its columns, in the first "
+            f"{LINES_BEFORE_THE_HEADER} rows",
             place=name,
         )
 
