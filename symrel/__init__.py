@@ -3,8 +3,7 @@
 Names are imported on first use, so that the command line starts without SymPy.
 """
 
-from importlib import import_module
-from typing import Any
+from importlib import import_module as _import_module
 
 __version__ = "0.1.0"
 
@@ -77,11 +76,11 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.s
 __all__ = sorted([*_HOMES, *_NAMESPACES])
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name in _NAMESPACES:
-        value = import_module(f"symrel.{_NAMESPACES[name]}")
+        value = _import_module(f"symrel.{_NAMESPACES[name]}")
     elif name in _HOMES:
-        value = getattr(import_module(f"symrel.{_HOMES[name]}"), name)
+        value = getattr(_import_module(f"symrel.{_HOMES[name]}"), name)
     else:
         raise AttributeError(f"module 'symrel' has no attribute {name!r}")
     globals()[name] = value

@@ -1,6 +1,5 @@
 """The leading terms of a formula when some of its symbols are small."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -13,7 +12,7 @@ from symrel.algebra.expansion import LOG, Expansion, TooShort, shortest, undecid
 from symrel.algebra.power_series import Series
 from symrel.algebra.rational import is_zero
 from symrel.algebra.trees import subexpressions
-from symrel.errors import ModelError, SymrelWarning, TooLarge, suggestion
+from symrel.errors import ModelError, TooLarge, suggestion, warn
 
 _LONGEST = 64
 _MOST_TERMS = 20
@@ -57,7 +56,7 @@ def _small_symbols(formulas: Iterable[Expr], small: Any) -> list[sp.Symbol]:
     if known and not names & known:
         first = min(names)
         message = f'the formula has no symbol "{first}", so it is not approximated{suggestion(first, known)}'
-        warnings.warn(message, SymrelWarning, stacklevel=3)
+        warn(message)
     return sorted((x for x in present if x.name in names), key=lambda x: x.name)
 
 

@@ -1,6 +1,5 @@
 """Common-cause groups, written into a model as events that their members share."""
 
-import warnings
 from collections.abc import Container, Iterable, Iterator, Sequence, Set
 from itertools import combinations
 from math import comb
@@ -9,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.bounds import current_limits
-from symrel.errors import ModelError, SymrelWarning, TooLarge, Unsupported, suggestion
+from symrel.errors import ModelError, TooLarge, Unsupported, suggestion, warn
 from symrel.model.dynamic import LoadSharing, Standby
 from symrel.model.inventory import Inventory, inventory
 from symrel.model.node import Node, checked_name, fold, transform
@@ -147,7 +146,7 @@ def _warn_unless_whole(factors: list[sp.Expr]) -> None:
     total = sp.Add(*factors)
     if total.is_number and abs(total - 1) > _ROUNDING_OF_FACTORS:
         message = f"the alpha factors add up to {float(total):g}, not 1; only their ratios are used"
-        warnings.warn(message, SymrelWarning, stacklevel=3)
+        warn(message)
 
 
 def _scaled(part: Component, share: sp.Expr, name: str) -> Component:

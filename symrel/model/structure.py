@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import sympy as sp
 
-from symrel.errors import ModelError, SymrelWarning, suggestion
+from symrel.errors import ModelError, suggestion, warn
 from symrel.model.node import Change, Node, bottom_up, checked_name, checked_node, describe
 from symrel.model.requirements import Domain, Requirement, constant
 
@@ -93,11 +92,9 @@ def warn_of_repeats(nodes: Sequence[Node], label: str) -> None:
     seen: set[Node] = set()
     for node in nodes:
         if node in seen:
-            warnings.warn(
+            warn(
                 f"{label} has {node.label} as an input more than once, and each mention is the same "
-                "physical item; for independent ones, use Copies",
-                SymrelWarning,
-                stacklevel=4,
+                "physical item; for independent ones, use Copies"
             )
             return
         seen.add(node)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, SymrelWarning, suggestion
+from symrel.errors import ModelError, suggestion, warn
 from symrel.model.inventory import by_name, missing_values
 from symrel.model.node import checked_name
 from symrel.model.parts import Definition
@@ -282,7 +281,7 @@ class Prediction:
             self.family, {k: v.xreplace(bound) for k, v in settings.items()}, self.name, self._strict
         )
         for _, complaint in known.complaints():
-            warnings.warn(complaint, SymrelWarning, stacklevel=3)
+            warn(complaint)
         return known
 
     def rate(self, subscript: str | None) -> Rate:

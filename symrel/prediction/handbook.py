@@ -5,7 +5,6 @@ quote. That study states no range of validity, so every range here is ours; docs
 reasons.
 """
 
-import warnings
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy import exp
 
-from symrel.errors import ModelError, SymrelWarning, suggestion
+from symrel.errors import ModelError, suggestion, warn
 from symrel.prediction.family import Family, Input, Prediction
 from symrel.prediction.rates import Rate
 
@@ -117,5 +116,5 @@ def part_stress(
         family = families[family]
     prediction = Prediction(family, settings, name, strict)
     for _, complaint in prediction.complaints():
-        warnings.warn(complaint, SymrelWarning, stacklevel=2)
+        warn(complaint)
     return prediction.rate(name)

@@ -1,6 +1,5 @@
 """Bounds on the conditions of a prediction, checked at once for numbers and later for symbols."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from symrel.algebra.exact import exact
-from symrel.errors import ModelError, SymrelWarning
+from symrel.errors import ModelError, warn
 from symrel.model.requirements import Domain, Requirement, constant
 
 # The formulas divide by T + 273, so the bound lies a degree above.
@@ -54,7 +53,7 @@ class Bound(Requirement):
         if complaint and self.domain is not Domain.REAL:
             raise ModelError(complaint, element=self.element)
         if complaint:
-            warnings.warn(complaint, SymrelWarning, stacklevel=2)
+            warn(complaint)
 
     def _quantity(self, margin: sp.Expr) -> sp.Expr:
         return self.limit - margin if self.upper else self.limit + margin

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ import click
 
 from symrel.cli.options import Command, assignments, takes_measures, takes_model
 from symrel.cli.output import echo, wrote
-from symrel.errors import SymrelWarning, TooLarge, Unsupported
+from symrel.errors import TooLarge, Unsupported, warn
 
 if TYPE_CHECKING:
     from symrel.cli.requests import Request
@@ -98,4 +97,4 @@ def _report(model: LoadedModel, measures: list[Request], **options: Any) -> Repo
             elif measures or model.measures or len(requests) == 1:
                 raise
             else:
-                warnings.warn(f"{requests.pop().label} is left out: {error}", SymrelWarning, stacklevel=1)
+                warn(f"{requests.pop().label} is left out: {error}")

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 from sympy import Expr
 
 from symrel.algebra.exact import exact, t
-from symrel.errors import ModelError, SymrelWarning, Unsupported
+from symrel.errors import ModelError, Unsupported, warn
 from symrel.measures.base import Measure
 from symrel.measures.dynamic.frequency import Frequency
 from symrel.measures.dynamic.interval import mean_term
@@ -152,7 +151,7 @@ class _FailureFrequency(Measure):
                 "for a proof-tested system (PFH), use average_failure_frequency"
             )
             record.assume(f"{remark[0].upper()}{remark[1:]}.")
-            warnings.warn(remark, SymrelWarning, stacklevel=4)
+            warn(remark)
         return frequency
 
 

@@ -1,13 +1,12 @@
 """Collects the blocks of one document, with its formulas set to one width and in one notation."""
 
 import re
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
 
-from symrel.errors import SymrelWarning, suggestion
+from symrel.errors import suggestion, warn
 from symrel.render.digits import decimal_box, number_text, shown_number
 from symrel.render.documents.blocks import Block, Equations, Heading, Inline, Paragraph
 from symrel.render.formulas.boxes import NEGATIVE, SPACE, Atom, Box, Script, row
@@ -108,9 +107,7 @@ class Page:
         chosen, names = self.composer.notation.symbols.keys(), self.composer.names
         for name in sorted(chosen - names - self._letters):
             if advice := suggestion(name, sorted(names - chosen)):
-                warnings.warn(
-                    f'symbols names "{name}", which is not printed{advice}', SymrelWarning, stacklevel=5
-                )
+                warn(f'symbols names "{name}", which is not printed{advice}')
 
     def is_new(self, topic: Any) -> bool:
         """True only the first time that the document asks about a topic."""
