@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import special, stats
 
 import symrel as sr
 from symrel.cli import main
@@ -67,6 +68,11 @@ FAINT = mpmath.fsum(
     mpmath.binomial(5000, i) * mpmath.exp(-0.56 * i) * (-mpmath.expm1(-0.56)) ** (5000 - i)
     for i in range(4000, 4040)
 )
+MANY = 10**7
+THIRD_FAILURE = 3 * math.comb(MANY, 3) * math.expm1(-1 / MANY) ** 2 * math.exp(2 / MANY - 1)
+# The closed form holds exp(1 / (2 r)), which overflows just before its erfc reaches zero.
+WEAR = (1, 1 / 1430, 1e-4, 0)
+slow_wear = lambda r: float(mpmath.quad(lambda u: mpmath.exp(-u - r * u**2 / 2), [0, 5, 50]))  # noqa: E731
 # Where floats give 0/0 or 0 * inf: a model, a measure, and rows of t, x, y and the value by hand.
 LIMITS = [
     (sr.Parallel(a, b), "hazard", [(1e4, 2, 3, 2), (1e4, 2, 2, 2), (1e12, 2, 3, math.nan)]),
@@ -87,6 +93,9 @@ LIMITS = [
         "reliability",
         [(4, -1, 1, math.nan), (1, 2, -2, 1 / math.e)],
     ),
+    (sr.Component("h", law=sr.Hazard(x + y * sr.t)), "mttf", [(0, 1, r, slow_wear(r)) for r in WEAR]),
+    (sr.Parallel(sr.Component("h", law=sr.Hazard(1 / (y - sr.t))), a), "mttf", [(0, 1, 1, 1.5 - 1 / math.e)]),
+    (sr.KOutOfN(MANY - 2, sr.Copies(a, MANY)), "density", [(1 / MANY, 1, 0, THIRD_FAILURE), (0, 1, 0, 0)]),
     (forked, "mttf", [(0, 1, 0, 3), (0, 1, 1, math.inf)]),
     (sr.to_markov(repaired, crews=1), "unavailability", [(0, 1, 0, 1), (0, 0, 1, 0), (0, 0, 0, 0)]),
 ]
@@ -162,6 +171,21 @@ def test_octave_in_the_language_of_matlab(tmp_path, jobs):
     for file in tmp_path.glob("f*.m"):
         code = re.sub("%.*", "", file.read_text())
         assert not re.search(r'[#"!]|\*\*|\bend\w|\b(printf|columns|rows|lgamma)\(|(?<!@\(x)\)[({]', code)
+
+
+@needs("octave")
+def test_octave_keeps_its_digits_for_huge_shapes_and_counts(tmp_path):
+    sr.export(sr.Component("g", law=sr.Gamma(y, 1)), "unreliability", [sr.t, y], path=tmp_path / "worn.m")
+    sr.export(sr.KOutOfN(k, sr.Copies(a, n)), "reliability", [sr.t, k, n], {x: 1}, path=tmp_path / "vote.m")
+    worn = np.array([[1e5, 1e5], [0.99e6, 1e6], [1e7, 1e7], [160, 150]])
+    vote = np.array([[16, 2, MANY], [20, 2, MANY], [0.693, MANY / 2, MANY], [1e-7, MANY - 2, MANY]])
+    expected = [*special.gammainc(*worn.T[::-1]), *stats.binom.sf(vote[:, 1] - 1, MANY, np.exp(-vote[:, 0]))]
+    np.testing.assert_allclose(run_octave({"worn": worn, "vote": vote}, tmp_path)[0], expected, rtol=2e-9)
+
+
+def test_a_vote_too_large_for_floats_is_refused():
+    with pytest.raises(sr.Unsupported, match="8 digits"):
+        sr.export(sr.KOutOfN(10**9, sr.Copies(a, 2 * 10**9)), "density")
 
 
 def test_a_predicted_rate_warns_outside_its_range(tmp_path):

@@ -103,6 +103,10 @@ def _source(
         graph.apply("lt", each.value, 0): printable(each.caution) for each in moving_ranges(signature)
     }
     forms = Forms(signature, args, [*terms, *conditions, *cautions])
+    if graph.zero in forms.conditions and not to_read:
+        raise Unsupported(
+            "with a count or shape this large, exported code cannot keep 8 digits; use compile()"
+        )
     conditions = [x for x in dict.fromkeys([*conditions, *forms.conditions]) if x is not graph.one]
     wanted = formula_alone or (forms.is_slow(terms) and not (to_read and signature.job.parts > SMALL_MODEL))
     formula = signature.formula_terms(graph) if wanted else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -80,6 +81,7 @@ class Bodies:
         watched = rebuilt(kernel.body.watched, graph, [x, *given], self._replaced)
         self._depth -= 1
         values, doubts = watched[: kernel.body.outputs], watched[kernel.body.outputs :]
+        doubts = _sure_past_the_end(values, doubts)
         outputs = [*values, *(doubt for doubt in doubts if doubt is not graph.zero)]
         # What a kernel gave outside is passed in. All else is worked out again from the named parameters.
         passed = {term for term in in_order(given) if term.op in ("variable", "pick")}
@@ -125,6 +127,15 @@ class Bodies:
             )
         self.notes["Each routine() is part of symrel, so this is only to be read."] = None
         return "outputs", f"routine({', '.join([repr(kernel.label), *operands])})"
+
+
+def _sure_past_the_end(values: Sequence[Term], doubts: Sequence[Term]) -> list[Term]:
+    """Past its pole a cumulative hazard is exactly infinite, and an infinite doubt there would give NaN."""
+    graph, own = values[0].graph, set(in_order(values))
+    choices = [x for x in in_order([*values, *doubts]) if x.op == "where" and x.args[2] is graph.of(math.inf)]
+    alive = {x.args[0] for x in choices if x in own}
+    sure = {x: graph.apply("where", *x.args[:2], 0) for x in choices if x not in own and x.args[0] in alive}
+    return graph.substitute_all(doubts, sure)
 
 
 def _value_first(term: Term) -> Sequence[Term]:

@@ -6,7 +6,7 @@ A further form is written only where trial points show that the first one needs 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _DIGITS_OF_A_FORMULA = 11
 # The rounding of a scale is the relative error of its exponential.
 _LOWEST_SCALE = -1e7
 _LARGEST_FACTORIAL = 2_000_000
+_LARGEST_EXPONENT = 700
 _ARITHMETIC = {"input", "const", "neg", "add", "sub", "mul", "div"}
 _FAR_TAIL = "Far in the tail, exponentials are scaled so as not to underflow."
 _AT_ZERO = "At t = 0, the limit comes from the leading power of t."
@@ -55,21 +56,44 @@ def _or_else(first: Term, other: Term) -> Term:
     return graph.apply("where", graph.apply("eq", first, first), first, other)
 
 
-def _trust_laws(terms: Sequence[Term], known: Mapping[Term, float]) -> Iterator[Term]:
-    """Spare the steps of laws and votes a watch that eight digits do not need, and yield what that asks."""
+def _huge_factorials(terms: Sequence[Term]) -> list[Term]:
+    return [x for x in in_order(terms) if x.op == "lgamma" and (x.args[0].number or 0) >= _LARGEST_FACTORIAL]
+
+
+def _in_range(formula: Sequence[Term]) -> list[Term]:
+    """That no exponential overflows, in a formula where a tail that underflows would make up for it."""
+    graph, order = formula[0].graph, in_order(formula)
+    if not any(term.op in ("erfc", "gamma_q") for term in order):
+        return []
+    exponents = [term.args[0] for term in order if term.op == "exp"]
+    mild = [graph.apply("lt", x, _LARGEST_EXPONENT) for x in exponents]
+    return [*mild, *(graph.apply("eq", term, term) for term in formula)] if mild else []
+
+
+def _trust_laws(terms: Sequence[Term], known: Mapping[Term, float], huge: Collection[Term]) -> Iterator[Term]:
+    """Spare the steps of laws and votes a watch that eight digits do not need, and yield what that asks.
+
+    The terms in `huge` come from factorials whose logarithms would cancel in floats.
+    """
     graph = terms[0].graph
     for term in in_order(terms, known):
         if term.op == "div" and term.args[1] in graph.parameters:
             graph.stable[term] = term.args
         elif term.op == "exp":
-            parts = children_first(term.args, lambda x: x.args if x.op in ("add", "sub") else ())
-            for size in (x.args[0] for x in parts if x.op == "lgamma"):
-                graph.stable[term] = ()
-                yield graph.apply("lt", size, _LARGEST_FACTORIAL)
+            parts = children_first(
+                term.args, lambda x: x.args if x.op in ("add", "sub") and x not in known else ()
+            )
+            for part in parts:
+                if part in known and part in huge:
+                    graph.stable[term] = ()
+                    yield graph.one if abs(known[part]) < -_LOWEST_SCALE else graph.zero
+                elif part.op == "lgamma":
+                    graph.stable[term] = ()
+                    yield graph.apply("lt", part.args[0], _LARGEST_FACTORIAL)
 
 
 class Forms:
-    """`known` holds the values of kernels that no argument reaches.
+    """`known` holds the values of kernels and huge factorials that no argument reaches.
 
     The results hold only under `conditions`. `notes` are for the reader.
     """
@@ -80,10 +104,11 @@ class Forms:
         graph, at = needed[0].graph, getattr(signature.job, "options", {}).get("at")
         self.time = graph.one if at is None else graph.approached(graph.of(at))
         calling = graph.dependents(_calls(needed, {}))
-        solved = [term for term in frontier(needed, set(args)) if term in calling]
+        huge = graph.dependents(_huge_factorials(needed))
+        solved = [term for term in frontier(needed, set(args)) if term in calling or term in huge]
         self.known = dict(zip(solved, map(float, signature.values_of(solved)), strict=True))
         self.notes: dict[str, None] = {}
-        self.conditions = list(_trust_laws(needed, self.known))
+        self.conditions = list(_trust_laws(needed, self.known, huge))
 
     def is_slow(self, terms: Sequence[Term]) -> bool:
         return any(call.data.slow for call in _calls(terms, self.known))
@@ -93,9 +118,10 @@ class Forms:
         if formula is None:
             return self._checked(terms, self.signature.job.as_written)
         sure = self._sure(formula, True, _DIGITS_OF_A_FORMULA)
-        always = formula[0].graph.apply("min", *sure)
+        in_range = _in_range(formula)
+        always = formula[0].graph.apply("min", *sure, *in_range)
         holds = self._tried([always])
-        if not terms or (holds.all() and not _divides_by_a_difference(formula)):
+        if not terms or (holds.all() and not in_range and not _divides_by_a_difference(formula)):
             return self._checked(formula, True)
         if holds.mean() < _SELDOM:
             return self._checked(terms, False)
@@ -144,7 +170,7 @@ class Forms:
 
     def _far_tail(self, terms: Sequence[Term]) -> list[Term]:
         graph, tail = terms[0].graph, FarTail(terms)
-        if not tail.scales:
+        if not tail.scales or _huge_factorials(tail.results):
             return []
         graph.labels.update({term: "in_the_tail" for term in tail.results if term not in graph.labels})
         mild = graph.apply("lt", _LOWEST_SCALE, graph.apply("min", *tail.scales))

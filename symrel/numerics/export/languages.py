@@ -12,8 +12,8 @@ from symrel.algebra.numeric.arrays import NUMPY_NAMES, SCIPY_NAMES
 from symrel.numerics.printer import ELEMENTARY, Dialect
 
 # Each may call those after it.
-_HELPERS = ("quadrature", "transient", "incomplete_gamma", "incomplete_beta", "log_gamma", "digamma")
-_HELPERS += ("smaller", "larger", "if_real", "choose")  # type: ignore[assignment]
+_HELPERS = ("quadrature", "transient", "incomplete_gamma", "incomplete_beta", "log_poisson", "log_gamma")
+_HELPERS += ("digamma", "smaller", "larger", "if_real", "choose")  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def _python(listing: Listing) -> str:
     last = [
         f"valid = np.ones(np.broadcast_shapes({', '.join(f'{x}.shape' for x in function.args)}), dtype=bool)"
     ]
-    last += [f"valid &= {condition}" for condition in listing.conditions]
+    last += [f"valid &= {'False' if x == '0.0' else x}" for x in listing.conditions]
     for condition, warning in listing.cautions:
         last += [f"if np.any(valid & ({condition})):", f"    warnings.warn({warning!r})"]
     results = [f"np.where(valid, {value}, np.nan)[()]" for value in function.results]
