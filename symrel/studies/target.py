@@ -40,8 +40,9 @@ _SOLUTIONS_SHOWN = 4
 # A measure is right to ten digits, so a value this close to the target may be on either side of it.
 _NOISE = 1e-11
 _LARGEST_COUNT = 4096
-# A count needs few digits, so up to this it is found from the measure that was asked for.
+# Up to this, a count or a chance of failure is found from the measure that was asked for.
 _NEAR_ONE = 0.9999
+_OPPOSITES = COMPLEMENTS | {fails: works for works, fails in COMPLEMENTS.items()}
 
 
 def solve_for(
@@ -76,15 +77,17 @@ class _Search:
         self.measure, self.target = question.measure, real(target, "the target")
         if not math.isfinite(self.target):
             raise ModelError(f"the target must be finite, not {target}")
-        if self.measure in (*COMPLEMENTS, *COMPLEMENTS.values()) and not 0 <= self.target <= 1:
+        if self.measure in _OPPOSITES and not 0 <= self.target <= 1:
             raise ModelError(f"{self.measure} stays between 0 and 1, so it cannot be {self.target:.12g}")
-        # A reliability of 0.999999999 has few digits left, where the unreliability has them all.
-        self.flipped = question.measure in COMPLEMENTS and self.target > (
-            _NEAR_ONE if name in question.counts else 0.5
-        )
+        # A chance of 0.999999999 has few digits left, where its complement has them all.
+        near_one = 0.5 if self.measure in COMPLEMENTS and name not in question.counts else _NEAR_ONE
+        options = dict(question.options)
+        # An approximation of the unreliability has no complement among the measures.
+        is_exact = options.pop("method", "exact") == "exact"
+        self.flipped = self.measure in _OPPOSITES and is_exact and self.target > near_one
         self.goal = float(1 - exact(target)) if self.flipped else self.target
         if self.flipped:
-            question = replace(question, measure=COMPLEMENTS[question.measure])
+            question = replace(question, measure=_OPPOSITES[question.measure], options=options)
         self.evaluator = Evaluator(question, [name])
 
     def _values(self, points: Floats) -> Floats:

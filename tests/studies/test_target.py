@@ -25,6 +25,16 @@ def test_a_target_of_twelve_nines_keeps_its_digits():
     assert found == pytest.approx(-math.log1p(-1e-6), rel=1e-11, abs=0)
 
 
+def test_an_unreliability_near_one_keeps_its_digits():
+    found = sr.solve_for(unit, "unreliability", 0.999999999999, {lam: 1})
+    assert found == pytest.approx(12 * math.log(10), rel=1e-11)
+    many = sr.Series(sr.Copies(unit, n))
+    assert sr.solve_for(many, "unreliability", 0.999999999999, {lam: 1, "t": 1}, unknown=n) == 27
+    two = sr.Series(unit, sr.Component("other", rate=lam))
+    found = sr.solve_for(two, "unreliability", 0.99999, {lam: 1}, method="rare_event")
+    assert found == pytest.approx(-math.log1p(-0.99999 / 2))
+
+
 def test_parameters_and_options_are_solved_for():
     chain = sr.Parallel(sr.Copies(sr.Component("unit", lam, mu), 2))
     assert sr.solve_for(chain, "mttf", 51_500, {lam: 1e-3}, unknown=mu) == pytest.approx(0.1, rel=1e-9)
