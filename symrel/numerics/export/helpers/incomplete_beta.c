@@ -5,6 +5,7 @@ static double incomplete_beta(double a, double b, double x, int upper)
     if (x == 0.0 || x == 1.0) return (x == 0.0) == (upper != 0);
     const long double n = (long double)a + b;
     const long double front = expl(lgammal(n) - lgammal(a) - lgammal(b) + a * logl(x) + b * log1pl(-x));
+    if (n > 3e9 && (double)front > 0.0) return NAN; // Its logarithms have cancelled.
     // The continued fraction, by Lentz's method, is for the tail on the near side of the mean.
     const int swapped = x > (a + 1.0) / (n + 2.0);
     const long double p = swapped ? b : a, q = swapped ? a : b, y = swapped ? 1.0L - x : x;

@@ -4,6 +4,7 @@ static double incomplete_gamma(double a, double x, int upper)
     if (!(a > 0.0 && x >= 0.0)) return NAN;
     if (x == 0.0 || isinf(x)) return (x == 0.0) == (upper != 0);
     const long double front = expl(a * logl(x) - x - lgammal(a));
+    if (a > 3e9 && (double)front > 0.0) return NAN; // Its logarithms have cancelled.
     const int by_series = x < a + 1.0;
     // A series for P, or a continued fraction for 1 - P by Lentz's method.
     long double b = (long double)x + 1.0L - a, c = 1e300L, d = 1.0L / b;
