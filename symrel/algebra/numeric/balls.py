@@ -150,11 +150,23 @@ class BallRun:
         if self.kernel_bits is None:
             results = _on_floats(kernel, args)
             if results is not None:
+                if kernel.slow and _divides_by_kernel(self.program):
+                    # A zero may be an underflow, which a quotient would bring back into sight.
+                    results = [y or arb(0, _NEAR_UNDERFLOW) for y in results]
                 return _widened(results, inherited * arb(1, kernel.accuracy))
             bits += _SPARE_BITS
         with precision(bits + 10):
             results = kernel.precise([to_mpf(x) for x in args])
         return _widened(results, inherited * arb(1, (1, -bits)))
+
+
+def _divides_by_kernel(program: Program) -> bool:
+    reached: list[bool] = []
+    for op, args, _ in program.steps:
+        if op == "div" and reached[args[1]]:
+            return True
+        reached.append(op == "call" or any(reached[arg] for arg in args))
+    return False
 
 
 def _on_floats(kernel: Kernel, args: list[Any]) -> list[float] | None:

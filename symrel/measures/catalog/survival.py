@@ -15,9 +15,10 @@ from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.logic.plan import Unit
 from symrel.logic.walk import Chance
 from symrel.measures.base import Measure, one_of
+from symrel.measures.dynamic.lifetime import DynamicLifetime
 from symrel.measures.first_failure import FirstFailure, Rates
 from symrel.measures.formulas.structure import Formula, derive_structure
-from symrel.measures.lifetimes import probability_of, resolve_time, substitute_time
+from symrel.measures.lifetimes import lifetime_of, probability_of, resolve_time, substitute_time
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.node import Node
 
@@ -154,7 +155,10 @@ class _Rate(Measure):
         time = failure.time if not at.is_Symbol or at.name != "t" else at
         steps = failure.formula().steps if record.active else None
         formula = self._formula(failure).xreplace({failure.time: time})
-        result = self.in_the_end(failure) if at is sp.oo else _at_time(formula, time, at, self.name)
+        if at == 0 and formula.has(sp.Integral):
+            result = _at_start(failure, formula, time, self.name)
+        else:
+            result = self.in_the_end(failure) if at is sp.oo else _at_time(formula, time, at, self.name)
         if steps is not None:
             name = record.name(self.letter, None, failure.time)
             record.step(
@@ -203,9 +207,25 @@ def _at_time(formula: Expr, time: sp.Symbol, at: Expr, measure: str) -> Expr:
     value = substitute_time(formula, time, at)
     if value.has(sp.nan, sp.zoo):
         if value.has(sp.nan):
-            raise Unsupported(f"the {measure} at t = {at} is a limit of its formula; evaluate() gives it")
+            raise _is_a_limit(measure, at)
         return sp.oo
     return value
+
+
+def _at_start(failure: FirstFailure, formula: Expr, time: sp.Symbol, measure: str) -> Expr:
+    """An integral over a range that shrinks to nothing vanishes, unless it convolves infinite densities."""
+    lifetimes = (lifetime_of(unit.part) for unit in failure.decomposition.units)
+    if any(isinstance(x, DynamicLifetime) and x.jumps_at_start() for x in lifetimes):
+        raise _is_a_limit(measure, sp.S.Zero)
+    # Each becomes zero last, so that an infinite factor beside it is still seen.
+    empty = [x for x in formula.atoms(sp.Integral) if all(end.subs(time, 0) == 0 for end in x.limits[-1][1:])]
+    small = sp.Dummy(positive=True)
+    value = substitute_time(formula.xreplace(dict.fromkeys(empty, small)), time, sp.S.Zero)
+    return _at_time(value, small, sp.S.Zero, measure)
+
+
+def _is_a_limit(measure: str, at: Expr) -> Unsupported:
+    return Unsupported(f"the {measure} at t = {at} is a limit of its formula; evaluate() gives it")
 
 
 class _Density(_Rate):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import takewhile
-from math import comb
+from itertools import combinations, takewhile
+from math import comb, nan
 from typing import TYPE_CHECKING, TypeAlias
 
 import sympy as sp
@@ -13,10 +13,11 @@ from sympy import Expr
 
 from symrel.algebra.unevaluated import Integral
 from symrel.errors import TooLarge, Unsupported
+from symrel.measures.dynamic import ends
 from symrel.measures.dynamic.chain_steps import record_conditions
 from symrel.measures.dynamic.lifetime import DynamicLifetime, moment_name
 from symrel.measures.first_failure import FirstFailure, Rates
-from symrel.measures.lifetimes import law_of
+from symrel.measures.lifetimes import law_of, lifetime_of
 from symrel.measures.recorder import Recorder, silent
 from symrel.model.dynamic import PriorityAnd, Standby, innermost, recovers
 from symrel.model.laws import Erlang, Exponential, Gamma, Hazard
@@ -123,6 +124,10 @@ class _OverInputs(DynamicLifetime):
             u for level in range(len(self.lives) + len(taken)) if (u := _variable(level + 1)) not in taken
         ]
 
+    def jumps_at_start(self) -> bool:
+        leaves = (unit.part for life in self.lives for unit in life.failure.decomposition.units)
+        return any(isinstance(x, DynamicLifetime) and x.jumps_at_start() for x in map(lifetime_of, leaves))
+
     def too_many(self) -> TooLarge:
         return TooLarge(
             f"{self.block.label} has too many inputs for nested integrals, and no Markov chain within the "
@@ -204,6 +209,19 @@ class _InTurn(_OverInputs):
             return is_last * life.density(at) + switch * taken_over
 
         return from_unit(0, time)
+
+    def jumps_at_start(self) -> bool:
+        nodes = [life.node for life in self.lives]
+        whole = self.block.switch == 1 and all(life.at_once == 0 for life in self.lives)
+        sums = combinations(nodes, len(nodes) if whole else 2)
+        return any(ends.first_density(x) != 0 for x in sums) or super().jumps_at_start()
+
+    def final_hazard(self, graph: Graph) -> Term | None:
+        nodes = [life.node for life in self.lives]
+        return ends.final_hazard(nodes, graph.of(self.block.switch)) if len(nodes) > 1 else None
+
+    def within_reach(self, time: Term) -> Term:
+        return ends.within_reach([life.curves for life in self.lives], time)
 
     def _moments(self, order: int, of: Callable[[Node, int], Expr]) -> Expr | None:
         """`of(node, k)` is a unit's moment. The moments of a sum of independent lives are a binomial sum."""
@@ -294,6 +312,7 @@ def _summed(lives: Sequence[_Life], scales: Sequence[Term]) -> Curves:
         return lives[0].curves
     halves = lives[: len(lives) // 2], lives[len(lives) // 2 :]
     first, second = (_summed(half, scales) for half in halves)
+    start = ends.first_density([life.node for life in lives])
 
     def curves(time: Term) -> tuple[Term, ...]:
         graph = time.graph
@@ -311,8 +330,13 @@ def _summed(lives: Sequence[_Life], scales: Sequence[Term]) -> Curves:
 
         a, b = first(time), second(time)
         a_at_once, b_at_once = (graph.of(sp.Mul(*(life.at_once for life in half))) for half in halves)
-        works, fails, density = (convolved(k) + a_at_once * b[k] for k in range(3))
-        return works + a[0], fails, density + b_at_once * a[2]
+        works, fails = (convolved(k) + a_at_once * b[k] for k in range(2))
+        density = convolved(2)
+        if start != 0:
+            # Two infinite densities leave something even in an empty range. NaN has the limit looked for.
+            limit = graph.of(nan if start is None else start)
+            density = graph.nonnegative(graph.either(graph.apply("eq", time, 0), limit, density))
+        return works + a[0], fails, density + a_at_once * b[2] + b_at_once * a[2]
 
     return curves
 

@@ -29,6 +29,18 @@ class DynamicLifetime:
         """The chances of working and of having failed, and the density of failure."""
         raise NotImplementedError
 
+    def final_hazard(self, graph: Graph) -> Term | None:
+        """The hazard at t = oo, or NaN, where no limit can be found from `terms`. None where one can."""
+        return None
+
+    def within_reach(self, time: Term) -> Term:
+        """The time, or NaN where survival is too small for the density to be divided by it."""
+        return time
+
+    def jumps_at_start(self) -> bool:
+        """Whether the density may hold an integral up to t that does not tend to 0 with t."""
+        return False
+
     def moment_term(self, graph: Graph, order: Expr) -> Term | None:
         return None
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,8 @@ from symrel.logic.decompose import Decomposition, decompose
 from symrel.logic.plan import Diagram, Group, Plan, Unit
 from symrel.logic.walk import Chance, step, walk
 from symrel.measures.dynamic import joint_moment_term
-from symrel.measures.lifetimes import law_of, probability_of
+from symrel.measures.dynamic.lifetime import DynamicLifetime
+from symrel.measures.lifetimes import law_of, lifetime_of, probability_of
 from symrel.measures.numbers.arithmetic import (
     MergingArithmetic,
     OneSidedArithmetic,
@@ -34,6 +36,8 @@ _USUAL_ROUNDINGS = 30
 # How far above the normal floats an underflow on the way can still show, in a chance and in a density.
 _FAINT_CHANCE, _FAINT_DENSITY = 2**60, 2**100
 _ONE_SIDED_NODES = 3000
+# Quadrature cannot find the peak of a convolution this late. A limit at t = oo is looked for later still.
+_LATEST_CONVOLUTION = 2**200
 
 
 def chance_terms(model: Node, graph: Graph, time_term: Term) -> Chance[Term]:
@@ -47,7 +51,17 @@ def density_term(model: Node, graph: Graph, time_term: Term) -> Term:
 
 
 def hazard_term(model: Node, graph: Graph, time_term: Term) -> Term:
-    return _Snapshot(model, graph, graph.approached(time_term)).hazard()
+    time = graph.approached(time_term)
+    finals = {
+        unit.part: final
+        for unit in decompose(model).units
+        if isinstance(lifetime := lifetime_of(unit.part), DynamicLifetime)
+        and (final := lifetime.final_hazard(graph))
+    }
+    if finals:
+        too_late = graph.apply("lt", _LATEST_CONVOLUTION, time) * graph.apply("lt", time, math.inf)
+        time = graph.either(too_late, graph.constant(math.nan), time)
+    return _Snapshot(model, graph, time).hazard(finals)
 
 
 def time_scales(model: Node, graph: Graph) -> list[Term]:
@@ -215,8 +229,11 @@ class _Snapshot:
                 densities[plan] = through(plan)
         return densities, hazards
 
-    def hazard(self) -> Term:
-        """The hazards of blocks in series add up, which holds however small their reliability is."""
+    def hazard(self, finals: Mapping[Node, Term]) -> Term:
+        """The hazards of blocks in series add up, which holds however small their reliability is.
+
+        `finals` holds the hazards of some leaves at t = oo.
+        """
         densities, hazards = self.rates
         graph, terms, divided = self.graph, [], []
         pending = [(self.decomposition.root, graph.one)]
@@ -226,6 +243,12 @@ class _Snapshot:
                 terms.append(count * hazards[plan])
             elif isinstance(plan, Group) and plan.is_series:
                 pending.extend((member, count * graph.parameter(n)) for member, n in plan.members)
+            elif isinstance(plan, Unit) and plan.part in finals:
+                lifetime: Any = lifetime_of(plan.part)
+                chance, density, *_ = life(plan.part, graph, lifetime.within_reach(self.time))
+                for_ever = graph.apply("eq", self.time, math.inf)
+                terms.append(count * graph.either(for_ever, finals[plan.part], density() / chance.works))
+                divided.append(density())
             else:
                 terms.append(count * densities[plan] / self.chances[plan].works)
                 divided.append(densities[plan])
