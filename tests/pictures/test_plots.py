@@ -9,9 +9,9 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 import symrel as sr
+from symrel.examples import example_path
 from symrel.reports.plots.canvas import figure_bytes
 from tests.support import gallery
-from tests.support.needs import ROOT
 
 lam, mu, c = sr.symbols("lambda mu c")
 unit = sr.Component("unit", rate=lam)
@@ -134,7 +134,7 @@ def test_pyplot_never_holds_a_figure():
 
 
 def test_states_of_a_loaded_model_follow_given_values_and_stop_when_settled():
-    pair = sr.load(ROOT / "symrel/examples/repairable_pair.toml")
+    pair = sr.load(example_path("repairable_pair"))
     lines = sr.plots.states(pair, {"lambda": 1, "mu": 1}).axes[0].lines
     assert lines[0].get_xdata()[-1] < 10
     assert sorted(line.get_ydata()[-1] for line in lines) == pytest.approx([0.2, 0.4, 0.4], abs=0.02)
