@@ -1,5 +1,6 @@
 """Every example in the README and the manual runs, and prints what the page shows."""
 
+import ast
 import doctest
 import re
 import shlex
@@ -15,12 +16,62 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"(?:#|%|<!--) ?([\w-]+\.\w+)(?: -->)?\n")
 
 
+def signed_terms(node, sign=1):
+    match node:
+        case ast.BinOp(left, ast.Add() | ast.Sub() as operator, right):
+            turn = -1 if isinstance(operator, ast.Sub) else 1
+            return signed_terms(left, sign) + signed_terms(right, sign * turn)
+        case ast.UnaryOp(ast.USub(), operand):
+            return signed_terms(operand, -sign)
+        case ast.BinOp(left, ast.Mult() | ast.Div() as operator, right):
+            factor = signed_terms(left)
+            turn, first = factor[0] if len(factor) == 1 else (1, shape(left))
+            return [(sign * turn, repr((first, type(operator).__name__, shape(right))))]
+    return [(sign, repr((type(node).__name__, [shape(value) for _, value in ast.iter_fields(node)])))]
+
+
+def shape(node):
+    if isinstance(node, ast.AST):
+        return repr(sorted(signed_terms(node)))
+    return [shape(item) for item in node] if isinstance(node, list) else node
+
+
+class InAnyOrderOfTerms(doctest.OutputChecker):
+    """Versions of SymPy print a sum as -x + 1 or as 1 - x."""
+
+    def check_output(self, want, got, optionflags):
+        if super().check_output(want, got, optionflags):
+            return True
+        try:
+            return shape(ast.parse(want.replace("lambda", "λ"))) == shape(
+                ast.parse(got.replace("lambda", "λ"))
+            )
+        except SyntaxError:
+            return False
+
+
+@pytest.mark.parametrize(
+    ("printed", "same"),
+    [
+        ("1 - a*exp(t - b)", True),
+        ("1 + a*exp(t - b)", False),
+        ("1 - a*exp(b - t)", False),
+        ("1 - a/exp(t - b)", False),
+        ("2 - a*exp(t - b)", False),
+        ("1 - a*exp(t)/exp(b)", False),
+    ],
+)
+def test_only_the_order_of_terms_is_free(printed, same):
+    assert InAnyOrderOfTerms().check_output("-a*exp(-b + t) + 1", printed, 0) == same
+
+
 def run_python(code, namespace, name):
     if ">>>" not in code:
         exec(compile(code, name, "exec"), namespace)
         return
     example = doctest.DocTestParser().get_doctest(code, namespace, name, name, 0)
-    runner, report = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE), []
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    runner, report = doctest.DocTestRunner(InAnyOrderOfTerms(), optionflags=flags), []
     assert runner.run(example, out=report.append, clear_globs=False).failed == 0, "".join(report)
     namespace.update(example.globs)
 

@@ -6,6 +6,8 @@ import sys
 
 import numpy as np
 import pytest
+import sympy as sp
+from scipy.linalg import expm
 
 import symrel as sr
 
@@ -37,6 +39,18 @@ def test_formulas_chains_and_verdicts():
     assert sr.evaluate(pair, "reliability", {lam: 1, mu: 0, "t": 1}) == pytest.approx(
         1 - (1 - np.exp(-1)) ** 2
     )
+
+
+def test_a_sum_over_roots_beside_a_rate_named_w():
+    w = sr.symbols("w")
+    triple = sr.Parallel(sr.Copies(sr.Component("unit", rate=lam, repair=w), 3))
+    formula, values = sr.reliability(triple), {lam: 1, w: 2, sr.t: 3}
+    generator = [[-3, 3, 0], [2, -4, 2], [0, 4, -5]]
+    expected = pytest.approx(expm(3.0 * np.array(generator))[0].sum(), rel=1e-12)
+    assert formula.has(sp.RootSum) and formula.free_symbols == set(values)
+    for each in (formula, sr.parse(str(formula), list(values)), sr.parse(sr.latex(formula), list(values))):
+        assert float(each.subs(values)) == expected
+    assert sr.lambdify(list(values), formula)(1, 2, 3) == expected
 
 
 @pytest.mark.parametrize("backend", ["numpy", "native", "mpmath"])

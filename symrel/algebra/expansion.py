@@ -11,6 +11,7 @@ from sympy import Basic, Expr
 from symrel.algebra.forms import in_form
 from symrel.algebra.power_series import Series, Truncation, constant, is_below
 from symrel.algebra.rational import PolynomialRing, tidy
+from symrel.algebra.root_sum import written_in
 from symrel.algebra.trees import subexpressions, written_size
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
@@ -226,7 +227,8 @@ def _binomial_trials(body: Expr, index: sp.Symbol) -> Expr | None:
 
 def _over_roots(node: Expr, value: Expr) -> Expr:
     """The sum of N(r)/p'(r) over the roots r of p is the coefficient of 1/r in N(r)/p(r), for large r."""
-    root, polynomial = node.poly.gen, node.expr
+    (root,) = node.fun.variables
+    polynomial, _ = written_in(node, root)
     above = sp.cancel(value * polynomial.diff(root))
     if not above.is_polynomial(root):
         raise _no_series(node)

@@ -44,6 +44,10 @@ class RootSum(sp.RootSum):
     def __getnewargs__(self) -> tuple[Any, ...]:
         return self.args
 
+    def _sympystr(self, printer: Any) -> str:
+        # SymPy 1.15 calls every root w, even beside a parameter of that name.
+        return f"RootSum({printer._print_Add(self.expr, order='lex')}, {printer._print(self.fun)})"
+
     def doit(self, **hints: Any) -> Expr:
         return self
 
@@ -86,16 +90,23 @@ class RootSum(sp.RootSum):
         return mpmath.fsum(terms).real, max(map(abs, terms))
 
 
-def _as_poly(polynomial: Expr, variable: sp.Symbol) -> sp.PurePoly:
+def written_in(total: sp.RootSum, root: sp.Symbol) -> tuple[Expr, Expr]:
+    """The polynomial and the summand of any sum over roots. SymPy's own may have a variable for each."""
+    return total.expr.xreplace({total.poly.gen: root}), total.fun.expr.xreplace(
+        {total.fun.variables[0]: root}
+    )
+
+
+def _as_poly(polynomial: Expr, variable: sp.Symbol) -> sp.Poly:
     """SymPy would multiply out and cancel every coefficient, which takes seconds on each substitution."""
     by_power: dict[Any, list[Expr]] = {}
     for term in sp.Add.make_args(polynomial):
         weight, rest = term.as_independent(variable, as_Add=False)
         base, power = (variable, sp.S.Zero) if rest == 1 else rest.as_base_exp()
         if base != variable or not (power.is_Integer and power >= 0):
-            return sp.PurePoly(polynomial, variable, domain="EX")
+            return sp.Poly(polynomial, variable, domain="EX")
         by_power.setdefault((int(power),), []).append(weight)
-    return sp.PurePoly.from_dict({key: sp.Add(*x) for key, x in by_power.items()}, variable, domain="EX")
+    return sp.Poly.from_dict({key: sp.Add(*x) for key, x in by_power.items()}, variable, domain="EX")
 
 
 def _at(expression: Expr, variable: sp.Symbol, point: Any, digits: int) -> Any:

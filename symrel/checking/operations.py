@@ -9,7 +9,7 @@ from sympy import Basic, Expr
 from symrel.algebra.antiderivative import integral_from_zero
 from symrel.algebra.exppoly import ExpPoly
 from symrel.algebra.rational import tidy
-from symrel.algebra.root_sum import RootSum
+from symrel.algebra.root_sum import RootSum, written_in
 from symrel.algebra.trees import derivative, subexpressions, written_size
 from symrel.errors import TooLarge
 from symrel.formats.formula.functions import substituted
@@ -98,9 +98,8 @@ def one_spelling(expression: Expr) -> Expr:
     def rule(node: Expr) -> Expr:
         if isinstance(node, sp.RootSum):
             root = sp.Dummy("s", dummy_index=999)
-            return RootSum(
-                tidy(node.expr.xreplace({node.poly.gen: root})), sp.Lambda(root, tidy(node.fun(root)))
-            )
+            polynomial, summand = written_in(node, root)
+            return RootSum(tidy(polynomial), sp.Lambda(root, tidy(summand)))
         for kind in (sp.Sum, sp.Product, sp.Integral):
             if isinstance(node, kind) and all(len(limit) == 3 for limit in node.limits):
                 body, depth = node.function, len(node.function.atoms(kind))

@@ -91,7 +91,7 @@ def test_thyristor_module():
     )
     assert list(rows("thyristor_module", "The study beside").values()) == [("not stated", "2, 10", "none")]
     (total,) = (item for item in results("thyristor_module") if isinstance(item, sp.Expr))
-    assert str(total) == "-a_10_18*P10(t) + (-a_1_3 + 2*a_2_3 - a_2_4 + a_2_5)*P2(t)"
+    assert sp.sstr(total, order="lex") == "-a_10_18*P10(t) + (-a_1_3 + 2*a_2_3 - a_2_4 + a_2_5)*P2(t)"
     search = script("thyristor_module").SEARCH
     # With no spares, the first of 8 thyristors to fail short or open fails the module.
     assert search.front[0].value == near(math.exp(-8 * 1.25 * 0.02))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -92,7 +93,11 @@ def _coefficients(total: sp.RootSum) -> list[sp.Expr]:
 
 @lru_cache(maxsize=32)
 def _roots(coefficients: tuple[Any, ...], bits: int) -> list[Any]:
-    return mpmath.polyroots(coefficients, maxsteps=_ROOT_STEPS, extraprec=2 * bits, cleanup=False)
+    options = {"maxsteps": _ROOT_STEPS, "extraprec": 2 * bits, "cleanup": False}
+    # mpmath is moving from falling to rising powers, and takes the choice from 1.4 on.
+    if "asc" in inspect.signature(mpmath.polyroots).parameters:
+        return mpmath.polyroots(coefficients[::-1], asc=True, **options)
+    return mpmath.polyroots(coefficients, **options)
 
 
 def _to_sympy(value: Any, digits: int) -> sp.Expr:

@@ -52,7 +52,15 @@ class _RenamingPrinter(sp.StrPrinter):
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return self.identifiers.get(input_name(symbol), symbol.name)
 
-    _print_Dummy = _print_Symbol
+    def _print_Dummy(self, symbol: sp.Dummy) -> str:
+        bound = f"_{symbol.name}" if symbol.name in self.identifiers.values() else symbol.name
+        return self.identifiers.get(input_name(symbol), bound)
+
+    def _as_ordered_terms(self, total: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        """A positive term leads, whichever version of SymPy prints."""
+        terms = total.as_ordered_terms(order="lex")
+        first = next((i for i, term in enumerate(terms) if not term.as_coeff_Mul()[0].is_negative), 0)
+        return [terms[first], *terms[:first], *terms[first + 1 :]]
 
 
 def printable(text: str) -> str:

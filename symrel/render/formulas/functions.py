@@ -8,6 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
+from symrel.algebra.root_sum import written_in
 from symrel.algebra.trees import subexpressions
 from symrel.render.formulas.boxes import (
     COMMA,
@@ -225,8 +226,7 @@ def _integral(composer: Composer, expression: Any) -> Box:
 def _root_sum(composer: Composer, expression: Any) -> Box:
     # Polynomials in s are written with falling powers.
     root = sp.Dummy("s")
-    polynomial = expression.poly.as_expr().xreplace({expression.poly.gen: root})
-    summand = expression.fun.expr.xreplace({expression.fun.variables[0]: root})
+    polynomial, summand = written_in(expression, root)
     with composer.binding([root]):
         which = row(composer.script(root), Atom("relation", ":"), composer.script(polynomial), EQUALS, ZERO)
         return row(Script(Atom("big", "Σ"), which), composer.factor(summand))
