@@ -52,7 +52,7 @@ class Crowd(Slot):
     """Copies of a block. The state says how many are in each state of the block."""
 
     def __init__(self, copies: Copies) -> None:
-        self.size = int(copies.n)
+        self.size, self.shares = int(copies.n), bool(copies.shared)
         self.block = Assembly(copies.block, _shared_leaves(copies))
         self._failed_in = cache(lambda inner, shared: self.block.status(inner, shared)[-1])
         self._moves_from = cache(lambda inner, pace: list(self.block.moves(inner, pace)))

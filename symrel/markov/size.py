@@ -1,10 +1,13 @@
 """Lower bounds on the size of a chain, so that a hopeless one is refused before it is explored."""
 
 from bisect import bisect
+from collections.abc import Callable
+from functools import partial
 from math import comb, prod
+from typing import Any
 
 from symrel.bounds import current_limits
-from symrel.markov.assembly import Assembly, State, replaced
+from symrel.markov.assembly import Assembly, Crowd, State, replaced
 from symrel.markov.slots import Bank
 from symrel.model.node import Node
 from symrel.model.structure import Negating, Vote, leaf_names
@@ -35,18 +38,60 @@ def _by_subsets(assembly: Assembly, stops: bool) -> int:
     def alive(unsettled: State) -> State | None:
         return next((x for x in assembly.settled(unsettled) if not (stops and assembly.is_down(x))), None)
 
-    def blocked(entry: int, count: int) -> bool:
-        before = alive(replaced(state, entry, count - 1))
-        return not (before and assembly.runs(entry, before) and alive(replaced(state, entry, count)))
+    def blocked(entry: int, old: Any, new: Any) -> bool:
+        before = alive(replaced(state, entry, old))
+        return not (before and assembly.runs(entry, before) and alive(replaced(state, entry, new)))
 
     size = 1
     for entry, slot in enumerate(assembly.slots):
-        if isinstance(slot, Bank) and slot.rate != 0 and assembly.runs(entry, first):
-            most = bisect(range(1, slot.size + 1), False, key=lambda count: blocked(entry, count))  # noqa: B023
-            size, state = size * (most + 1), alive(replaced(state, entry, most)) or state
         if size > current_limits().states:
             break
+        if isinstance(slot, Crowd) and not slot.shares and assembly.runs(entry, first):
+            working, failed = _inner_states(slot.block)
+            if working and all(inner in working for inner, _ in first[entry]):
+                crowded = partial(_crowded, slot.size, working, failed)
+                counts = range(1, slot.size + 1 if failed else 1)
+                most = bisect(
+                    counts, False, key=lambda count: blocked(entry, crowded(count - 1), crowded(count))
+                )  # noqa: B023
+                size *= sum(
+                    _ways(slot.size - count, working) * _ways(count, failed)
+                    for count in range(min(most, _LARGEST_SUBSET) + 1)
+                )
+                state = alive(replaced(state, entry, crowded(most))) or state
+        if not isinstance(slot, Bank) or slot.rate == 0:
+            continue
+        if (from_the_start := assembly.runs(entry, first)) or assembly.runs(entry, state):
+            most = bisect(range(1, slot.size + 1), False, key=lambda count: blocked(entry, count - 1, count))  # noqa: B023
+            # A cold spare fails only in its turn, so its states come after the others.
+            size = size * (most + 1) if from_the_start else size + most
+            state = alive(replaced(state, entry, most)) or state
     return size
+
+
+def _inner_states(block: Assembly) -> tuple[list[State], list[State]]:
+    """The working and the failed states that a short search finds, the former by way of working ones."""
+    working = _reached(block, list(block.start), lambda state: not block.is_down(state))
+    every = _reached(block, list(working), lambda _: True)
+    return [x for x in working if not block.is_down(x)], [x for x in every if block.is_down(x)]
+
+
+def _reached(block: Assembly, states: list[State], goes_on: Callable[[State], bool]) -> list[State]:
+    del states[_SAMPLED_STATES:]
+    for state in states:
+        if goes_on(state) and len(states) < _SAMPLED_STATES:
+            states += {move.state for move in block.moves(state)}.difference(states)
+    return states
+
+
+def _crowded(size: int, working: list[State], failed: list[State], count: int) -> State:
+    """A state of `size` copies in which `count` have failed."""
+    groups = [*[(working[0], size - count)] * (count < size), *((x, count) for x in failed[:1] if count)]
+    return tuple(sorted(groups))
+
+
+def _ways(copies: int, states: list[State]) -> int:
+    return comb(copies + len(states) - 1, copies) if copies else 1
 
 
 def _by_blocks(root: Vote, stops: bool) -> int:
@@ -65,9 +110,6 @@ def _by_blocks(root: Vote, stops: bool) -> int:
 def _sampled(block: Node) -> tuple[int, int]:
     """How many working and how many failed states a short search finds."""
     assembly = Assembly(block)
-    states = list(assembly.start)[:_SAMPLED_STATES]
-    for state in states:
-        if not assembly.is_down(state) and len(states) < _SAMPLED_STATES:
-            states += {move.state for move in assembly.moves(state)}.difference(states)
+    states = _reached(assembly, list(assembly.start), lambda state: not assembly.is_down(state))
     failed = sum(map(assembly.is_down, states))
     return len(states) - failed, failed

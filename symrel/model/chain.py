@@ -13,7 +13,7 @@ import sympy as sp
 
 from symrel.algebra.exact import exact, time_symbols
 from symrel.bounds import current_limits
-from symrel.errors import ModelError, TooLarge, suggestion
+from symrel.errors import ModelError, TooLarge, suggestion, warn
 from symrel.model.laws import Law
 from symrel.model.node import Change, Node, checked_name, describe
 from symrel.model.requirements import Domain, Requirement, constant
@@ -26,6 +26,8 @@ Start = tuple[tuple[int, sp.Expr], ...]
 _TRANSITIONS_PER_STATE = 40
 _BYTES_PER_STATE = 1_000
 _LARGEST_STATE = 200_000
+# SymPy takes some seconds to build this many rates, and minutes for a chain that runs to the limit.
+_RATES_BEFORE_A_WARNING = 20_000
 _REPR_TRANSITIONS = 12
 _PLAIN_RATES = (sp.Expr, float, int, Real)
 
@@ -126,7 +128,7 @@ class MarkovChain(Node):
             raise ModelError("the rule must be a function that yields (next_state, rate)", element=name)
         chances = _distribution(initial, checked_name(name, optional=True))
         index = {state: position for position, state in enumerate(chances)}
-        arrows = Arrows.of(search(index, rule, name))
+        arrows = Arrows.of(search(index, rule, name, may_be_endless=True))
         start = list(enumerate(chances.values()))
         return cls.numbered(tuple(index), arrows, start, _failed(failed, index, name), clock, name)
 
@@ -332,10 +334,12 @@ def _too_many_states(limit: int, cause: str = "") -> TooLarge:
     )
 
 
-def search(index: dict[Hashable, int], rule: Rule, name: str | None) -> Iterator[tuple[int, int, sp.Expr]]:
+def search(
+    index: dict[Hashable, int], rule: Rule, name: str | None, *, may_be_endless: bool = False
+) -> Iterator[tuple[int, int, sp.Expr]]:
     """Breadth first. `index` gains each state as it is found."""
     # The rates are read only once the search has ended, since that takes far longer than the search.
-    rows, states, read = _explored(index, rule, name)[::-1], list(index), _rate_reader(name)
+    rows, states, read = _explored(index, rule, name, may_be_endless)[::-1], list(index), _rate_reader(name)
     for source, state in enumerate(states):
         row: dict[int, sp.Expr] = {}
         for target, given in zip(*rows.pop(), strict=True):
@@ -349,11 +353,14 @@ def search(index: dict[Hashable, int], rule: Rule, name: str | None) -> Iterator
         yield from ((source, target, rate) for target, rate in row.items() if target != source)
 
 
-def _explored(index: dict[Hashable, int], rule: Rule, name: str | None) -> list[tuple[list[int], list[Any]]]:
+def _explored(
+    index: dict[Hashable, int], rule: Rule, name: str | None, may_be_endless: bool
+) -> list[tuple[list[int], list[Any]]]:
     """For each state, the states that follow it and their rates as given."""
     limit, states, rows = current_limits().states, list(index), []
     roomy = max(limit, 10_000)
     moves_left, bytes_left = roomy * _TRANSITIONS_PER_STATE, roomy * _BYTES_PER_STATE
+    formulas: set[sp.Expr] = set()
     for state in track(iter(states), "Exploring states"):
         moves = rule(state) or ()
         if not isinstance(moves, Iterable):
@@ -379,6 +386,15 @@ def _explored(index: dict[Hashable, int], rule: Rule, name: str | None) -> list[
                 if len(states) > limit:
                     raise _too_many_states(limit)
         rows.append((targets, rates))
+        if may_be_endless:
+            formulas.update(x for x in rates if isinstance(x, sp.Expr) and x.args)
+            if len(formulas) > _RATES_BEFORE_A_WARNING:
+                may_be_endless = False
+                warn(
+                    f"the rule has given {_RATES_BEFORE_A_WARNING:,} different rates in symbols, and is "
+                    f"still finding states; if it lacks a bound, stop it now, as the limit of {limit:,} "
+                    "states may be minutes away"
+                )
     return rows
 
 

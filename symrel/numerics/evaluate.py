@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ import mpmath
 from symrel.algebra.numeric.graph import Graph
 from symrel.algebra.numeric.precise import checked_digits, exact_number, precise_values, rounded
 from symrel.algebra.numeric.program import lower
-from symrel.errors import Unsupported
+from symrel.errors import Unsupported, warn
 from symrel.model.inventory import by_name, missing_values
 from symrel.model.node import Node
 from symrel.numerics.job import MeasureJob, Shape, needed_inputs, unused_names
@@ -45,4 +46,6 @@ def evaluate(
             f"{job.name} is not defined at these values: it is 0/0 with no single limit, or needs a formula "
             "outside its domain; try values a little apart from these"
         )
+    if digits is None and (vast := [x for x in results if sys.float_info.max < abs(x) < mpmath.inf]):
+        warn(f"{job.name} is finite, about {mpmath.nstr(vast[0], 10)}, but too large for a float")
     return shape.packed([rounded(result, digits, program) for result in results])

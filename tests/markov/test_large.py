@@ -135,3 +135,44 @@ def test_a_chain_just_past_a_limit_is_not_explored_either(monkeypatch):
         sr.evaluate(sr.Parallel(*(sr.Component(f"u{i}", i + 1, 1) for i in range(19))), "mttf", {})
     with pytest.raises(sr.TooLarge, match="too large for a formula"):
         sr.kolmogorov(sr.Parallel(sr.Copies(sr.Component("u", 1), 200_000)))
+
+
+def test_a_long_row_of_cold_spares_is_not_explored(monkeypatch):
+    monkeypatch.setattr("symrel.markov.build.search", None)
+    with pytest.raises(sr.TooLarge, match="300,000 states"):
+        sr.to_markov(sr.Standby(sr.Component("main", 2), sr.Copies(sr.Component("spare", 1), 10**7)))
+
+
+def test_an_endless_rule_with_ever_new_rates_gets_an_early_warning(monkeypatch):
+    monkeypatch.setattr("symrel.model.chain._RATES_BEFORE_A_WARNING", 50)
+    rate = sr.symbols("lambda")
+    with (
+        sr.limits(states=100),
+        pytest.warns(sr.SymrelWarning, match="lacks a bound"),
+        pytest.raises(sr.TooLarge),
+    ):
+        sr.MarkovChain.explore(1, lambda size: [(size + 1, size * rate)])
+
+
+def test_a_vote_among_many_repaired_blocks_is_not_explored(monkeypatch):
+    monkeypatch.setattr("symrel.markov.build.search", None)
+    block = sr.KOutOfN(14, sr.Copies(sr.Component("unit", 1, 100), 16))
+    with pytest.raises(sr.TooLarge, match="300,000 states"):
+        sr.evaluate(sr.KOutOfN(90, sr.Copies(block, 100)), "mttf")
+
+
+@pytest.mark.parametrize("repair", [None, 5])
+@pytest.mark.parametrize("needed", [1, 3, 5])
+def test_no_chain_within_the_limit_is_refused_in_advance(needed, repair):
+    block = sr.KOutOfN(2, sr.Copies(sr.Component("unit", 1, repair), 3))
+    spares = sr.Standby(sr.Component("main", 2), sr.Copies(sr.Component("spare", 1), 4))
+    system = sr.Series(sr.KOutOfN(needed, sr.Copies(block, 5)), spares)
+    count = len(sr.to_markov(system).states)
+    with sr.limits(states=count):
+        assert len(sr.to_markov(system).states) == count
+
+
+def test_a_mean_too_large_for_a_float_says_so():
+    system = sr.KOutOfN(100, sr.Copies(sr.Component("unit", 1e-5, 0.1), 200))
+    with pytest.warns(sr.SymrelWarning, match="is finite, about .* too large for a float"):
+        assert sr.evaluate(system, "mttf") == float("inf")
