@@ -1,6 +1,6 @@
 """Integrals from zero of the functions that people use as hazards, by a short table of rules."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 from sympy import Expr
@@ -27,7 +27,13 @@ def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Exp
     total, remainder = sp.Add(*found).subs(x, upper), sp.Add(*rest)
     if remainder == 0 or upper == 0:
         return total
-    return total + Integral(remainder.xreplace({x: _VARIABLE}), (_VARIABLE, 0, upper))
+    if (renewed := _periodic(remainder, x, _unevaluated)) is not None:
+        return total + renewed.subs(x, upper)
+    return total + _unevaluated(remainder, x).subs(x, upper)
+
+
+def _unevaluated(integrand: Expr, x: sp.Symbol) -> Expr:
+    return Integral(integrand.xreplace({x: _VARIABLE}), (_VARIABLE, 0, x))
 
 
 def poles(integrand: Expr, x: sp.Symbol) -> Iterator[tuple[Expr, Expr]]:
@@ -49,7 +55,7 @@ def poles(integrand: Expr, x: sp.Symbol) -> Iterator[tuple[Expr, Expr]]:
 def _closed_form(term: Expr, x: sp.Symbol) -> Expr | None:
     if not term.has(x):
         return term * x
-    if (renewed := _periodic(term, x)) is not None:
+    if (renewed := _periodic(term, x, _sum_of_closed_forms)) is not None:
         return renewed
     coefficient, shape = term.as_independent(x, as_Add=False)
     for rule in (_power, _power_times_exponential, _wave, _steps, _multiplied_out):
@@ -112,7 +118,7 @@ def _wave(shape: Expr, x: sp.Symbol) -> Expr | None:
     return (sp.sin(shape.args[0]) - sp.sin(offset)) / slope
 
 
-def _periodic(shape: Expr, x: sp.Symbol) -> Expr | None:
+def _periodic(shape: Expr, x: sp.Symbol, integrate: Callable[[Expr, sp.Symbol], Expr | None]) -> Expr | None:
     """A function of the age since the last renewal, which comes at fixed intervals."""
     ages = [node for node in shape.atoms(sp.Mod) if node.has(x)]
     if len(ages) != 1:
@@ -124,7 +130,7 @@ def _periodic(shape: Expr, x: sp.Symbol) -> Expr | None:
     if within.has(x) or period.has(x) or line is None or not line[0].is_positive:
         return None
     slope, offset = line
-    primitive = _sum_of_closed_forms(within, age)
+    primitive = integrate(within, age)
     if primitive is None or primitive.has(sp.oo):
         return None
 

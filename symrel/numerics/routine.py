@@ -7,6 +7,7 @@ import sys
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -115,8 +116,17 @@ class Routine:
     def results(self) -> int:
         return len(self.exact.outputs)
 
+    @cached_property
+    def _value_alone(self) -> Program:
+        return self.exact.only(self.exact.outputs[:1])
+
     def precisely(self, point: Sequence[Any], digits: int | None = None) -> list[Any]:
         fixed = [exact_number(self.signature.values[name], digits) for name in self.fixed]
+        if self.gradient and self.exact.kernels and self.results == len(point) + 1:
+            (value,) = precise_values(self._value_alone, [*point, *fixed], digits, self.signature.whole)
+            if value == math.inf:
+                # A divergent integral has no slope, and the search for a limit would take half a minute.
+                return [value, *[value - value] * len(point)]
         results = precise_values(self.exact, [*point, *fixed], digits, self.signature.whole)
         job, named = self.signature.job, dict(zip(self.signature.args, point, strict=True))
         return [

@@ -46,5 +46,9 @@ def test_many_equal_periods_have_the_formula_of_one():
 
 
 def test_too_many_jumps_are_refused():
+    flickering = out_while(sp.Mod(t, 0.01) < 0.001)
+    assert sr.evaluate(flickering, "average_unavailability", {}, interval=YEAR) == pytest.approx(0.1)
     with pytest.raises(sr.TooLarge, match="one whole cycle"):
-        sr.evaluate(out_while(sp.Mod(t, 0.01) < 0.001), "average_unavailability", {}, interval=YEAR)
+        sr.evaluate(
+            sr.Series(flickering, sr.Component("worn", 1e-4)), "average_unavailability", interval=YEAR
+        )

@@ -253,3 +253,25 @@ def test_the_command(tmp_path, capsys):
     assert status("--args", "lambda_pp") == 2
     assert 'did you mean "lambda_p"' in capsys.readouterr().err
     assert status("-o", str(tmp_path / "loop.f90")) == 2
+
+
+def exported_python(tmp_path, *args, **options):
+    sr.export(*args, path=tmp_path / "exported.py", **options)
+    return runpy.run_path(str(tmp_path / "exported.py"))["exported"]
+
+
+def test_rounding_over_zero_is_not_taken_for_an_infinite_mean(tmp_path):
+    system = sr.Series(sr.Component("valve", y), sr.KOutOfN(40, sr.Copies(sr.Component("cell", x), 41)))
+    rates = np.linspace(0.01, 0.5, 50)
+    found = exported_python(tmp_path, system, "mttf", [x, y])(rates, 0)
+    np.testing.assert_allclose(found, (1 / 40 + 1 / 41) / rates, rtol=1e-8)
+
+
+def test_staggered_tests_at_low_rates(tmp_path):
+    pair = sr.Parallel(
+        *(sr.Component(f"channel {i}", q=1 - sp.exp(-x * sp.Mod(sr.t + i * y / 2, y))) for i in range(2))
+    )
+    function = exported_python(tmp_path, pair, "average_unavailability", [x, y], interval=y)
+    assert function(1e-12, 730) == pytest.approx(5 * 730e-12**2 / 24, rel=1e-8, abs=0)
+    gradient = sr.compile(pair, "average_unavailability", [x, y], interval=4 * y).gradient(1e-12, 730)
+    assert gradient == pytest.approx([5 * 730**2 * 1e-12 / 12, 5 * 730 * 1e-24 / 12], rel=1e-8, abs=0)

@@ -77,3 +77,13 @@ def test_a_root_that_starts_at_a_kink_is_integrated_in_floats():
     delayed = sr.compile(part(sp.atan(sp.Max(sr.t - c, 0) ** b)), "reliability", [sr.t], {b: 0.5, c: 2})
     spent = mpmath.quad(lambda t: mpmath.atan(t**0.5), [0, 1])
     np.testing.assert_allclose(delayed([1, 2, 3]), [1, 1, math.exp(-spent)], rtol=1e-10)
+
+
+def test_a_pair_that_is_renewed_at_fixed_intervals():
+    pair = sr.Parallel(sr.Component("a", rate=1), sr.Component("b", rate=2))
+    renewed = part(sr.hazard(pair).subs(sr.t, sp.Mod(sr.t, c)))
+    survival = math.exp(-1) + math.exp(-2) - math.exp(-3)
+    in_one_cycle = -math.expm1(-1) - math.expm1(-2) / 2 + math.expm1(-3) / 3
+    assert sr.evaluate(renewed, "mttf", {c: 1}) == pytest.approx(in_one_cycle / (1 - survival), rel=1e-10)
+    late = survival**2 * (math.exp(-0.5) + math.exp(-1) - math.exp(-1.5))
+    assert float(sr.reliability(renewed).subs({c: 1, sr.t: 2.5})) == pytest.approx(late, rel=1e-10)

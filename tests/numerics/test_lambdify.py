@@ -8,6 +8,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 
 import symrel as sr
 
@@ -68,6 +69,17 @@ def test_an_expanded_voting_polynomial():
         (sp.Piecewise((sp.log(x), x > 0), (sp.Mod(x, y) + sp.ceiling(x), True)), (-2.5, 2), -0.5),
         (sp.uppergamma(x, y), (2.5, 3), mpmath.gammainc(2.5, 3)),
         (sp.erfinv(x) + sp.besselj(0, y), (0.5, 2), mpmath.erfinv(0.5) + mpmath.besselj(0, 2)),
+        (sp.exp(-x) * sp.besseli(0, x), (750, 0), mpmath.exp(-750) * mpmath.besseli(0, 750)),
+        (sp.exp(x) * sp.expint(1, x), (800, 0), mpmath.exp(800) * mpmath.e1(800)),
+        (sp.erfinv(1 - x), (1e-12, 0), special.erfcinv(1e-12)),
+        (sp.erfinv(1 - x), (1e-30, 0), special.erfcinv(1e-30)),
+        (sp.acosh(1 + x), (1e-300, 0), math.sqrt(2e-300)),
+        (sp.zeta(1 + x), (1e-30, 0), 1e30),
+        (sp.besselj(0, x / y), (1e15, 3), sp.besselj(0, sp.Rational(10**15, 3)).evalf(30)),
+        (sp.atanh(x / y), (3, 3), math.inf),
+        (sp.erfinv(x / 3), (3, 0), math.inf),
+        (sp.rf(x, y), (1e-12, 0.5), mpmath.rf(1e-12, 0.5)),
+        (sp.binomial(x, y), (1e-7, 1), 1e-7),
         (sp.exp(sp.I * x) + sp.exp(-sp.I * x), (1, 0), 2 * math.cos(1)),
         (sp.cosh(sp.sqrt(x)), (-4, 0), math.cos(2)),
         (

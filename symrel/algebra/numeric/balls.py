@@ -75,10 +75,13 @@ _MAY_VANISH = {"add", "sub", "complement", "log", "lgamma", "sin", "cos", "tan"}
 class BallRun:
     """Runs a program at the current precision, any number of times at one point.
 
-    Kernels work to `kernel_bits`, or on floats if that is None, and are called only once.
+    Kernels work to `kernel_bits`, or on floats if that is None, and are called only once. Beyond floats,
+    a slow one waits for a run at `input_bits`: an integrand takes its inputs as exact, however they cancel.
     """
 
-    def __init__(self, program: Program, kernel_bits: int | None) -> None:
+    def __init__(self, program: Program, kernel_bits: int | None, input_bits: int = 0) -> None:
+        self.input_bits = input_bits
+        self.beyond_floats: set[int] = set()
         self.program = program
         self.kernel_bits = kernel_bits
         self.calls: dict[int, list[Any]] = {}
@@ -119,7 +122,7 @@ class BallRun:
             return ZERO
         if op == "call":
             if position not in self.calls:
-                results = self._call(data, args)
+                results = self._call(data, args, position)
                 if results is None:
                     return [UNKNOWN] * data.outputs
                 self.calls[position] = results
@@ -137,7 +140,7 @@ class BallRun:
             return _zero_if_lost(a - b * self._whole_if_near(a / b).floor(), a)
         return BALL_FUNCTIONS[op](_zero_if_lost(a - b, a), ZERO)
 
-    def _call(self, kernel: Kernel, args: list[Any]) -> list[Any] | None:
+    def _call(self, kernel: Kernel, args: list[Any], position: int) -> list[Any] | None:
         """A kernel's outputs, or None if its inputs are not yet known well enough."""
         bits = self.kernel_bits or _FLOAT_BITS
         balls = [x for x in args if type(x) is not float]
@@ -146,18 +149,48 @@ class BallRun:
         known = min((x.rel_accuracy_bits() if x.is_finite() else 0 for x in balls), default=4 * bits)
         if known < (_SPARE_BITS if self.decisive else bits - _SPARE_BITS):
             return None
+        if kernel.steep:
+            return self._call_at_both_ends(kernel, args, bits + _SPARE_BITS)
         inherited = arb(1, (1, _CONDITION_BITS - min(known, 4 * bits)))
         if self.kernel_bits is None:
-            results = _on_floats(kernel, args)
+            results = None if position in self.beyond_floats else _on_floats(kernel, args)
             if results is not None:
                 if kernel.slow and _divides_by_kernel(self.program):
                     # A zero may be an underflow, which a quotient would bring back into sight.
                     results = [y or arb(0, _NEAR_UNDERFLOW) for y in results]
                 return _widened(results, inherited * arb(1, kernel.accuracy))
+            self.beyond_floats.add(position)
             bits += _SPARE_BITS
+        if kernel.slow and flint.ctx.prec < self.input_bits:
+            return None
         with precision(bits + 10):
             results = kernel.precise([to_mpf(x) for x in args])
         return _widened(results, inherited * arb(1, (1, -bits)))
+
+    def _call_at_both_ends(self, kernel: Kernel, args: list[Any], bits: int) -> list[Any] | None:
+        """The outputs at the centres of the inputs, widened by how far they move towards each one's edge."""
+        if self.decisive:
+            args = [x if type(x) is float else self._whole_if_near(x) for x in args]
+
+        def at(edge: int | None) -> list[Any]:
+            point = [to_mpf(x.upper() if i == edge else x) for i, x in enumerate(args)]
+            with precision(bits + 10):
+                return list(map(to_ball, kernel.precise(point)))
+
+        edges = (at(i) for i, x in enumerate(args) if type(x) is not float and not x.is_exact())
+        results = []
+        for centre, *others in zip(at(None), *edges, strict=True):
+            if type(centre) is not float:
+                moved = sum(abs(y - centre) for y in others if type(y) is not float)
+                centre = centre * arb(1, (1, -bits)) + arb(0, 2 * moved)
+            floats = [str(y) for y in (centre, *others) if type(y) is float]
+            alike = (
+                floats == floats[:1] * (1 + len(others)) if floats else centre.rel_accuracy_bits() >= bits - 2
+            )
+            if not (alike or self.decisive):
+                return None
+            results.append(centre)
+        return results
 
 
 def _divides_by_kernel(program: Program) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Sequence
 
 from symrel.algebra.numeric.differences import Operation, slopes
@@ -17,8 +18,14 @@ def _by_exponent(g: Graph, power: Term, base: Term) -> Term:
     return g.apply("where", g.apply("eq", base, 0), 0, power * g.apply("log", base))
 
 
+def weighted(g: Graph, weight: Term, term: Term) -> Term:
+    """The product, where a weight of zero also cancels what is not finite, and keeps its slope elsewhere."""
+    infinite = g.apply("eq", g.apply("lt", g.apply("abs", term), math.inf), 0)
+    return g.either(g.apply("eq", weight, 0) * infinite, g.zero, weight * term)
+
+
 def _log_power(g: Graph, x: Term, exponent: Term) -> Term:
-    return g.apply("where", g.apply("eq", exponent, 0), 0, exponent * g.apply("log", x))
+    return weighted(g, exponent, g.apply("log", x))
 
 
 def gamma_density(g: Graph, shape: Term, x: Term) -> Term:
@@ -108,6 +115,9 @@ def gradient(graph: Graph, result: Term, sources: Sequence[Term]) -> list[Term]:
         if term.op == "where":
             pass_on(term.args[1], weight, used * term.args[0])
             pass_on(term.args[2], weight, used * graph.apply("eq", term.args[0], 0))
+        elif term.op in ("min", "max"):
+            for position, arg in enumerate(term.args):
+                pass_on(arg, weight, used * _partial(term, position))
         elif term.op == "pick":
             call = term.args[0]
             weights_of_calls.setdefault(call, [graph.zero] * call.data.outputs)[term.data] = weight

@@ -18,6 +18,7 @@ _RELATIVE_STEP = 2.0**-7
 _FINE = (4 / 5, -1 / 5, 4 / 105, -1 / 280)
 _COARSE = (3 / 4, -3 / 20, 1 / 60, 0.0)
 _ROUNDING = 2e-16
+_PROBE = 2.0**-50
 
 
 def slopes(graph: Graph, kernel: Kernel, inputs: Sequence[Term], position: int) -> list[Term]:
@@ -61,6 +62,25 @@ class _Slope(Kernel):
                 values.append((b - a) / step)
                 errors.append((abs(c - 2 * b + a) + mpmath.ldexp(abs(a), 12 - mpmath.mp.prec)) / abs(step))
         return values + errors
+
+
+@dataclass(frozen=True)
+class Spread(Kernel):
+    """For error bounds: how far each output moves, per relative error in the inputs at `positions`."""
+
+    kernel: Kernel
+    positions: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outputs", self.kernel.outputs)
+
+    def floats(self, inputs: list[Array]) -> list[Array]:
+        here = np.array(self.kernel.floats(inputs))
+        total = np.zeros_like(here)
+        for position in self.positions:
+            moved = [x * (1 + _PROBE) if i == position else x for i, x in enumerate(inputs)]
+            total += abs(self.kernel.floats(moved) - here) / _PROBE
+        return list(total)
 
 
 @dataclass(frozen=True)

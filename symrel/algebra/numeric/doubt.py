@@ -9,6 +9,7 @@ import math
 from collections.abc import Collection, Sequence
 
 from symrel.algebra.numeric.derivatives import closed_partial
+from symrel.algebra.numeric.differences import Spread
 from symrel.algebra.numeric.graph import Graph, Term, in_order
 from symrel.algebra.numeric.library_errors import ROUNDING, flush_error, library_error
 
@@ -154,6 +155,8 @@ class _Analysis:
             return True
         if op == "uncertain" or not self.bounds.keys().isdisjoint(args):
             return False
+        if op == "call" and term.data.steep:
+            return self.exact.issuperset(args)
         if op in _PASSES_ON or op in ("call", "pick"):
             return True
         if self.strict:
@@ -218,6 +221,10 @@ class _Analysis:
             return graph.apply(
                 "max", *(self._relative_error(x) + self._beyond_first_order(x, self.floor) for x in args)
             )
+        if op == "pick" and (call := args[0]).data.steep and call in self.bounds:
+            inexact = tuple(i for i, x in enumerate(call.args) if x not in self.exact)
+            spread = graph.call(Spread(call.data, inexact), call.args)[term.data]
+            return self._size(term) + spread * self.bounds[call]
         if op == "pick":
             return self._size(term) * self.bounds.get(args[0], 1)
         errors = [self._error(arg) for arg in args]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import inspect
+import math
+import sys
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -25,6 +27,7 @@ class Foreign(Kernel):
 
     expression: sp.Basic
     symbols: tuple[sp.Symbol, ...]
+    steep: bool = False
     nonnegative = False
     accuracy = 3e-16
 
@@ -33,11 +36,8 @@ class Foreign(Kernel):
 
     def floats(self, inputs: list[Array]) -> list[Array]:
         with precision(64):
-            return [
-                np.array(
-                    [float(self.precise(list(map(mpmath.mpf, x)))[0]) for x in zip(*inputs, strict=True)]
-                )
-            ]
+            values = (self.precise(list(map(mpmath.mpf, x)))[0] for x in zip(*inputs, strict=True))
+            return [np.array(list(map(_in_range, values)))]
 
     def precise(self, inputs: list[Any]) -> list[Any]:
         bits, previous = mpmath.mp.prec, None
@@ -54,6 +54,12 @@ class Foreign(Kernel):
                     return [mpmath.re(value) if abs(mpmath.im(value)) <= margin else mpmath.nan]
                 previous = value
         return [mpmath.mpf(0) if abs(value) < mpmath.ldexp(1, -_EXTRA_BITS[-1] // 2) else mpmath.nan]
+
+
+def _in_range(value: Any) -> float:
+    """NaN for what floats cannot hold, since a later factor may bring it back into their range."""
+    held = not (value and mpmath.isfinite(value)) or sys.float_info.min <= abs(value) <= sys.float_info.max
+    return float(value) if held else math.nan
 
 
 def _value(expression: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
@@ -82,7 +88,7 @@ def _new_value(expression: sp.Basic, known: dict[sp.Basic, Any]) -> Any:
     real, imaginary = number.evalf(digits).as_real_imag() if isinstance(number, sp.Expr) else (number, number)
     if not (real.is_Number and imaginary.is_Number):
         raise Unsupported(f"there is no way to compute {type(expression).__name__} in numbers")
-    parts = [mpmath.mpmathify(part) for part in (real, imaginary)]
+    parts = [mpmath.mpmathify(part if part.is_finite else float(part)) for part in (real, imaginary)]
     return mpmath.mpc(*parts) if parts[1] else parts[0]
 
 
@@ -103,4 +109,6 @@ def _roots(coefficients: tuple[Any, ...], bits: int) -> list[Any]:
 def _to_sympy(value: Any, digits: int) -> sp.Expr:
     if mpmath.isint(value) and abs(value) < 1000:
         return sp.Integer(int(mpmath.re(value)))
+    # An argument keeps all its bits, or 1 + 1e-40 would land on a pole at 1.
+    digits = max(digits, mpmath.re(value).man.bit_length() // 3)
     return sp.Float(mpmath.re(value), digits) + sp.I * sp.Float(mpmath.im(value), digits)

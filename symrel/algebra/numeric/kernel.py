@@ -31,6 +31,8 @@ class Kernel:
     accuracy: float = 1e-13
     # Whether `precise` takes too long to be asked for hundreds of digits more than the result needs.
     slow: bool = False
+    # Whether it may magnify the errors of its inputs without limit, so that their effect must be measured.
+    steep: bool = False
 
     def floats(self, inputs: list[Array]) -> list[Array]:
         """The outputs at many points. Inputs are 1-D arrays of one length, and may be read-only.

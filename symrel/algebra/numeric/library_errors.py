@@ -63,7 +63,14 @@ def _binomial(graph: Graph, value: Term, n: Term, k: Term) -> Term:
     """Past a short product, it is the exponential of logarithms of factorials."""
     short = graph.apply("lt", k, 20) * graph.apply("eq", k, graph.apply("floor", k))
     size = graph.apply("abs", n) + graph.apply("abs", k)
-    return graph.apply("abs", value) * (40 + (1 - short) * size * _log_size(graph, size) * 3)
+    # The factor n - k + 1 and those above it are rounded, which counts where one of them nearly vanishes.
+    gap = n - k + 1
+    nearest = graph.apply("abs", gap - graph.apply("min", graph.apply("floor", gap + 0.5), 0))
+    whole = graph.apply("eq", n, graph.apply("floor", n)) * graph.apply("eq", k, graph.apply("floor", k))
+    logarithms = (1 - short) * size * _log_size(graph, size) * 3
+    return graph.apply("abs", value) * (
+        40 + logarithms + graph.apply("where", whole, 0, 2 * (size + 1) / nearest)
+    )
 
 
 def _with_roots(graph: Graph, value: Term, x: Term) -> Term:

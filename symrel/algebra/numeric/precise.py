@@ -29,6 +29,7 @@ BELOW_FLOATS = arb(sys.float_info.min) * arb((1, -60))
 # Bits beyond those wanted. At the last, what still cancels completely counts as zero.
 _EXTRA_BITS = (96, 512, 4096)
 _EXTRA_BITS_AT_LIMITS = (512, 4096, 16384, 65536)
+_BITS_INTO_SLOW_KERNELS = 4096
 _EXTRA_KERNEL_BITS = (24, 200, 1200)
 # How near a limit is approached: first only where an input is zero or infinite, and then in all inputs.
 _EDGE_BITS, _INNER_BITS = 1100, 200
@@ -124,7 +125,7 @@ def _settled(
         levels.insert(0, None)
     values: list[Any] = [None] * len(program.outputs)
     for kernel_bits in levels if kernels else [None]:
-        run = BallRun(program, kernel_bits)
+        run = BallRun(program, kernel_bits, _BITS_INTO_SLOW_KERNELS)
         aim = wanted if kernels or digits else 60
         for extra in extra_bits:
             with precision((kernel_bits or wanted) + extra):

@@ -11,8 +11,10 @@ from typing import Any
 
 import mpmath
 import numpy as np
+from flint import arb
 
 from symrel.algebra.numeric.arrays import Tape
+from symrel.algebra.numeric.ball_functions import UNKNOWN
 from symrel.algebra.numeric.balls import BallRun, precision, to_ball, to_mpf
 from symrel.algebra.numeric.doubt import ROUNDING, doubts
 from symrel.algebra.numeric.graph import Term
@@ -24,7 +26,10 @@ _MOST_FLOAT_STEPS = 10_000_000_000
 _MOST_PRECISE_STEPS, _MOST_STEPS_FOR_FLOATS = 30_000_000, 5_000_000
 _STEPS_PER_SAMPLE = 30
 _SAMPLES_TO_JUDGE = 100
+_VAST = arb((1, 10**9))
 _EXTRA_BITS = (64, 1024)
+# Beside a tiny b, as on the way to a limit, the slope of (exp(b t) - 1)/b cancels as deeply as b squared.
+_TINY, _EXTRA_BITS_IF_TINY = 2.0**-200, (64, 1024, 16384)
 
 
 @dataclass
@@ -147,6 +152,7 @@ class PreciseSampler(Sampler):
         self.bits = mpmath.mp.prec
         self.program = body.plain
         self.captured = [to_ball(x) for x in captured]
+        self.extra_bits = _EXTRA_BITS_IF_TINY if any(0 < abs(x) < _TINY for x in captured) else _EXTRA_BITS
         self.label = label
         allowed = _MOST_STEPS_FOR_FLOATS if for_floats.get() else _MOST_PRECISE_STEPS
         self.shared = _shared.get() or Shared(allowed)
@@ -181,11 +187,12 @@ class PreciseSampler(Sampler):
 
     def _balls(self, x: Any) -> list[Any]:
         run = BallRun(self.program, self.bits - 10)
-        for extra in _EXTRA_BITS:
+        for extra in self.extra_bits:
             with precision(self.bits + extra):
-                balls = run([to_ball(x), *self.captured], decisive=extra == _EXTRA_BITS[-1])
+                balls = run([to_ball(x), *self.captured], decisive=extra == self.extra_bits[-1])
             if all(
                 type(b) is float or (b.is_finite() and b.rel_accuracy_bits() > self.bits - 32) for b in balls
             ):
                 break
-        return balls
+        # A sample that is lost in so vast an error would pass for zero.
+        return [UNKNOWN if type(b) is not float and b.rad() > _VAST else b for b in balls]

@@ -6,7 +6,7 @@ That is just where its closed formula cancels, as for the mean unavailability ov
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from numpy.polynomial import legendre
 
@@ -48,9 +48,22 @@ def by_short_rule(
     short = graph.apply("le", upper, graph.apply("min", math.inf, *scales) * _MOST_SCALES)
     results = []
     for value, check in zip(applied(*(x.tolist() for x in legendre.leggauss(_NODES))), checks, strict=True):
-        error = graph.apply("abs", value - check)
         if keep_digits:
             graph.stable[value] = ()
-        agree = graph.apply("le", error, graph.apply("abs", value) * _AGREEMENT)
-        results.append(graph.either(agree * short, value, graph.constant(math.nan)))
+        results.append(_if_agreed(value, check, short))
     return tuple(results)
+
+
+def _if_agreed(value: Term, check: Term, short: Term) -> Term:
+    """Each slope is checked for itself, since t**k is smooth at k = 1 and its slope t log t is not."""
+    graph = value.graph
+
+    def partials(sources: Sequence[Term]) -> Iterator[tuple[Term, Term]]:
+        for source, *slopes in zip(
+            sources, *(graph.gradient(x, sources) for x in (value, check)), strict=True
+        ):
+            if slopes[0] is not graph.zero:
+                yield source, _if_agreed(slopes[0], slopes[1], short)
+
+    agree = graph.apply("le", graph.apply("abs", value - check), graph.apply("abs", value) * _AGREEMENT)
+    return graph.with_partials(graph.either(agree * short, value, graph.constant(math.nan)), partials)

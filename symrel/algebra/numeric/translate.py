@@ -205,18 +205,20 @@ class _Translator:
         if function.__name__ in ("expm1", "log1p") and not isinstance(expression, AppliedUndef):
             return graph.apply(function.__name__, *args)
         dummies = [sp.Dummy() for _ in args]
-        return self._call(function(*dummies), dummies, args)
+        return self._call(function(*dummies), dummies, args, steep=True)
 
     def foreign(self, expression: sp.Basic) -> Term:
         symbols = free_parameters(expression)
         return self._call(expression, symbols, [self.term(symbol) for symbol in symbols])
 
-    def _call(self, expression: sp.Basic, symbols: list[sp.Symbol], args: list[Term]) -> Term:
+    def _call(
+        self, expression: sp.Basic, symbols: list[sp.Symbol], args: list[Term], steep: bool = False
+    ) -> Term:
         from symrel.algebra.numeric.foreign import Foreign
 
         if unknown := sorted(str(call.func) for call in expression.atoms(AppliedUndef)):
             raise Unsupported(f"the function {unknown[0]} has no definition, so it has no numeric value")
-        return self.graph.call(Foreign(expression, tuple(symbols)), args)[0]
+        return self.graph.call(Foreign(expression, tuple(symbols), steep), args)[0]
 
     def _reduction(self, expression: sp.Basic) -> Term:
         graph = self.graph

@@ -11,7 +11,6 @@ from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, Unsupported, warn
 from symrel.measures.base import Measure
 from symrel.measures.dynamic.frequency import Frequency
-from symrel.measures.dynamic.interval import mean_term
 from symrel.measures.dynamic.up_and_down import UpAndDown, ratio
 from symrel.measures.formulas.structure import RESTATED
 from symrel.measures.lifetimes import resolve_time
@@ -117,8 +116,7 @@ class _AverageUnavailability(Measure):
         model, interval = _with_interval(system, silent(), options["interval"])
         if interval is sp.oo:
             return model.chance_terms(graph, None).fails
-        length, scales = graph.of(interval), model.time_scales(graph)
-        return mean_term(graph, lambda time: model.chance_terms(graph, time).fails, length, scales)
+        return model.average_term(graph, interval)
 
 
 def _with_interval(system: Node, record: Recorder, given: Any) -> tuple[UpAndDown, Expr]:

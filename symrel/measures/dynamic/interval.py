@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from math import factorial, gcd, nan
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy as sp
 from sympy import Expr
@@ -22,6 +22,15 @@ if TYPE_CHECKING:
 _AVERAGED_TERMS = 200
 _SHOWN_TERMS = 8
 _MOST_STRETCHES = 200
+_SMOOTH_SPANS = 6
+
+
+class Span(NamedTuple):
+    """From one test to the next, in shares of a length. `ages` gives each Mod as it runs on over the span."""
+
+    start: Expr
+    end: Expr
+    ages: dict[Expr, Expr]
 
 
 class Interval:
@@ -94,6 +103,26 @@ class Interval:
 
     def _stretches(self, curve: Expr, length: Expr) -> Iterator[tuple[Expr, Expr]]:
         """Cuts the curve at the tests that Mod(t, period) stands for. Each piece starts again at time 0."""
+        spans = self._between_tests(curve, length)
+        if not spans:
+            yield sp.S.One, curve
+        for start, end, ages in spans:
+            now = {self.time: self.time + start * length}
+            yield (
+                end - start,
+                curve.xreplace({age: sp.expand_mul(x.xreplace(now)) for age, x in ages.items()} | now),
+            )
+
+    def smooth_spans(self, curves: Sequence[Expr], alone: bool) -> list[Span]:
+        """A few spans with the mean of the whole, or none. With `alone`, only these curves vary in time."""
+        together = sp.Tuple(*curves)
+        length = self._cycle(together) if alone else self.length
+        spans = self._between_tests(together, length)
+        scale = length / self.length
+        return [Span(a * scale, b * scale, ages) for a, b, ages in spans] * (len(spans) <= _SMOOTH_SPANS)
+
+    def _between_tests(self, curve: sp.Basic, length: Expr) -> list[Span]:
+        """Empty where the tests are not at known shares of the length."""
         # Each age since a test, as the periods that have passed at the start, and that pass in the interval.
         phases: dict[Expr, tuple[Expr, Expr]] = {}
         for age in self._ages(curve):
@@ -101,16 +130,15 @@ class Interval:
             phases[age] = (passed.xreplace({self.time: sp.S.Zero}), sp.diff(passed, self.time) * length)
         known = all(a.is_Rational and b.is_Rational and 0 < b <= _MOST_STRETCHES for a, b in phases.values())
         if not phases or not known:
-            yield sp.S.One, curve
-            return
+            return []
         tests = {(k - a) / b for a, b in phases.values() for k in range(sp.floor(a) + 1, sp.ceiling(a + b))}
-        for start, end in pairwise([sp.S.Zero, *sorted(tests), sp.S.One]):
-            now = {self.time: self.time + start * length}
-            ages = {
-                age: sp.expand_mul(age.args[0].xreplace(now) - sp.floor(a + b * start) * age.args[1])
-                for age, (a, b) in phases.items()
-            }
-            yield end - start, curve.xreplace(ages | now)
+
+        def ages(start: Expr) -> dict[Expr, Expr]:
+            return {x: x.args[0] - sp.floor(a + b * start) * x.args[1] for x, (a, b) in phases.items()}
+
+        return [
+            Span(start, end, ages(start)) for start, end in pairwise([sp.S.Zero, *sorted(tests), sp.S.One])
+        ]
 
 
 def _mean_of_term(rate: Expr, power: int, length: Expr) -> Expr:

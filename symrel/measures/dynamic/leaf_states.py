@@ -63,6 +63,12 @@ def point_chance_terms(leaf: Node, graph: Graph, time_term: Term | None) -> Chan
         if time_term is not None:
             exponent = -both * graph.nonnegative(time_term)
             up, down = up + down * graph.apply("exp", exponent), down * -graph.apply("expm1", exponent)
+            # This is 0 too, but has the right first and second slopes.
+            onset = graph.exposure(rate, time_term) * (1 - graph.exposure(both, time_term) / 2)
+            up, down = (
+                graph.either(idle, graph.apply("complement", onset), up),
+                graph.either(idle, onset, down),
+            )
         return Chance(graph.nonnegative(up), graph.nonnegative(down))
     if solution := chain_with_repair(leaf):
         return Chance(*solution.terms(graph, time_term)[:2])

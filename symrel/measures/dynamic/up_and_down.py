@@ -19,7 +19,7 @@ from symrel.logic.walk import Chance, walk
 from symrel.markov.exact import Transient
 from symrel.measures.dynamic import state_model
 from symrel.measures.dynamic.by_chain import ChainSolution, Settled
-from symrel.measures.dynamic.interval import Interval
+from symrel.measures.dynamic.interval import Interval, Span, mean_term
 from symrel.measures.dynamic.leaf_states import chain_with_repair, point_chance, point_chance_terms
 from symrel.measures.formulas.structure import Formula, derive_structure, written_out
 from symrel.measures.formulas.textbook import WrittenOut
@@ -124,14 +124,40 @@ class UpAndDown:
             lambda: chain and Transient(chain.chain, length).of(chain.groups[1:], order=-1)[0],
         )
 
+    def average_term(self, graph: Graph, length: Expr) -> Term:
+        """A few spans between tests are laid over each other, which leaves an integrand with no jumps."""
+        from symrel.measures.numbers.units import life_by_probability
+
+        tested = {
+            x: q for x in self.leaves if (q := probability_of(x)) is not None and q.has(self.facts.time)
+        }
+        is_plain = length != 0 and not length.has(self.facts.time)
+        interval = Interval(length, self.facts.time, silent())
+        spans = interval.smooth_spans(list(tested.values()), not self.timed) if is_plain else []
+        whole, scales = graph.of(length), self.time_scales(graph)
+        if not spans:
+            return mean_term(graph, lambda time: self.chance_terms(graph, time).fails, whole, scales)
+
+        def during(span: Span, time: Term) -> Term:
+            width = span.end - span.start
+            then = graph.nonnegative(graph.of(span.start) * whole + graph.of(width) * time)
+            others = {
+                x: life_by_probability(q.xreplace(span.ages), graph, then).chance for x, q in tested.items()
+            }
+            return graph.of(width / spans[-1].end) * self.chance_terms(graph, then, others).fails
+
+        return mean_term(graph, lambda time: graph.sum(during(span, time) for span in spans), whole, scales)
+
     def leaf_terms(self, graph: Graph, time: Term | None) -> dict[Node, Chance[Term]]:
         return {leaf: point_chance_terms(leaf, graph, time) for leaf in self.leaves}
 
-    def chance_terms(self, graph: Graph, time: Term | None) -> Chance[Term]:
-        """With no time, in the steady state."""
+    def chance_terms(
+        self, graph: Graph, time: Term | None, given: Mapping[Node, Chance[Term]] | None = None
+    ) -> Chance[Term]:
+        """With no time, in the steady state. `given` replaces the chances of some leaves."""
         from symrel.measures.numbers.arithmetic import TermArithmetic
 
-        chances, arithmetic = self.leaf_terms(graph, time), TermArithmetic(graph)
+        chances, arithmetic = {**self.leaf_terms(graph, time), **(given or {})}, TermArithmetic(graph)
         walked: Mapping[Plan, Chance[Term]] = walk(self.decomposition, lambda u: chances[u.part], arithmetic)
         if isinstance(self.decomposition.root, Unit):
             return walked[self.decomposition.root]

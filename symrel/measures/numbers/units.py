@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symrel.algebra.exact import time_symbols
-from symrel.algebra.numeric.derivatives import gamma_density
+from symrel.algebra.numeric.derivatives import gamma_density, weighted
 from symrel.algebra.numeric.graph import Graph, Term
 from symrel.algebra.numeric.library_errors import gamma_roughness
 from symrel.logic.walk import Chance
@@ -78,7 +78,7 @@ def life(leaf: Node, graph: Graph, time: Term) -> Life:
     if (rate := constant_rate(leaf, graph)) is not None:
         return _by_hazard(exposure(-rate, time), lambda: rate)
     if (q := probability_of(leaf)) is not None:
-        return _by_probability(q, graph, time)
+        return life_by_probability(q, graph, time)
     if (law := law_of(leaf)) is not None:
         return law_life(law, graph, time)
     dynamic: Any = lifetime_of(leaf)
@@ -99,7 +99,7 @@ def _by_hazard(log_survival: Term, hazard: Callable[[], Term]) -> Life:
     return Life(chance, lambda: hazard() * chance.works, hazard, logarithm=log_survival)
 
 
-def _by_probability(q: sp.Expr, graph: Graph, time: Term) -> Life:
+def life_by_probability(q: sp.Expr, graph: Graph, time: Term) -> Life:
     clocks = () if q.is_Rational else time_symbols(q)
     bound = dict.fromkeys(clocks, time)
     fails = graph.nonnegative(graph.of(q, bound))
@@ -155,6 +155,8 @@ def _gamma(law: Gamma | Erlang, graph: Graph, time: Term) -> Life:
 
 def _lognormal(law: Lognormal, graph: Graph, time: Term) -> Life:
     sigma = graph.parameter(law.sigma)
+    if time is graph.zero:
+        return Life(Chance(graph.one, graph.zero), lambda: graph.zero)
     # One logarithm of a quotient, since ln t - mu would carry the rounding of two large numbers.
     age = time / graph.parameter(graph.apply("exp", law.mu))
     score = graph.apply("log", age) / (sigma * graph.apply("sqrt", 2))
@@ -186,21 +188,24 @@ def _by_formulas(law: Law, graph: Graph, time: Term) -> Life:
 
 
 def _hazard(law: Hazard, graph: Graph, time: Term) -> Life:
+    for integral in law.cumulative_hazard(_AGE).atoms(sp.Integral) if law.expr.has(sp.Mod) else ():
+        # The age since a renewal cancels, but its error is only that of the time.
+        if (age := integral.limits[-1][2]).has(sp.floor):
+            graph.stable[graph.of(age, {_AGE: time})] = (time,)
     end = end_of_life(law.expr, graph)
     if end is None:
         return _by_formulas(law, graph, time)
     # Past a pole, the antiderivative comes back from infinity, which a life does not.
     alive = graph.apply("max", graph.apply("lt", time, end), graph.apply("eq", end, math.inf))
 
-    def weighted(formula: sp.Expr) -> Term:
+    def term_by_term(formula: sp.Expr) -> Term:
         """A term with a weight of zero is zero, even where it has its pole."""
         pairs = (x.as_independent(_AGE, as_Add=False) for x in sp.Add.make_args(formula))
         return graph.sum(
-            graph.either(graph.apply("eq", weight, 0), graph.zero, graph.of(weight * rest, {_AGE: time}))
-            for weight, rest in pairs
+            weighted(graph, graph.of(weight), graph.of(rest, {_AGE: time})) for weight, rest in pairs
         )
 
-    spent, rate = weighted(law.cumulative_hazard(_AGE)), weighted(law.hazard(_AGE))
+    spent, rate = term_by_term(law.cumulative_hazard(_AGE)), term_by_term(law.hazard(_AGE))
     chance = surviving(-graph.nonnegative(graph.either(alive, spent, graph.constant(math.inf))))
     return Life(chance, lambda: graph.nonnegative(graph.either(alive, rate * chance.works, graph.zero)))
 

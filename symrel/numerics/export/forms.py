@@ -204,9 +204,19 @@ class Forms:
                 error = bound * ROUNDING / (graph.apply("abs", term) + tiny)
                 graph.labels[error] = "relative_error"
                 if may_be_infinite:
-                    error = graph.apply("where", graph.apply("eq", term, math.inf), 0, error)
+                    infinite = graph.apply("min", graph.apply("eq", term, math.inf), *self._nonzero(term))
+                    error = graph.apply("where", infinite, 0, error)
             sure.append(graph.apply("le", error, 10.0**-digits) if bound else graph.one)
         return sure
+
+    def _nonzero(self, term: Term) -> Iterator[Term]:
+        """That no factor is mere rounding, which would make a 0/0 look infinite."""
+        graph = term.graph
+        products = (x for x in in_order([term], self.known) if x.op in ("mul", "div") and x not in self.known)
+        sums = list({x: None for product in products for x in product.args if x.op in ("add", "sub", "neg")})
+        for total, bound in zip(sums, doubts(sums, self.known), strict=True):
+            if bound:
+                yield graph.apply("le", bound * (4 * ROUNDING), graph.apply("abs", total))
 
     def _tried(self, terms: Sequence[Term]) -> Array:
         """A row for each term, at equal values, fractions, whole numbers and values far apart."""
