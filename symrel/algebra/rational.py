@@ -161,7 +161,10 @@ class PolynomialRing(PairArithmetic):
         """Prefer 1 - c to c - 1, but n - 1 to 1 - n: counts are large, and other parameters often small."""
 
         # Asked about a number such as an integral, SymPy would work out its value.
-        counts = [not x.is_number and x.is_integer for x in self.generators]
+        counts = [
+            not x.is_number and (x.is_integer or getattr(x, "name", "") in ("n", "N"))
+            for x in self.generators
+        ]
 
         def prominence(term: tuple[Any, Any]) -> tuple[int, int]:
             powers = [(int(power), whole) for power, whole in zip(term[0], counts, strict=False)]

@@ -6,7 +6,9 @@ from typing import TypeVar
 import sympy as sp
 from sympy import Basic, Expr
 
+from symrel.algebra.jumps import has_moving_jump
 from symrel.algebra.unevaluated import Sum
+from symrel.errors import Unsupported
 
 Item = TypeVar("Item")
 
@@ -102,7 +104,23 @@ def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
         return node.func(inner[0], *node.limits) if single is None else single
     if isinstance(node, sp.Product):
         return node * Sum(sp.factor_terms(sp.together(inner[0] / node.function)), *node.limits)
+    if isinstance(node, sp.Integral) and has_moving_jump(node, variable):
+        raise Unsupported(
+            f"an integrand jumps at a point that moves with {variable.name}, so the derivative cannot be "
+            "taken under the integral; compare the values at two nearby settings instead"
+        )
+    if isinstance(node, sp.Integral) and node.has(sp.floor, sp.Mod) and list(map(len, node.limits)) == [3]:
+        return _slope_of_integral(node, variable)
     return sp.diff(node, variable)
+
+
+def _slope_of_integral(integral: sp.Integral, variable: sp.Symbol) -> Expr:
+    """Leibniz's rule, since SymPy leaves the derivative of a step standing."""
+    ((x, first, last),) = integral.limits
+    inner = sp.S.Zero if x == variable else derivative(integral.function, variable)
+    moving = [(end, sign * derivative(end, variable)) for end, sign in ((first, -1), (last, 1))]
+    ends = (slope * integral.function.subs(x, end) for end, slope in moving if slope != 0)
+    return sp.Add(0 if inner == 0 else integral.func(inner, (x, first, last)), *ends)
 
 
 def _slope_of_binomial_tail(tail: sp.Sum, variable: sp.Symbol) -> Expr | None:

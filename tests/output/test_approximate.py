@@ -135,3 +135,7 @@ def test_a_small_symbol_that_the_formula_lacks_is_pointed_out():
     assert sr.approximate({"a": x + x**2, "b": y}, "x") == {"a": x, "b": y}
     with pytest.warns(sr.SymrelWarning, match="not approximated"):
         sr.approximate(sp.exp(x), [y])
+
+
+def test_the_remainder_is_printed_last():
+    assert sr.latex(sr.approximate(exp(-a) - 1, [a], remainder=True)).startswith("-a + ")

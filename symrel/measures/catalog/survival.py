@@ -205,6 +205,14 @@ class _Rate(Measure):
 
 def _at_time(formula: Expr, time: sp.Symbol, at: Expr, measure: str) -> Expr:
     value = substitute_time(formula, time, at)
+    # SymPy takes 0 * 0**(shape - 1) to be 0, whatever the shape.
+    may_be_poles = [
+        x
+        for x in (formula.atoms(sp.Pow) if at == 0 else ())
+        if x.exp.free_symbols and not x.exp.is_nonnegative and x.base.xreplace({time: at}) == 0
+    ]
+    if may_be_poles and formula.xreplace({time: at, **dict.fromkeys(may_be_poles, sp.oo)}).has(sp.nan):
+        raise _is_a_limit(measure, at)
     if value.has(sp.nan, sp.zoo):
         if value.has(sp.nan):
             raise _is_a_limit(measure, at)

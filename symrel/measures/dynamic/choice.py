@@ -16,6 +16,7 @@ from symrel.measures.dynamic.lifetime import DynamicLifetime
 from symrel.model.dynamic import recovers
 from symrel.model.node import Node, bottom_up, transform
 from symrel.model.parts import Component
+from symrel.model.spellings import with_one_spelling
 from symrel.model.structure import Negating
 
 Result = TypeVar("Result")
@@ -32,7 +33,7 @@ def _once(build: Callable[[Node], Result], leaf: Node) -> Result:
     known, key = _known.setdefault(block, {}), (build, current_limits(), getattr(block, "notes", ()))
     if key not in known:
         # From a twin, since a result that held the block itself would keep it for ever.
-        known[key] = build(block.renamed(block.name))
+        known[key] = build(with_one_spelling(block.renamed(block.name)))
     return known[key]
 
 

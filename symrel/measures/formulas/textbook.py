@@ -59,7 +59,10 @@ class Textbook(Arithmetic[Expr]):
             and (base.q.bit_length() - 1) * exponent > _LONGEST_NUMBER_BITS
         ):
             raise _too_long()
-        return base**exponent
+        # SymPy 1.15 leaves (1/2)**n as it is.
+        return (
+            sp.Integer(base.q) ** -exponent if base.is_Rational and base.p == 1 < base.q else base**exponent
+        )
 
     def exactly(self, working: Expr, count: Expr, chance: Chance[Expr]) -> Expr:
         if not (

@@ -260,8 +260,8 @@ class Breaker:
         first, *rest = items_of(box)
         if width(box) <= room:
             return box
-        if isinstance(first, Atom) and first.kind == "text" and rest:
-            return row(first, self._named(fenced(row(*rest)), "C"))
+        if isinstance(first, Atom) and first.kind == "text":
+            return row(first, self._named(fenced(row(*rest)), "C")) if rest else box
         return self._named(box, "F")
 
     def _named(self, box: Box, letter: str) -> Box:

@@ -152,7 +152,8 @@ class Order:
     def terms(self, expression: sp.Expr) -> list[Product]:
         """The terms of a sum, simplest first, and with a positive one in front if there is any."""
         terms = self._natural_terms(expression)
-        first = next((i for i, term in enumerate(terms) if term.coefficient > 0), 0)
+        may_lead = (x.coefficient > 0 and not any(base.is_Order for base, _ in x.factors) for x in terms)
+        first = next((i for i, leads in enumerate(may_lead) if leads), 0)
         return [terms[first], *terms[:first], *terms[first + 1 :]]
 
     def _natural_terms(self, expression: sp.Expr) -> list[Product]:
