@@ -22,7 +22,7 @@ from symrel.checking.enclosure import (
     is_infinite,
     working_digits,
 )
-from symrel.checking.normal_form import Reduction, reduce_difference
+from symrel.checking.normal_form import Reduction, reduce_difference, with_like_integrals_joined
 from symrel.checking.operations import carried_out, one_spelling, written_out
 from symrel.checking.region import Region
 from symrel.checking.sampler import ENUMERATED_BITS, Sampler
@@ -127,7 +127,9 @@ class _Comparison:
         if self.formula is not None:
             self.formula = written_out(carried_out(self.formula))
             difference = one_spelling(self.claim) - one_spelling(self.formula)
-            self.reduction = reduce_difference(difference, binary=self.region.binary)
+            self.reduction = reduce_difference(
+                with_like_integrals_joined(difference), binary=self.region.binary
+            )
             if self.reduction.is_zero or self.claim == self.formula:
                 return Verdict("equal", "proof", None)
         return self._by_trials()

@@ -29,6 +29,7 @@ _SECONDS = 60
 _STEPS_PER_OPERATION = 4
 _MOST_INTEGRAL_STEPS = 1_000_000
 _SPECIAL_STEP = 4
+_ROOT_SUM_STEP = 20
 _LARGEST_SHAPE = 1_000
 _ROOT_SUM_COST = 10_000
 _INTEGRAL_DIGITS = 80
@@ -164,6 +165,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 }
 _SHORTFALLS: dict[Any, Callable[..., Ball]] = {
     sp.erf: lambda x: abs(x).erfc(),
+    sp.erfc: lambda x: (-x).erfc(),
     sp.tanh: lambda x: (-2 * abs(x)).exp(),
     sp.lowergamma: _moderate(lambda shape, x: x.gamma_upper(shape, regularized=1)),
 }
@@ -200,7 +202,8 @@ def _step_weight(node: Expr) -> int:
         # The cost of an incomplete gamma function grows with its shape.
         if shape.has(*bound) or any(abs(x) > _LARGEST_SHAPE for x in shape.atoms(sp.Rational)):
             raise TooLarge(_TOO_LONG)
-    return 1 + (_SPECIAL_STEP - 1) * len(special)
+    roots = [total for total in node.atoms(sp.RootSum) if total.has(*bound)]
+    return 1 + (_SPECIAL_STEP - 1) * len(special) + _ROOT_SUM_STEP * len(roots)
 
 
 class Enclosure:

@@ -36,9 +36,13 @@ class Kinks:
     def cell(self, point: Point) -> Cell:
         return tuple(_side(values, point) for _, values, _ in self.kinks)
 
-    def stations(self, base: Point, symbol: sp.Symbol, constants: list[Expr], whole: bool) -> list[Expr]:
-        """Values of one symbol: between all the zeros, and on those of equations."""
+    def stations(
+        self, base: Point, symbol: sp.Symbol, constants: list[Expr], whole: bool, edges: list[Expr]
+    ) -> list[Expr]:
+        """Values of one symbol: between all the zeros, those of `edges` too, and on those of equations."""
         zeros, exact = {sp.S.Zero}, []
+        for edge in (x for x in edges if symbol in x.free_symbols and not whole):
+            zeros.update(_polynomial_zeros(edge, symbol, base) or ())
         for kink, values, is_equation in self.kinks:
             if symbol in kink.free_symbols:
                 grid = {sign * x for x in (*_LADDER, *constants) for sign in (1, -1)} | zeros

@@ -7,6 +7,7 @@ left is a rational function, which FLINT cancels.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import combinations
 from math import gcd, lcm
 from typing import Any
 
@@ -24,6 +25,7 @@ _HIGHEST_DEGREE = 3_000
 _NOT_FINITE = frozenset((sp.oo, -sp.oo, sp.zoo, sp.nan))
 _LARGEST_FACTORED = 10**12
 _LONGEST_RESIDUAL = 300
+_MOST_INTEGRALS = 6
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,16 @@ def reduce_difference(difference: Expr, *, binary: bool = False) -> Reduction:
     if len(numerator) > _LONGEST_RESIDUAL:
         return Reduction(None, independent)
     return Reduction(ring.to_expr(numerator).xreplace(powers.meanings), independent)
+
+
+def with_like_integrals_joined(expression: Expr) -> Expr:
+    """Integrals over one range whose integrands are proved equal become the same integral."""
+    integrals = [node for node in subexpressions([expression]) if isinstance(node, sp.Integral)]
+    same: dict[Basic, Basic] = {}
+    for a, b in combinations(integrals, 2) if len(integrals) <= _MOST_INTEGRALS else ():
+        if a not in same and a.limits == b.limits and reduce_difference(a.function - b.function).is_zero:
+            same[b] = a
+    return expression.xreplace(same) if same else expression
 
 
 def may_be_multiplied_out(*expressions: Expr) -> bool:

@@ -55,12 +55,13 @@ def as_printed(span: Span, vocabulary: Vocabulary) -> list[Printed]:
 
 
 def _is_product(span: Span, unit: Unit, vocabulary: Vocabulary) -> bool:
-    """2 h is a product, and no time, where a parameter is named h. With no model, so is 2y."""
+    """2 h is a product, and no time, where a parameter is named h. With no model, so are 2y and 2/s^2."""
     if not vocabulary.open_ended:
         return _reading(span, vocabulary) is not None
     if "h" not in vocabulary.values and _HOURS.search(span.text):
         return False
-    return len(unit.label.strip("/ ")) <= 2 or bool(vocabulary.names.spelled(unit.label))
+    name = re.sub(r"^1\s*/|\^.*", "", unit.label).strip("/ ")
+    return len(name) <= 2 or bool(vocabulary.names.spelled(unit.label))
 
 
 def learn_letters(vocabulary: Vocabulary, items: list[Any]) -> None:

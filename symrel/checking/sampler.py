@@ -3,6 +3,7 @@
 import itertools
 import random
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 
 import sympy as sp
 from sympy import Expr
@@ -219,11 +220,17 @@ class Sampler:
                     bases += [point] * (len(bases) < _BASES)
                     yield point
 
+    @cached_property
+    def _edges(self) -> list[Expr]:
+        """The expressions at whose zeros the region ends."""
+        values = [(r.value, r.domain) for r in self.region.requirements if r.domain is not Domain.REAL]
+        return [x for x, _ in values] + [1 - x for x, domain in values if domain is Domain.PROBABILITY]
+
     def _moves(self, base: Point, cells: set[Cell]) -> Iterator[Point]:
         """`base` with one symbol changed. Where that is a count, the others may have to follow."""
         constants = self._constants(12)
         for symbol in (x for x in self.symbols if x in self.kinks.symbols):
-            for value in self.kinks.stations(base, symbol, constants, symbol in self.whole):
+            for value in self.kinks.stations(base, symbol, constants, symbol in self.whole, self._edges):
                 point = {**base, symbol: value}
                 if symbol not in self.whole:
                     yield point

@@ -210,7 +210,7 @@ class Operators:
         by = self.reader.product([replace(variable, scripts=[s for s in variable.scripts if s.kind == "_"])])
         if not operand or not by.is_Symbol:
             raise Refused("a derivative needs a formula, and a parameter to vary")
-        value = self.reader.product(operand)
+        value = self.reader.withheld.released(self.reader.product(operand))
         if value.is_Symbol and value != by and self.reader.names.open_ended:
             value = sp.Function(value.name)(by)
         return self.reader.withheld.screened(sp.Derivative(value, (by, count)))

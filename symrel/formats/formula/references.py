@@ -51,7 +51,19 @@ class References:
             value = self._new_symbol(name, atom.at)
             if any(script.kind == "'" for script in scripts):
                 value = sp.Function(value.name)(t)
-        return self.reader.scripted(value.expr if isinstance(value, sp.Lambda) else value, scripts), index
+        value = value.expr if isinstance(value, sp.Lambda) else value
+        return self.reader.scripted(self._with_indices(value), scripts), index
+
+    def _with_indices(self, meaning: sp.Expr) -> sp.Expr:
+        """In a sum over i, the i of "where p = a^i" is the index, unless it has a meaning of its own."""
+        bound = self.reader.bound
+        loose = (
+            (x for x in meaning.free_symbols if x.name not in self.names.values)
+            if bound and meaning.args
+            else ()
+        )
+        indices = {x: bound[x.name] for x in loose if x.name in bound and x != bound[x.name]}
+        return substituted(meaning, indices) if indices else meaning
 
     def _is_euler(self, scripts: list[Script], at: int) -> bool:
         if "e" not in self.names.values and "e" not in self.reader.bound:
