@@ -28,6 +28,8 @@ _LARGEST_BATCH = 2**14
 # Floats in one batch's parameters, and floats kept of all results for their quantiles.
 _MOST_DRAWN = 2**21
 _MOST_KEPT = 2**21
+# A quantile is no surer than the gap between two samples. The slope there is taken over this many errors.
+_ERRORS_FOR_A_SLOPE = 10
 _MOST_SAMPLES = 10**9
 _BITS = 30
 _MOST_DIMENSIONS = 21_201
@@ -186,7 +188,6 @@ class _Summary:
     count: int
     mean: float
     std: float
-    quantiles: Floats
     kept: Floats
 
 
@@ -236,8 +237,7 @@ class _Sampling:
         for key, array in answers.items():
             if (ordered := np.sort(array[~np.isnan(array)])).size:
                 kept = ordered[first::stride].copy()
-                quantiles = _quantiles(ordered, self.probabilities)
-                summaries[key] = _Summary(ordered.size, float(ordered.mean()), _std(ordered), quantiles, kept)
+                summaries[key] = _Summary(ordered.size, float(ordered.mean()), _std(ordered), kept)
         return summaries
 
 
@@ -245,6 +245,22 @@ def _std(values: Floats) -> float:
     """Scaled first, since the square of a probability of 1e-200 is no float."""
     scale = float(np.abs(values).max())
     return math.nan if not math.isfinite(scale) else scale and scale * float((values / scale).std())
+
+
+def _quantile_error(
+    share: float, quantile: float, batches: list[_Summary], values: Floats, root: float
+) -> float:
+    """From the scatter of each batch's share below the quantile, and the spacing of all the samples.
+
+    The batches' own quantiles would not do: a net evens out its own far more than those of the whole.
+    """
+    below = [np.searchsorted(x.kept, quantile, side="right") / x.kept.size for x in batches if x.kept.size]
+    step = math.hypot(float(np.std(below)) / root, 1 / values.size)
+    if math.isnan(step):
+        return step
+    reach = max(step, min(_ERRORS_FOR_A_SLOPE * step, share / 2, (1 - share) / 2))
+    low, high = _quantiles(values, np.clip([share - reach, share + reach], 0, 1)).tolist()
+    return 0.0 if low == high else (high - low) / (2 * reach) * step
 
 
 def _spread(batches: list[_Summary], work: _Sampling, key: Hashable) -> Spread:
@@ -256,15 +272,17 @@ def _spread(batches: list[_Summary], work: _Sampling, key: Hashable) -> Spread:
     values = np.sort(np.concatenate([batch.kept for batch in batches]))
     root = math.sqrt(len(batches) - 1) or math.nan
     shares = work.probabilities.tolist()
-    estimates = np.array([batch.quantiles for batch in batches]).T
+    quantiles = dict(zip(shares, _quantiles(values, work.probabilities).tolist(), strict=True))
     return Spread(
         measure=question.measure + f"[{state_name(key)}]" * (key is not None),
         unit=question.unit(),
         mean=mean,
         error=_std(np.array([batch.mean for batch in batches])) / root,
         std=math.hypot(*parts),
-        quantiles=dict(zip(shares, _quantiles(values, work.probabilities).tolist(), strict=True)),
-        quantile_errors={share: _std(each) / root for share, each in zip(shares, estimates, strict=True)},
+        quantiles=quantiles,
+        quantile_errors={
+            share: _quantile_error(share, x, batches, values, root) for share, x in quantiles.items()
+        },
         samples=count,
         dropped=work.batches * work.size - count,
         values=values,

@@ -172,3 +172,11 @@ def test_a_value_fixes_a_loaded_parameter(tmp_path):
     model = sr.load(deviates_file(tmp_path))
     fixed = {name: 0 for name in model.uncertainties if "uniform" not in name and "beta" not in name}
     assert sr.propagate(model, "unreliability", values=fixed).mean == pytest.approx(0.2 * 2 / 42, rel=1e-3)
+
+
+def test_the_errors_of_quantiles_match_their_scatter():
+    scores = []
+    for seed in range(30):
+        spread = sr.propagate(unit, "unreliability", {lam: D.uniform(0, 1)}, {"t": 1}, seed=seed)
+        scores += [(x + math.expm1(-p)) / spread.quantile_errors[p] for p, x in spread.quantiles.items()]
+    assert 0.4 < math.sqrt(np.mean(np.square(scores))) < 1.2
