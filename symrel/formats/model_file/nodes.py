@@ -6,11 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from symrel.errors import ModelError, ParseError, suggestion
+from symrel.errors import ModelError, ParseError, suggestion, warn
 from symrel.formats.model_file.calls import BLOCKS, LAWS_AND_BLOCKS, Call, Role, find_call
 from symrel.formats.model_file.entries import Entries, Entry
 from symrel.formats.model_file.lists import listed_parts
 from symrel.formats.model_file.parameters import FileParameters
+from symrel.formats.model_file.strays import stray_junctions, stray_states
 from symrel.formats.model_file.syntax import Syntax
 from symrel.formats.quantities import Quantity
 from symrel.formats.toml_source import KeyPath
@@ -25,6 +26,7 @@ _COLUMNS = {Role.EDGES: ("from", "to", "block"), Role.TRANSITIONS: ("from", "to"
 # Calls whose own `name` is not that of a block, and calls that solve a model as they are made.
 _TRANSFORMATIONS = ("common_cause", "without_repair", "to_markov", "lump")
 _SOLVING = ("as_exponential", "to_markov", "lump")
+_STRAYS_SHOWN = 5
 
 
 class EntryReader:
@@ -83,7 +85,7 @@ class EntryReader:
             marked = self.file_parameters.whole if role is Role.COUNT else self.file_parameters.signed
             marked.update(self.formulas.names_in(self._opened(syntax, role), as_count=role is Role.COUNT))
         elif role is Role.EDGES:
-            for _, _, block in self._rows(syntax, role):
+            for _, _, block, _ in self._rows(syntax, role):
                 self._survey(block, Role.BLOCK, path)
         elif role in (Role.BLOCK, Role.LAW):
             with self.entry.blamed(syntax.path):
@@ -161,7 +163,8 @@ class EntryReader:
                 pairs = (pair.items for pair in syntax.items)
                 return {_label(state): self._argument(share, Role.NUMBER, what) for state, share in pairs}
             if role is Role.EDGES:
-                return [(a, b, self._argument(x, Role.BLOCK, what)) for a, b, x in self._rows(syntax, role)]
+                rows = self._rows(syntax, role)
+                return [(a, b, self._argument(x, Role.BLOCK, what)) for a, b, x, _ in rows]
             if role is Role.FLAG:
                 if syntax.text.lower() not in ("true", "false"):
                     raise ParseError(f"{what} must be true or false")
@@ -199,6 +202,8 @@ class EntryReader:
                 given[key] = self._transitions(argument, Role.NUMBER if "clock" in bound else Role.RATE)
             else:
                 given[key] = self._argument(argument, call.role(key), f"{key} of {call.name}")
+        if call.name in ("markov_chain", "network"):
+            self._report_strays(bound, given)
         blocks = [x for item in inputs for x in _as_list(self._argument(item, Role.BLOCK, "an input"))]
         if call.name == "as_exponential":
             given.setdefault("name", name or f"{getattr(given['block'], 'name', None) or self.entry.name}_eq")
@@ -209,9 +214,26 @@ class EntryReader:
             return node.renamed(name)
         return node
 
+    def _report_strays(self, bound: dict[str, Syntax], given: dict[str, Any]) -> None:
+        if "edges" in given:
+            written, role = bound["edges"], Role.EDGES
+            ends = [(a, b) for a, b, _ in given["edges"]]
+            strays = stray_junctions(ends, given["source"], given["sink"], given.get("directed", False))
+        else:
+            written, role = bound["transitions"], Role.TRANSITIONS
+            initial = given["initial"] if isinstance(given["initial"], dict) else [given["initial"]]
+            strays = stray_states(list(given["transitions"]), initial, given.get("failed", ()))
+        paths = [path for *_, path in self._rows(written, role)] if strays else []
+        for stray in sorted(strays, key=lambda stray: not stray.is_plain_slip)[:_STRAYS_SHOWN]:
+            place = self.entry.source.place(paths[stray.row] or self.entry.path, str(stray.name))
+            message = f"{self.entry.label}: {stray.message}"
+            if stray.is_plain_slip:
+                raise ModelError(message, element=str(stray.name), place=place)
+            warn(f"{place}: {message}")
+
     def _transitions(self, syntax: Syntax, role: Role) -> dict[tuple[Hashable, Hashable], sp.Expr]:
         rates: dict[tuple[Hashable, Hashable], sp.Expr] = {}
-        for a, b, rate in self._rows(syntax, Role.TRANSITIONS):
+        for a, b, rate, _ in self._rows(syntax, Role.TRANSITIONS):
             what = f"the rate from {a} to {b}" + " under a clock" * (role is Role.NUMBER)
             with self.entry.blamed(rate.path):
                 if (a, b) in rates:
@@ -219,7 +241,9 @@ class EntryReader:
                 rates[a, b] = self._argument(rate, role, what)
         return rates
 
-    def _rows(self, syntax: Syntax, role: Role) -> Iterator[tuple[Hashable, Hashable, Syntax]]:
+    def _rows(
+        self, syntax: Syntax, role: Role
+    ) -> Iterator[tuple[Hashable, Hashable, Syntax, KeyPath | None]]:
         """Edges or transitions: a list of (from, to, x), or a table with keys such as "from -> to"."""
         columns = _COLUMNS[role]
         for row in _items(self._opened(syntax, role)) if syntax.kind != "table" else syntax.items:
@@ -230,7 +254,7 @@ class EntryReader:
                         f'write each row as [{", ".join(columns)}] or as "from -> to" = {columns[2]}'
                     )
                 ends = _label(cells[0]), _label(cells[1])
-            yield *ends, cells[2]
+            yield *ends, cells[2], row.path or syntax.path
 
 
 def _cells(row: Syntax, columns: tuple[str, ...]) -> list[Syntax]:
