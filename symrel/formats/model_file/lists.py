@@ -21,6 +21,7 @@ _KEYS = {
     "decimal": str,
     "strict": bool,
 }
+_NOTES = 5
 
 
 def listed_parts(entry: Entry, file_parameters: FileParameters) -> dict[str, Node]:
@@ -41,7 +42,12 @@ def listed_parts(entry: Entry, file_parameters: FileParameters) -> dict[str, Nod
         name: parameters.expand(parameters[name].formula) for name in parameters.names() if name != "t"
     }
     parameters.has_units = True
-    listed = load_parts(options.pop("file"), symbols=symbols, **options)
+    path = options.pop("file")
+    listed = load_parts(path, symbols=symbols, **options)
+    if listed.notes:
+        # A model has no other way to tell what was left out of it.
+        more = [f"symrel predict shows {len(listed.notes) - _NOTES} more."] * (len(listed.notes) > _NOTES)
+        warn(f"{path}: {' '.join([*listed.notes[:_NOTES], *more])}")
     parts = listed.components(parameters.time_unit.scale(HOUR))
     for name, label in file_parameters.labels.items():
         if label in ("K", "°F") and any(name in inventory(part).symbols for part in parts.values()):

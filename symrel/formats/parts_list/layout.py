@@ -42,7 +42,7 @@ class Layout:
         self.warnings = [
             f"{self.place}: {column.label} is not used; if it holds the {meant.replace('_', ' ')}, name it so"
             for column in unused
-            if (meant := vocabulary.resembled(column.header)) and meant not in self.columns
+            if (meant := vocabulary.resembled(column.header, self.columns))
         ]
         self._take_row_of_units()
         self.width = self._usual_width(sheet.delimiter)

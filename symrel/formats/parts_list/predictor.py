@@ -65,6 +65,8 @@ class Predictor:
                     or '; give "temperature", "load" or a factor such as "quality_factor"'
                 )
                 raise ModelError(f'there is no condition "{given}"{advice}', element=key)
+            if key in checked:
+                raise ModelError(f'the condition "{key}" is given twice, once as "{given}"', element=key)
             if isinstance(value, str):
                 own = next((family.inputs[key].unit for family in families if key in family.inputs), "")
                 try:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from symrel.errors import ParseError
+from symrel.formats.model_file.spelling import one_key_apart
 from symrel.formats.parts_list.cells import normalised
 from symrel.formats.parts_list.sheets import COMPLETE_HEADER, column_letter
 from symrel.formats.units import find_unit
@@ -74,6 +75,11 @@ _LONGEST_DESCRIPTION = 200
 _COSTLY_TO_MISS = ("quantity", "temperature", "load", "environment_factor", "quality_factor")
 _VAGUE_HEADERS = {"number": "quantity", "tj": "temperature"}
 _NEARLY = 0.84
+# Usual headers that happen to be one letter from a known one.
+_NO_SLIPS = {
+    *("bin", "case", "cont", "date", "gate", "kit", "lead", "mount", "pcb", "pic", "pin"),
+    *("po", "port", "rated", "rev", "rf", "risk", "tab", "va", "var", "vol"),
+}
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,25 @@ def _main_words(text: str) -> tuple[str, ...]:
 
 
 def _key(text: str) -> str:
-    return "".join(_words(text)).removesuffix("s") if len(text) > 3 else "".join(_words(text))
+    joined = "".join(_words(text))
+    return joined.removesuffix("s") if len(joined) > 3 else joined
+
+
+def _bare_name(header: str) -> str:
+    """A header without its unit."""
+    return _key(re.split(r"[(\[,%°/]", normalised(header))[0])
+
+
+def _is_typo(typed: str, word: str) -> bool:
+    """A swapped, doubled or missing letter. Unlike a wrong or extra one, that seldom gives a word."""
+    return typed != word and any(
+        typed in (word[:i] + word[i + 1 :], word[: i + 1] + word[i:], _swapped(word, i))
+        for i in range(len(word))
+    )
+
+
+def _swapped(word: str, i: int) -> str:
+    return word[:i] + word[i : i + 2][::-1] + word[i + 2 :]
 
 
 class Vocabulary:
@@ -176,14 +200,34 @@ class Vocabulary:
                 return *found, unit or _UNIT_IN_THE_NAME.get(" ".join(_words(name)), "")
         return None
 
-    def resembled(self, header: str) -> str | None:
-        """The meaning that one word of an unknown header has, as "Qty per board" has that of a quantity."""
-        if _key(header) in _VAGUE_HEADERS:
+    def resembled(self, header: str, columns: Mapping[str, Column]) -> str | None:
+        """A missing column that an unknown header may be, as "Qty fitted" or "Qry" may be the quantity."""
+        if near := self._near_spellings(header, columns):
+            return self._meanings[near[0]][0]
+        if _key(header) in _VAGUE_HEADERS and _VAGUE_HEADERS[_key(header)] not in columns:
             return _VAGUE_HEADERS[_key(header)]
-        meanings = (self._meanings.get(_key(word)) for word in _words(header) if len(word) > 2)
-        return next(
-            (found[0] for found in meanings if found and found[0] in _COSTLY_TO_MISS and not found[1]), None
-        )
+        words = [word for word in map(_key, _words(header[:80])) if len(word) > 2 and word not in _NO_SLIPS]
+        for key, (meaning, rank) in self._meanings.items():
+            is_missed = meaning in _COSTLY_TO_MISS and not rank and meaning not in columns
+            if is_missed and any(word == key or _is_typo(word, key) for word in words):
+                return meaning
+        return None
+
+    def _near_spellings(self, header: str, columns: Mapping[str, Column]) -> list[str]:
+        """The spellings one letter from an unknown header, under which its column would have been read."""
+        name = _bare_name(header)
+        if len(name) < 2 or name in _NO_SLIPS or name in self._meanings or self.may_describe(header):
+            return []
+        ranks = {key: found[1] for key, column in columns.items() if (found := self.meaning(column.header))}
+        return [
+            key
+            for key, (meaning, rank) in self._meanings.items()
+            # A row that needs its family and has none is refused in any case.
+            if meaning != "family"
+            and rank < ranks.get(meaning, rank + 1)
+            and len(key) > 2
+            and one_key_apart(name, key)
+        ]
 
     def score(self, cells: Sequence[str]) -> int:
         """How much a row looks like the header."""
@@ -210,11 +254,17 @@ class Vocabulary:
         return columns, unused
 
     def _refuse_a_slip(self, column: Column, columns: Mapping[str, Column]) -> None:
-        name = _key(re.split(r"[(\[,]", normalised(column.header))[0])
+        name = _bare_name(column.header)
+        if name in self._meanings:
+            return
         open_spellings = [
             key for key, (meaning, rank) in self._meanings.items() if meaning not in columns and not rank
         ]
         close = get_close_matches(name, open_spellings, n=1, cutoff=_NEARLY) if len(name) > 4 else []
+        # DPN is as often a distributor's part number, so it gets only a warning.
+        if not close and len(name) > 2 and name != "dpn":
+            near = self._near_spellings(column.header, columns)
+            close = [key for key in near if _is_typo(name, key) and not self._meanings[key][1]]
         if close:
             meant = self._meanings[close[0]][0].replace("_", " ")
             raise ParseError(
