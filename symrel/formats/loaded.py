@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
 from symrel.formats.parameters import Parameters
-from symrel.formats.units import unit_text
+from symrel.formats.units import Unit, unit_text
 from symrel.model.inventory import by_name
 from symrel.model.node import Node
 
@@ -42,6 +42,12 @@ class LoadedModel:
     _parameters: Parameters = field(repr=False)
     _places: Callable[[str], str | None] = field(repr=False)
     _read_again: Callable[[Mapping[str, Any]], LoadedModel] | None = field(default=None, repr=False)
+    # The parameters that the file writes in another unit than the one that their values are in.
+    _converted: frozenset[str] = field(default=frozenset(), repr=False)
+    # The parameters whose values stay in a unit of their own, such as FIT, and not in `time_unit`.
+    _own_units: Mapping[str, Unit] = field(default_factory=dict, repr=False)
+    # The formulas that came from built-in laws of Open-PSA, each with its tag and its arguments.
+    _built_ins: Mapping[sp.Expr, tuple[str, Sequence[sp.Expr]]] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(

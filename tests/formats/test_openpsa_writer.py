@@ -7,7 +7,7 @@ import symrel as sr
 from symrel import Component, Copies, Parallel, Series
 from symrel.examples import example_path
 from tests.support.needs import needs
-from tests.support.openpsa import scram_probability
+from tests.support.openpsa import event, gate, parameter, scram_probability, tag, uses, write_tree
 from tests.support.systems import enumerated_unreliability, random_system
 
 lam, mu = sr.symbols("lambda mu")
@@ -60,6 +60,59 @@ def test_a_repairable_part_gives_its_unavailability(tmp_path):
     with pytest.warns(sr.SymrelWarning, match="point_unavailability"):
         path = written(tmp_path, Component("a", rate=1e-3, repair=9e-3))
     assert scram_probability(path) == pytest.approx(0.1)
+
+
+TIME = "<system-mission-time/>"
+TESTS = [
+    (1e-4, 720, 0),
+    (1e-4, 0.02, 720, 100),
+    (1e-4, 0.02, 720, 9000),
+    (1e-4, 2e-4, 0.02, 720, 100, 0.01, 4, '<bool value="false"/>', 0.9, 0.01),
+    (tag("mul", 2, '<parameter name="rate"/>'), 0, 0.02, 720, 0, 0, 150, '<bool value="true"/>', 0.9, 0),
+]
+
+
+@needs("scram")
+@pytest.mark.parametrize(
+    ("form", "use", "time"),
+    [
+        *((form, "alone", 8760) for form in range(4)),
+        *((1, use, 1000) for use in ("scaled", "in a sum", "as a parameter")),
+        (4, "in a sum", 1000),
+    ],
+)
+def test_a_periodic_test_is_written_back(tmp_path, form, use, time):
+    law = tag("periodic-test", *TESTS[form], TIME)
+    forms = {"alone": law, "scaled": tag("mul", 0.5, law), "in a sum": tag("div", tag("add", 0.1, law), 2)}
+    source = write_tree(
+        tmp_path,
+        gate("g", tag("or", uses("a", "b"))),
+        event("a", forms.get(use, '<parameter name="p"/>')),
+        event("b", 1e-3),
+        parameter("rate", tag("div", '<parameter name="base"/>', 3)),
+        parameter("base", 1e-4),
+        parameter("p", law),
+    )
+    model = sr.load(source, values={"t": time})
+    path = written(tmp_path, model)
+    expected = scram_probability(source, "--mission-time", str(time))
+    assert scram_probability(path) == pytest.approx(expected, rel=1e-5)
+    assert read_back(path) == pytest.approx(sr.evaluate(model.system, "unreliability", model.values))
+
+
+def test_a_periodic_test_is_written_out_where_only_its_formula_is_known(tmp_path):
+    source = write_tree(tmp_path, gate("g", uses("a")), event("a", tag("periodic-test", *TESTS[1], TIME)))
+    model = sr.load(source)
+    with pytest.warns(sr.SymrelWarning, match='part "a".*the loaded model'):
+        path = written(tmp_path, model.system, model.values)
+    assert read_back(path) == pytest.approx(read_back(source))
+
+
+@needs("scram")
+def test_a_condition_with_cases_in_it(tmp_path):
+    late = sp.ITE(sr.t > 100, lam > 1, lam < 1)
+    path = written(tmp_path, Component("a", q=sp.Piecewise((0.25, late), (0.5, True))), {lam: 2})
+    assert scram_probability(path) == read_back(path) == 0.25
 
 
 def test_a_model_in_years_is_written_for_hours(tmp_path):

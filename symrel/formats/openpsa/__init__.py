@@ -21,7 +21,6 @@ def to_openpsa(
     from symrel.formats.openpsa.writer import write_openpsa
 
     if isinstance(system, LoadedModel):
-        return write_openpsa(
-            system.system, {**system.values, **(values or {})}, title or system.title, system.time_unit
-        )
-    return write_openpsa(system, values, title, None)
+        given = {**system.values, **(values or {})}
+        return write_openpsa(system.system, given, title or system.title, system.time_unit, system._built_ins)
+    return write_openpsa(system, values, title, None, {})

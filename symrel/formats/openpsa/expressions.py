@@ -65,6 +65,8 @@ class Expressions:
         self.own_units: dict[str, Unit] = {}
         # The element that each parameter comes from.
         self.origins: dict[str, Element] = {}
+        # What each formula of a built-in law was made from, so that it can be written back as that law.
+        self.built_ins: dict[sp.Expr, tuple[str, Sequence[sp.Expr]]] = {}
         self._settings = dict(settings)
         self._numbers: dict[str, sp.Expr] = {}
         self._converted: dict[str, None] = {}
@@ -184,7 +186,9 @@ class Expressions:
                 return self.parameters[name]
             if tag in BUILT_INS:
                 law, arguments = self._law(element, owner, depth)
-                return combine(law.probability, arguments)
+                probability, expand = combine(law.probability, arguments), self.parameters.expand
+                self.built_ins[expand(probability.formula)] = tag, [expand(x.formula) for x in arguments]
+                return probability
             if tag not in OPERATIONS:
                 raise self.definitions.unknown(element, _TAGS, "an expression")
             count, operation = OPERATIONS[tag]
@@ -324,7 +328,9 @@ class Expressions:
                 return Component(event.name, rate=self.parameters.rate(rate, event.name))
             if content.tag == "Weibull" and given[2] == 0:
                 return Component(event.name, law=Weibull(given[0] * t / time, given[1]))
-        return Component(event.name, q=law.probability(*given, time))
+        part = Component(event.name, q=law.probability(*given, time))
+        self.built_ins[part.q] = content.tag, [*given, time]
+        return part
 
     def part_with_probability(self, event: Defined, probability: Quantity) -> Component:
         if probability.estimate is not None:

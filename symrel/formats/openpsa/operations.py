@@ -42,6 +42,11 @@ def _plain(operation: Callable[..., Expr]) -> Operation:
     return lambda operands: combine(operation, operands)
 
 
+def _extreme(kind: Callable[..., Expr]) -> Operation:
+    # SymPy takes minutes to compare a formula with cases, such as a periodic test, and learns nothing.
+    return _plain(lambda *x: kind(*x, evaluate=not any(each.has(sp.Piecewise) for each in x)))
+
+
 def _function(name: str) -> Operation:
     return lambda operands: quantities.function(name, FUNCTIONS[name], operands)
 
@@ -58,8 +63,8 @@ OPERATIONS: dict[str, tuple[int | None, Operation]] = {
     "sqrt": (1, _plain(sp.sqrt)),
     "abs": (1, _plain(sp.Abs)),
     "mod": (2, _plain(_remainder)),
-    "min": (None, _plain(sp.Min)),
-    "max": (None, _plain(sp.Max)),
+    "min": (None, _extreme(sp.Min)),
+    "max": (None, _extreme(sp.Max)),
     "mean": (None, _plain(lambda *x: sp.Add(*x) / len(x))),
     **{name: (1, _function(name)) for name in FUNCTIONS},
     "not": (1, _truth(lambda x: sp.Not(_is_true(x)))),

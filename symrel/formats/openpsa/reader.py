@@ -1,6 +1,7 @@
 """From Open-PSA files to a model: gates, events and common-cause groups."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -40,7 +41,7 @@ def read_openpsa(
     title = _title(definitions.roots, definitions.trees, chosen) or Path(file).stem
     model = LoadedModel.of(chosen.value, expressions.parameters, title, places)
     model.units.update({name: unit.label for name, unit in expressions.own_units.items()})
-    return model
+    return replace(model, _own_units=expressions.own_units, _built_ins=expressions.built_ins)
 
 
 class _Places:

@@ -12,7 +12,7 @@ from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported, warn
 from symrel.formats.openpsa import DEFAULT_MISSION_TIME, MISSION_TIME_MARK
 from symrel.formats.openpsa.documents import Element
-from symrel.formats.openpsa.written_expressions import ExpressionWriter, tag
+from symrel.formats.openpsa.written_expressions import BuiltIns, ExpressionWriter, tag
 from symrel.formats.units import HOUR, time_unit_named
 from symrel.model.inventory import by_name, checked_system, inventory, missing_values
 from symrel.model.node import Node
@@ -29,7 +29,11 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_openpsa(
-    system: Node, values: Mapping[Any, Any] | None, title: str | None, time_unit: str | None
+    system: Node,
+    values: Mapping[Any, Any] | None,
+    title: str | None,
+    time_unit: str | None,
+    built_ins: BuiltIns,
 ) -> str:
     facts = checked_system(system)
     bound = facts.bind(values)
@@ -39,7 +43,7 @@ def write_openpsa(
         raise missing_values(missing, [name for name in by_name(values) if name not in facts.symbols])
     counts = {symbol: bound[symbol] for symbol in facts.counts}
     hours = sp.Rational(time_unit_named(time_unit or "h").scale(HOUR))
-    tree = _TreeWriter(bound, bound.pop(facts.time, None), hours)
+    tree = _TreeWriter(bound, bound.pop(facts.time, None), hours, built_ins)
     tree.add(unroll(system.subs(counts) if counts else system))
     root = tag(
         "opsa-mef",
@@ -87,11 +91,13 @@ class _Names:
 
 
 class _TreeWriter:
-    def __init__(self, values: Mapping[sp.Symbol, sp.Expr], time: sp.Expr | None, hours: sp.Expr) -> None:
+    def __init__(
+        self, values: Mapping[sp.Symbol, sp.Expr], time: sp.Expr | None, hours: sp.Expr, built_ins: BuiltIns
+    ) -> None:
         self.values = values
         self.gates: list[Element] = []
         self.data: list[Element] = []
-        self._time, self._hours = time, hours
+        self._time, self._hours, self._built_ins = time, hours, built_ins
         self._constants: dict[bool, Reference] = {}
 
     def add(self, system: Node) -> None:
@@ -136,7 +142,7 @@ class _TreeWriter:
             self.data.append(
                 tag("define-parameter", *label, ExpressionWriter.number(self.values[symbol]), name=name)
             )
-        return ExpressionWriter(identifiers, clock_name, self._hours)
+        return ExpressionWriter(identifiers, clock_name, self._hours, self._built_ins)
 
     def _node(self, node: Node, inputs: list[Reference]) -> Reference:
         if isinstance(node, Component):
