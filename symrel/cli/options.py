@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import click
@@ -68,13 +68,23 @@ def _decorated(command: Callback, *decorators: Decorator) -> Callback:
 
 def assignments(pairs: Sequence[str], flag: str) -> dict[str, str]:
     """Split each NAME=VALUE of a repeated flag."""
-    found = {}
+    found: dict[str, str] = {}
     for pair in pairs:
         name, equals, value = pair.partition("=")
         if not (equals and name.strip() and value.strip()):
             raise click.UsageError(f'{flag} takes NAME=VALUE, not "{pair}"')
-        found[name.strip()] = value.strip()
+        if (first := found.setdefault(name.strip(), value.strip())) != value.strip():
+            raise click.UsageError(f'{flag} gives "{name.strip()}" twice, as {first} and as {value.strip()}')
     return found
+
+
+def require_one_spelling(names: Iterable[str], flag: str) -> None:
+    from symrel.formats.formula.names import canonical_name
+
+    spellings: dict[str, str] = {}
+    for name in names:
+        if (first := spellings.setdefault(canonical_name(name), name)) != name:
+            raise click.UsageError(f'{flag} gives one name twice, as "{first}" and as "{name}"')
 
 
 def takes_limit(name: str) -> Decorator:
@@ -108,6 +118,9 @@ def takes_model(*, required: bool = True) -> Decorator:
 
             with limits(**{name: rest.pop(f"max_{name}") for name in _BOUNDED}):
                 model = load(*paths, top=top, values=values, encoding=encoding) if paths else None
+                # Open-PSA may define two names that a model file takes for one.
+                if len(values) > 1 and model is not None and not all(map(model.place, values)):
+                    require_one_spelling(values, "--set")
                 try:
                     return command(model=model, **rest)
                 except SymrelError as error:
@@ -153,7 +166,7 @@ def takes_measures(command: Callback) -> Callback:
         flags = {name: rest.pop(name) for name in _MEASURE_OPTIONS}
         given = {name: text for name, text in flags.items() if text is not None}
         given |= {"relative": "true"} if relative else {}
-        return command(measures=read_requests(measures, given, rest["model"]), **rest)
+        return command(measures=read_requests(measures, given, rest["model"], _varied(rest)), **rest)
 
     measure_help = 'Such as reliability, mttf, availability or "moment(order=2)".'
     return _decorated(
@@ -173,6 +186,13 @@ def takes_measures(command: Callback) -> Callback:
         ),
         _shared(_MEASURES, "--relative", is_flag=True, help="For sensitivity: give the elasticity."),
     )
+
+
+def _varied(arguments: Mapping[str, Any]) -> list[str]:
+    """The names that --vary, --each, --range, --over and --for leave open."""
+    texts = [text for key in ("axes", "each", "ranges") for text in arguments.get(key, ())]
+    texts += [arguments[key] for key in ("over", "unknown") if arguments.get(key)]
+    return [text.partition("=")[0].strip() for text in texts]
 
 
 def takes_format(command: Callback) -> Callback:

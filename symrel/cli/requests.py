@@ -1,7 +1,7 @@
 """Which measures a command is asked for, and with which options."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ from symrel.model.structure import Negating
 
 # The options that are formulas, with the power of time of each.
 _FORMULAS = {"at": 1, "interval": 1, "order": 0, "s": -1}
+_VARIABLE = ("interval", "order")
 _NAMES = ("of", "wrt")
 _CALL = re.compile(r"\s*([\w -]+?)\s*(?:\((.*)\))?\s*", re.S)
 _ARGUMENT = re.compile(r"""(?:[^,()'"]|'[^']*'|"[^"]*"|\([^()]*\))+""")
@@ -38,8 +39,20 @@ class Request:
         return f"{self.name}({self.written})" if self.written else self.name
 
 
-def read_requests(texts: Sequence[str], flags: Mapping[str, str], model: LoadedModel | None) -> list[Request]:
-    """Each flag goes to the measures that take it. With flags but no measure, the defaults are meant."""
+def read_requests(
+    texts: Sequence[str], flags: Mapping[str, str], model: LoadedModel | None, varied: Collection[str] = ()
+) -> list[Request]:
+    """Each flag goes to the measures that take it. With flags but no measure, the defaults are meant.
+
+    An option that is `varied` needs no flag, and becomes a symbol of its own name.
+    """
+    freed = [x for x in _VARIABLE if x in varied and model is not None and x not in model.symbols]
+    for name in freed:
+        if flags.get(name, name) != name:
+            raise ModelError(f'"{name}" is varied or solved for, so it cannot also be given with --{name}')
+        # The file's own measures may have the option already.
+        if texts or flags or not any(name in text for text in getattr(model, "measures", ())):
+            flags = {**flags, name: name}
     if flags and not texts and model is not None:
         texts = _implied(flags) or model.measures or _default_names(model, timed=True)
     texts = [piece for text in texts for piece in _listed(text)]
@@ -138,7 +151,7 @@ def _formula(option: str, text: str, model: LoadedModel) -> sp.Expr:
         if (
             error.element == text
             and text.isidentifier()
-            and (len(text) == 1 or not nearest(text, model.symbols))
+            and (len(text) == 1 or text == option or not nearest(text, model.symbols))
         ):
             return sp.Symbol(text, positive=True)
         error.message, error.element = f"--{option}: {error.message}", None

@@ -17,17 +17,13 @@ _USUAL_POINTS = 11
 _MOST_POINTS = 10**7
 
 
-def _values(model: LoadedModel, name: str, texts: list[str]) -> list[float]:
-    from symrel.studies.question import parameter_values
-
-    return parameter_values(model, name, texts, f'a value of "{name}"').tolist()
-
-
 def read_span(model: LoadedModel, name: str, text: str, flag: str) -> tuple[float, float]:
+    from symrel.cli.typed_values import read_values
+
     ends = text.split(":")
     if len(ends) != 2:
         raise click.UsageError(f'{flag} takes LOW:HIGH, not "{text}"')
-    low, high = _values(model, name, ends)
+    low, high = read_values(model, name, ends, flag)
     return low, high
 
 
@@ -39,10 +35,11 @@ def read_grid(model: LoadedModel, pairs: Sequence[str], flag: str) -> dict[str, 
 def _axis(model: LoadedModel, name: str, text: str, flag: str) -> Any:
     import numpy as np
 
+    from symrel.cli.typed_values import read_list
     from symrel.model.inventory import inventory
 
     if ":" not in text:
-        return _values(model, name, text.split(";" if ";" in text else ","))
+        return read_list(model, name, text, flag)
     fields = [field.strip() for field in text.split(":")]
     is_log = fields[-1] == "log"
     count = fields[2 : len(fields) - is_log]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from symrel.cli import NOT_RIGHT, PAST_A_LIMIT
-from symrel.cli.options import Command, assignments, takes_measures, takes_model
+from symrel.cli.options import Command, assignments, require_one_spelling, takes_measures, takes_model
 from symrel.cli.output import echo, echo_json
 from symrel.errors import ParseError, SymrelError
 
@@ -83,6 +83,7 @@ def command(
     if steps + equations + len(measures) > 1:
         raise click.UsageError("give just one of -m MEASURE, --steps and --equations")
     meanings = assignments(notation, "--notation")
+    require_one_spelling(meanings, "--notation")
     mode = "steps" if steps else "equations" if equations else measures[0] if measures else None
     sources = [_source(claim, claim_encoding) for claim in claims]
     if len(sources) == 2 and mode is None and model is None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from symrel.cli.options import Command, assignments, takes_measures, takes_model
+from symrel.cli.options import Command, assignments, require_one_spelling, takes_measures, takes_model
 from symrel.cli.output import echo, wrote
 from symrel.errors import TooLarge, Unsupported, warn
 
@@ -77,6 +77,7 @@ def _document_options(style: dict[str, Any], suffix: str) -> dict[str, Any]:
         options["standalone"] = False
     if "symbols" in options:
         options["symbols"] = assignments(options["symbols"], "--symbol")
+        require_one_spelling(options["symbols"], "--symbol")
     return options
 
 

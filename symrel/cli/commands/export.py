@@ -57,7 +57,7 @@ def command(
     """
     from symrel.cli.requests import default_requests
     from symrel.files import write_whole
-    from symrel.numerics.export import export
+    from symrel.numerics.export import export_with_notes
 
     if language == "openpsa" or (language is None and output and output.suffix.lower() == ".xml"):
         from symrel.formats.openpsa import to_openpsa
@@ -73,15 +73,9 @@ def command(
         request = (measures or default_requests(model, timed=True))[0]
         args = _arguments(model, request, arguments)
         values = model.values if args else _counts(model)
-        source = export(
-            model.system,
-            request.name,
-            args or None,
-            values,
-            language,
-            name=name,
-            path=output,
-            **request.options,
+        notes = _units(model, request)
+        source = export_with_notes(
+            model.system, request.name, args or None, values, language, name, output, request.options, notes
         )
     if output is None:
         echo_data(source)
@@ -98,6 +92,23 @@ def _arguments(model: LoadedModel, request: Request, texts: tuple[str, ...]) -> 
         if name not in known:
             raise ModelError(f'--args names "{name}", which is no parameter{suggestion(name, known)}')
     return names
+
+
+def _units(model: LoadedModel, request: Request) -> list[str]:
+    """The code holds bare numbers, which may be in other units than the file was written in."""
+    from symrel.measures.base import find_measure
+    from symrel.model.inventory import inventory
+
+    notes = []
+    if model.time_unit is not None:
+        notes.append(f"Times are in {model.unit(1)}, and rates in {model.unit(-1)}.")
+    used, usual = inventory(model.system).symbols, (model.unit(1), model.unit(-1))
+    notes += [f"{x} is in {unit}." for x, unit in model.units.items() if x in used and unit not in usual]
+    measure = find_measure(request.name)
+    if unit := model.unit(measure.time_power(model.system, **measure.options(request.options))):
+        notes.append(f"The result is in {unit}.")
+    # The comment is kept in ASCII.
+    return [" ".join(notes).replace("°", "deg ")] if notes else []
 
 
 def _counts(model: LoadedModel) -> dict[str, object]:

@@ -9,6 +9,7 @@ import click
 from symrel.cli.options import Command, takes_measures, takes_model
 from symrel.cli.output import echo, echo_json
 from symrel.cli.varying import read_span, single_request
+from symrel.errors import TooLarge
 
 if TYPE_CHECKING:
     from symrel.cli.requests import Request
@@ -34,7 +35,12 @@ def command(
     request = single_request(model, measures)
     question = Question.of(model, request.name, None, request.options, [unknown])
     span = None if between is None else read_span(model, unknown, between, "--between")
-    found = solve_for(model, request.name, target, unknown=unknown, between=span, **request.options)
+    try:
+        found = solve_for(model, request.name, target, unknown=unknown, between=span, **request.options)
+    except TooLarge as error:
+        if span is None:
+            error.message += "; if the search went too far, bound it with --between"
+        raise
     if as_json:
         echo_json({unknown: found})
     else:

@@ -33,6 +33,8 @@ class FileParameters:
         self.signed: set[str] = set()
         # Units that are not of time, which are shown but never converted.
         self.labels: dict[str, str] = {}
+        # The times and rates that the file writes in another unit than its own, where a bare number misleads.
+        self.converted: set[str] = set()
         self._declared = list({**entries.parameters, **entries.uncertainties})
         self._require_distinct()
         # A file that defines no parameter is purely symbolic, and needs no list of its symbols.
@@ -100,8 +102,7 @@ class FileParameters:
         if not isinstance(value, str):
             return read_setting(self.parameters, name, value, power)
         setting = read_setting(self.parameters, name, value.removesuffix(self.labels.get(name, "")), power)
-        # The time t is shown with each result, so a slip in its unit is seen.
-        if power and name != "t" and not setting.stated and setting.formula != 0 and self._is_converted(name):
+        if name in self.converted and not setting.stated and setting.formula != 0:
             unit = unit_text(self.parameters.time_unit.label, power)
             warn(f"{name}={value} has no unit, so it is in {unit}, though the file gives it in another unit")
         return setting
@@ -122,6 +123,15 @@ class FileParameters:
         if name in self._distributions:
             with self.entries.uncertainties[name].blamed():
                 written = self._uncertain(name, written)
+        # The time t is shown with each result, so a slip in its unit is seen.
+        if (
+            written is not None
+            and written.stated
+            and written.power
+            and name != "t"
+            and self._is_converted(name)
+        ):
+            self.converted.add(name)
         quantity = self._setting(name, written)
         if entry is None or name in self.given:
             self._add(name, quantity)

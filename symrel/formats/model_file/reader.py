@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ def read_model_files(texts: Mapping[str, str], top: str | None, settings: Mappin
     title = entries.text("title") or Path(entries.file).stem
     model = LoadedModel.of(system, file_parameters.parameters, title, entries.place, measures)
     model.units.update(file_parameters.labels)
-    return model
+    return replace(model, _converted=frozenset(file_parameters.converted & model.units.keys()))
 
 
 def _build(nodes: Nodes, readers: dict[str, EntryReader], wanted: str | None) -> Node:

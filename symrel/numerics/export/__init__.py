@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -49,6 +49,21 @@ def export(
     Without `args`, it takes each parameter that `values` does not fix: time first, then by name. The language
     and the function's name follow `path` unless they are given.
     """
+    return export_with_notes(system, measure, args, values, language, name, path, options)
+
+
+def export_with_notes(
+    system: Node,
+    measure: str | Callable[..., Any],
+    args: Iterable[sp.Symbol | str] | sp.Symbol | str | None,
+    values: Mapping[Any, Any] | None,
+    language: str | None,
+    name: str | None,
+    path: str | os.PathLike[str] | None,
+    options: dict[str, Any],
+    notes: Sequence[str] = (),
+) -> str:
+    """`notes` go into the comment, for what only the caller knows, such as the units of a file."""
     file = None if path is None else Path(path)
     chosen = _language(language, file)
     signature = measure_signature(system, measure, () if args is None else args, values, options)
@@ -62,9 +77,9 @@ def export(
         raise ModelError(f'MATLAB calls a function by the name of its file, which "{file.stem}" cannot be')
     name = name or (file.stem if file else signature.job.name)
     try:
-        source = _source(signature, chosen, name)
+        source = _source(signature, chosen, name, notes)
     except Unsupported:
-        source = _source(signature, chosen, name, formula_alone=True)
+        source = _source(signature, chosen, name, notes, formula_alone=True)
     if file is not None:
         write_whole(file, source)
     return source
@@ -91,7 +106,13 @@ def python_listing(signature: Signature) -> str:
 
 
 def _source(
-    signature: Signature, language: Language, name: str, *, formula_alone: bool = False, to_read: bool = False
+    signature: Signature,
+    language: Language,
+    name: str,
+    notes: Sequence[str] = (),
+    *,
+    formula_alone: bool = False,
+    to_read: bool = False,
 ) -> str:
     graph, dialect = Graph(repeated=True), language.dialect
     args = [graph.input(arg) for arg in signature.args]
@@ -128,7 +149,7 @@ def _source(
     keys = tuple(range(len(terms))) if shape.listed else shape.keys
     results, tests = main.results[: len(terms)], main.results[len(terms) :]
     folded = [f"{x.data} = {float(signature.values[x.data]):.15g}" for x in given if x not in fixed]
-    notes = [f"These values are built in: {', '.join(folded)}."] * bool(folded)
+    notes = [*notes, *[f"These values are built in: {', '.join(folded)}."] * bool(folded)]
     listing = Listing(
         Body(name, main.args[: len(args)], [*constants, *main.assignments], results),
         bodies.integrands,
