@@ -26,11 +26,11 @@ _SMOOTH_SPANS = 6
 
 
 class Span(NamedTuple):
-    """From one test to the next, in shares of a length. `ages` gives each Mod as it runs on over the span."""
+    """From one test to the next, in shares of a length. `restart` counts time and ages from its start."""
 
     start: Expr
     end: Expr
-    ages: dict[Expr, Expr]
+    restart: dict[Expr, Expr]
 
 
 class Interval:
@@ -106,12 +106,8 @@ class Interval:
         spans = self._between_tests(curve, length)
         if not spans:
             yield sp.S.One, curve
-        for start, end, ages in spans:
-            now = {self.time: self.time + start * length}
-            yield (
-                end - start,
-                curve.xreplace({age: sp.expand_mul(x.xreplace(now)) for age, x in ages.items()} | now),
-            )
+        for start, end, restart in spans:
+            yield end - start, curve.xreplace(restart)
 
     def smooth_spans(self, curves: Sequence[Expr], alone: bool) -> list[Span]:
         """A few spans with the mean of the whole, or none. With `alone`, only these curves vary in time."""
@@ -119,7 +115,9 @@ class Interval:
         length = self._cycle(together) if alone else self.length
         spans = self._between_tests(together, length)
         scale = length / self.length
-        return [Span(a * scale, b * scale, ages) for a, b, ages in spans] * (len(spans) <= _SMOOTH_SPANS)
+        if len(spans) > _SMOOTH_SPANS:
+            return []
+        return [Span(start * scale, end * scale, restart) for start, end, restart in spans]
 
     def _between_tests(self, curve: sp.Basic, length: Expr) -> list[Span]:
         """Empty where the tests are not at known shares of the length."""
@@ -133,12 +131,15 @@ class Interval:
             return []
         tests = {(k - a) / b for a, b in phases.values() for k in range(sp.floor(a) + 1, sp.ceiling(a + b))}
 
-        def ages(start: Expr) -> dict[Expr, Expr]:
-            return {x: x.args[0] - sp.floor(a + b * start) * x.args[1] for x, (a, b) in phases.items()}
+        def restart(start: Expr) -> dict[Expr, Expr]:
+            now = {self.time: self.time + start * length}
+            return now | {
+                age: sp.expand_mul(age.args[0].xreplace(now) - sp.floor(a + b * start) * age.args[1])
+                for age, (a, b) in phases.items()
+            }
 
-        return [
-            Span(start, end, ages(start)) for start, end in pairwise([sp.S.Zero, *sorted(tests), sp.S.One])
-        ]
+        ends = pairwise([sp.S.Zero, *sorted(tests), sp.S.One])
+        return [Span(start, end, restart(start)) for start, end in ends]
 
 
 def _mean_of_term(rate: Expr, power: int, length: Expr) -> Expr:

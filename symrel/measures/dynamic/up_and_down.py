@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 from sympy import Expr
 
+from symrel.algebra.exact import time_symbols
 from symrel.algebra.rational import PolynomialRing, tidy
 from symrel.algebra.trees import written_size
 from symrel.errors import TooLarge
@@ -128,10 +129,9 @@ class UpAndDown:
         """A few spans between tests are laid over each other, which leaves an integrand with no jumps."""
         from symrel.measures.numbers.units import life_by_probability
 
-        tested = {
-            x: q for x in self.leaves if (q := probability_of(x)) is not None and q.has(self.facts.time)
-        }
-        is_plain = length != 0 and not length.has(self.facts.time)
+        tested = {x: q for x in self.leaves if (q := probability_of(x)) is not None and time_symbols(q)}
+        clocks = {x for q in tested.values() for x in time_symbols(q)}
+        is_plain = length != 0 and not time_symbols(length) and clocks == {self.facts.time}
         interval = Interval(length, self.facts.time, silent())
         spans = interval.smooth_spans(list(tested.values()), not self.timed) if is_plain else []
         whole, scales = graph.of(length), self.time_scales(graph)
@@ -140,9 +140,11 @@ class UpAndDown:
 
         def during(span: Span, time: Term) -> Term:
             width = span.end - span.start
-            then = graph.nonnegative(graph.of(span.start) * whole + graph.of(width) * time)
+            since = graph.nonnegative(graph.of(width) * time)
+            then = graph.nonnegative(graph.of(span.start) * whole + since)
             others = {
-                x: life_by_probability(q.xreplace(span.ages), graph, then).chance for x, q in tested.items()
+                x: life_by_probability(q.xreplace(span.restart), graph, since).chance
+                for x, q in tested.items()
             }
             return graph.of(width / spans[-1].end) * self.chance_terms(graph, then, others).fails
 
