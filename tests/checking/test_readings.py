@@ -1,6 +1,7 @@
 """Spellings that could be misread, and differences that lie where few trials go."""
 
 import pytest
+import sympy as sp
 
 import symrel as sr
 
@@ -36,3 +37,15 @@ def test_integrals_with_equal_integrands_are_proved_equal():
     printed = sr.latex(sr.average_failure_frequency(system, T))
     verdict = sr.check(system, "average_failure_frequency", printed, interval=T)
     assert (verdict.status, verdict.method) == ("equal", "proof")
+
+
+def test_nested_cases_read_back():
+    formula = sp.Piecewise((1 + sp.Piecewise((a, p < T), (b, True)), a < b), (mu, True))
+    assert sr.check_equal(sr.latex(formula), formula).status == "equal"
+    with pytest.raises(sr.TooLarge, match="more than 100 deep"):
+        sr.parse(r"\begin{cases}" * 500 + r"a & a < b \\ b & a > b" + r"\end{cases}" * 500)
+
+
+def test_narrow_cases_keep_their_words():
+    formula = sp.log(1 + sp.Piecewise((2, a < b), (a - sp.Rational(1, 1000), True)))
+    assert sr.check_equal(sr.latex(formula, width=150), formula).status == "equal"

@@ -139,3 +139,8 @@ def test_a_small_symbol_that_the_formula_lacks_is_pointed_out():
 
 def test_the_remainder_is_printed_last():
     assert sr.latex(sr.approximate(exp(-a) - 1, [a], remainder=True)).startswith("-a + ")
+
+
+def test_a_tiny_constant_is_not_taken_for_zero():
+    leading = sr.approximate((1 - sp.erf(15)) * exp(a) + a, [a])
+    assert leading == 1 - sp.erf(15)

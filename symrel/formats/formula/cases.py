@@ -6,6 +6,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symrel.errors import ParseError
+from symrel.formats.formula.guards import MAX_NESTING, PastLimit
 from symrel.formats.formula.layout import LINE_BREAK, Span
 
 _RELATIONS = {
@@ -21,7 +22,8 @@ _AND = r"\\(?:land|wedge)(?![A-Za-z])|∧|&&?|,\s|\\text\s*\{\s*and\s*\}"
 _OR = r"\\(?:lor|vee)(?![A-Za-z])|∨|(?<=\) )\|(?= )|\\text\s*\{\s*or\s*\}"
 _IF = re.compile(r"\\(?:text\w*|mbox|mathrm)\s*\{\s*(?:if|for|when|при|если)[\s:~\\]*\}")
 _OTHERWISE = re.compile(r"\b(?:otherwise|else|elsewhere|True|иначе)\b")
-_ENVIRONMENT = re.compile(r"\\begin\{d?cases\}(.*?)\\end\{d?cases\}", re.DOTALL)
+_ENVIRONMENT = re.compile(r"\\begin\{d?cases\}(.*)\\end\{d?cases\}", re.DOTALL)
+_BOUNDARY = re.compile(r"\\(begin|end)\{d?cases\}")
 _CALL = re.compile(r"(?:Piecewise|IF)\(|If\[")
 
 Read = Callable[[str, int], sp.Expr]
@@ -29,9 +31,13 @@ Read = Callable[[str, int], sp.Expr]
 
 def end_of_cases(text: str, at: int) -> int | None:
     """Where the cases end that start at `at`, if any do."""
-    if environment := _ENVIRONMENT.match(text, at):
-        return environment.end()
     depth = 0
+    for boundary in _BOUNDARY.finditer(text, at) if _BOUNDARY.match(text, at) else ():
+        depth += 1 if boundary[1] == "begin" else -1
+        if depth > MAX_NESTING:
+            raise PastLimit(f"cases are nested more than {MAX_NESTING} deep").at(boundary.start())
+        if depth <= 0:
+            return boundary.end() if depth == 0 else None
     for bracket in re.compile(r"[()\[\]]").finditer(text, at) if _CALL.match(text, at) else ():
         depth += 1 if bracket[0] in "([" else -1
         if depth == 0:
