@@ -53,6 +53,11 @@ def test_pieces_are_a_quantity(load, header):
     assert load(renamed("Qty", header)).count == 4
 
 
+@pytest.mark.parametrize(("position", "part"), [("1", "X1-X4"), ("X1-X4", "socket")])
+def test_a_position_is_a_designator_unless_it_only_numbers_the_rows(load, position, part):
+    assert load({"Pos": position, "Part": part, "Rate (FIT)": "5"}).count == 4
+
+
 def test_the_usual_other_columns_are_only_noted(load):
     others = "Date Rev Lead Mount Case Pins Lot MPN Mfr Cost Note Tol Volt Size Side PCB Line Unit PN No Pkg"
     parts = load({"Ref": "R1", "Family": "resistor", "Value": "4k7"} | dict.fromkeys(others.split(), "1"))

@@ -36,6 +36,7 @@ class Layout:
             error.place = self.place
             raise
         self.descriptions = self._descriptions()
+        self._pass_over_row_numbers(unused)
         self._find_the_families()
         unused = [column for column in unused if column not in self.descriptions]
         self.notes = [f"Columns not used: {', '.join(c.header for c in unused)}."] if unused else []
@@ -129,6 +130,19 @@ class Layout:
                 if texts and 2 * sum(map(self._vocabulary.names_a_kind, texts)) >= len(texts):
                     found.append(column)
         return found
+
+    def _pass_over_row_numbers(self, unused: list[Column]) -> None:
+        """A column "Pos" holds designators in one list, and only numbers the rows in another."""
+        names = self.columns.get("designators")
+        if names is None or names.header.casefold().strip(".") != "pos":
+            return
+        if any(re.search(r"[^\W\d]", self.text(row, names)) for row in self.rows):
+            return
+        for position, column in enumerate(unused):
+            meaning = self._vocabulary.meaning(column.header)
+            if meaning and meaning[0] == "designators":
+                self.columns["designators"], unused[position] = column, names
+                return
 
     def _find_the_families(self) -> None:
         """A column "Part" holds designators in one list, and families in another."""
