@@ -92,9 +92,4 @@ def _has_unit(model: LoadedModel, text: str) -> bool:
 
 def _numbers(model: LoadedModel, name: str, texts: Sequence[str]) -> list[float]:
     values: list[float] = parameter_values(model, name, list(texts), f'a value of "{name}"').tolist()
-    if (unit := model._own_units.get(name)) is not None:
-        # The file keeps this parameter in a unit of its own, and text with a unit was read in hours.
-        for position, text in enumerate(texts):
-            if _read(model, text).stated:
-                values[position] = float(model.quantity(text, unit.power) / unit.size)
     return values

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError, TooLarge, suggestion
 from symrel.formats.loaded import LoadedModel
+from symrel.formats.model_file.formulas import FormulaReader
 from symrel.formats.units import unit_text
 from symrel.measures.base import find_measure
 from symrel.measures.requests import measure_requests
@@ -202,10 +203,18 @@ def quantity(model: Node | LoadedModel, value: Any, time_power: Any) -> Any:
 def parameter_values(model: Node | LoadedModel, name: str, values: Any, what: str) -> Floats:
     """Like `reals`, with text in a unit that suits the parameter."""
     if isinstance(model, LoadedModel) and isinstance(values, str | list | tuple):
-        powers = {model.unit(power): power for power in (-1, 1)}
-        power = 1 if name in ("t", "at", "interval") else powers.get(model.units.get(name, "none"))
-        values = [quantity(model, x, power) for x in ([values] if isinstance(values, str) else values)]
+        values = [_in_its_unit(model, name, x) for x in ([values] if isinstance(values, str) else values)]
     return reals(values, what)
+
+
+def _in_its_unit(model: LoadedModel, name: str, value: Any) -> Any:
+    own = model._own_units.get(name)
+    if own is not None and isinstance(value, str) and FormulaReader(model._parameters).read(value).stated:
+        # The file keeps this parameter in a unit such as FIT, and text with a unit is read in hours.
+        return quantity(model, value, own.power) / exact(own.size)
+    powers = {model.unit(power): power for power in (-1, 1)}
+    power = 1 if name in ("t", "at", "interval") else powers.get(model.units.get(name, "none"))
+    return quantity(model, value, power)
 
 
 def reals(values: Any, what: str) -> Floats:

@@ -10,6 +10,7 @@ from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError, TooLarge, Unsupported
@@ -130,6 +131,9 @@ class _Search:
             return []
         if self.name == "t":
             return [10.0 ** np.array([-power, power]) for power in range(16)] if is_monotone else []
+        requirements = inventory(self.evaluator.question.system).requirements
+        if self.name == "interval" and any(x.value.has(sp.Mod, sp.floor) for x in requirements):
+            return [np.logspace(power, power + 1, 7) for power in range(-15, 15)]
         present = real(self.evaluator.question.values.get(self.name, 0), f'the value of "{self.name}"')
         return [present * np.logspace(-1, 1, 13)] if 0 < abs(present) < math.inf else []
 

@@ -103,3 +103,20 @@ def test_a_loaded_model_takes_units_in_grids_targets_and_ranges():
     assert found == pytest.approx(5 / 6 / 8760)
     with pytest.raises(sr.TooLarge):
         sr.sweep(model, "reliability", {"t": range(10**12)})
+
+
+def test_a_parameter_that_its_file_keeps_in_fit(tmp_path):
+    (tmp_path / "tree.xml").write_text(
+        """<opsa-mef><define-fault-tree name="tree">
+        <define-gate name="top"><or><basic-event name="a"/><basic-event name="b"/></or></define-gate>
+        <define-basic-event name="a">
+          <exponential><parameter name="rate"/><system-mission-time/></exponential>
+        </define-basic-event>
+        <define-basic-event name="b"><float value="0"/></define-basic-event>
+        <define-parameter name="rate" unit="fit"><float value="50"/></define-parameter>
+        </define-fault-tree></opsa-mef>""",
+        encoding="utf-8",
+    )
+    model = sr.load(tmp_path / "tree.xml")
+    table = sr.sweep(model, "unreliability", {"rate": ["100 FIT", "1e-7 /h", 100]}, {"t": 1e6})
+    assert [row[-1] for row in table] == pytest.approx([-math.expm1(-0.1)] * 3)

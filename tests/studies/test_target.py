@@ -132,3 +132,9 @@ def test_a_count_is_not_overshot_into_a_model_that_is_too_large():
     target = sr.evaluate(spares, "mttf", {n: 14})
     with sr.limits(states=15):
         assert sr.solve_for(spares, "mttf", target, unknown=n) == 14
+
+
+def test_the_interval_of_a_part_with_tests_of_its_own():
+    valve = sr.Component("valve", q=1 - sp.exp(-sp.Mod(sr.t, 730) / 10**5))
+    found = sr.solve_for(valve, "average_unavailability", 1e-3, unknown="interval")
+    assert found < 730 and 1 + math.expm1(-found / 1e5) / (found / 1e5) == pytest.approx(1e-3, rel=1e-9)
