@@ -132,7 +132,7 @@ class Expansion:
         x = sp.Dummy("x")
         slopes = [node.func(x)]
         for _ in range(self._keep.length):
-            slopes.append(sp.expand(slopes[-1].diff(x), power_exp=False))
+            slopes.append(sp.expand_mul(slopes[-1].diff(x)))
         values = [slope.xreplace({x: limit}) / sp.factorial(k) for k, slope in enumerate(slopes)]
         if values[0].has(sp.zoo, sp.nan):
             raise _no_series(node)

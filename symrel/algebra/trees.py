@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import sympy as sp
 from sympy import Basic, Expr
+from sympy.core.function import Application
 
 from symrel.algebra.jumps import has_moving_jump
 from symrel.algebra.unevaluated import Sum
@@ -13,6 +14,7 @@ from symrel.errors import Unsupported
 Item = TypeVar("Item")
 
 _WRITTEN_BINOMIAL = 1_000
+_STEPS = (sp.floor, sp.Mod, sp.Heaviside, sp.sign)
 
 
 def children_first(roots: Iterable[Item], children: Callable[[Item], Sequence[Item]]) -> list[Item]:
@@ -109,15 +111,18 @@ def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
             f"an integrand jumps at a point that moves with {variable.name}, so the derivative cannot be "
             "taken under the integral; compare the values at two nearby settings instead"
         )
-    if isinstance(node, sp.Integral) and node.has(sp.floor, sp.Mod) and list(map(len, node.limits)) == [3]:
+    if isinstance(node, sp.Integral) and node.has(*_STEPS) and list(map(len, node.limits)) == [3]:
         return _slope_of_integral(node, variable)
-    return sp.diff(node, variable)
+    steps = {step: sp.Dummy(integer=True) for step in node.atoms(sp.floor) if isinstance(node, Application)}
+    return sp.diff(node.xreplace(steps), variable).xreplace({held: step for step, held in steps.items()})
 
 
 def _slope_of_integral(integral: sp.Integral, variable: sp.Symbol) -> Expr:
     """Leibniz's rule, since SymPy leaves the derivative of a step standing."""
     ((x, first, last),) = integral.limits
     inner = sp.S.Zero if x == variable else derivative(integral.function, variable)
+    # The pieces are known to meet, so the impulses between them have no weight.
+    inner = inner.xreplace({pulse: sp.S.Zero for pulse in inner.atoms(sp.DiracDelta) if pulse.has(x)})
     moving = [(end, sign * derivative(end, variable)) for end, sign in ((first, -1), (last, 1))]
     ends = (slope * integral.function.subs(x, end) for end, slope in moving if slope != 0)
     return sp.Add(0 if inner == 0 else integral.func(inner, (x, first, last)), *ends)

@@ -119,6 +119,8 @@ def _holds(expression: Expr, kind: Any) -> bool:
 
 
 def _closed_integral(body: Expr, variable: sp.Symbol, first: Expr, last: Expr) -> Expr | None:
+    if first == 0 and last.is_finite and any(age.has(variable) for age in body.atoms(sp.Mod)):
+        return integral_from_zero(body, variable, last)
     terms = ExpPoly.from_expr(body, variable)
     if terms is None or first.has(sp.oo, -sp.oo):
         return None

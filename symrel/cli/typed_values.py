@@ -40,14 +40,15 @@ def _doubtful_comma(model: LoadedModel, name: str, pieces: Sequence[str]) -> str
         return None
     typed = [float(number[0]) for piece in pieces if (number := _LEADING_NUMBER.match(piece))]
     # Lists rise or fall, and space their commas alike. Numbers that were cut in two seldom do.
-    is_odd = not (_is_ordered(typed) or _is_ordered(_numbers(model, name, pieces)))
-    is_odd |= any(piece[:1].isspace() for piece in pieces[1:])
+    is_unordered = not (_is_ordered(typed) or _is_ordered(_numbers(model, name, pieces)))
+    is_odd = any(piece[:1].isspace() for piece in pieces[1:])
     # With a unit on each value, a number that has none is the start of the next.
     is_odd |= any(_has_unit(model, piece) for piece in pieces[:-1]) and any(a != "0" for a, _ in tight)
     for a, b in tight:
         thousands = re.fullmatch(r"[1-9]\d{0,2}", a) and re.match(r"\d{3}(?![\deE])", b)
-        alone = len(pieces) == 2 and ((thousands and len(a) < 3) or not b.isdecimal())
-        if re.match(r"0\d", b) or ((alone or is_odd) and (thousands or not is_count)):
+        alone = len(pieces) == 2 and ((thousands and len(a) == 1) or not (b.isdecimal() or "/" in b))
+        may_be_cut = alone or is_odd or (is_unordered and (thousands or len(a) < 3))
+        if re.match(r"0\d", b) or (may_be_cut and (thousands or not is_count)):
             return f"{a},{b}"
     return None
 

@@ -244,6 +244,9 @@ class Assembly:
                 running = position
         return pace, running
 
+    def is_governed(self, entry: int) -> bool:
+        return bool(self._governors[entry])
+
     def runs(self, entry: int, state: State) -> bool:
         """Whether a slot can fail in this state."""
         return not self._governors[entry] or self._pace(entry, state, self.status(state), sp.S.One)[0] != 0

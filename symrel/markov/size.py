@@ -46,7 +46,7 @@ def _by_subsets(assembly: Assembly, stops: bool) -> int:
     for entry, slot in enumerate(assembly.slots):
         if size > current_limits().states:
             break
-        if isinstance(slot, Crowd) and not slot.shares and assembly.runs(entry, first):
+        if isinstance(slot, Crowd) and not slot.shares and not assembly.is_governed(entry):
             working, failed = _inner_states(slot.block)
             if working and all(inner in working for inner, _ in first[entry]):
                 crowded = partial(_crowded, slot.size, working, failed)

@@ -53,7 +53,10 @@ class Requirement:
 
     def check(self, values: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
         """Raise `ModelError` if the value is provably outside its domain."""
-        value = self._at(values) if values else self.value
+        try:
+            value = self._at(values) if values else self.value
+        except ZeroDivisionError:
+            raise ModelError(f"{self.what} has a period of 0 in Mod", element=self.element) from None
         if value is sp.oo or value is sp.S.NegativeInfinity:
             raise ModelError(f"{self.what} must be finite", element=self.element)
         if _outside(value, self.domain):

@@ -18,6 +18,9 @@ a, b, p, mu, T = sr.symbols("a b p mu T")
         ("1/(s*s)", "1/s^2", "equal"),
         ("2/a^2", "2/y^2", "different"),
         (r"\sum_{i=1}^2 p, where p = a^i", "a + a^2", "equal"),
+        (r"\sum_{i=1}^2 p, where p = i", "3", "equal"),
+        (r"\int_{-1}^1 \sqrt{u^2} e^{-u^3} du", r"\int_{-1}^1 u e^{-u^3} du", "different"),
+        (r"\int_{-1}^1 p dt, where p = e^{-a t}", "(e^a - e^{-a})/a", "equal"),
         (r"\Phi(40 + x) a", "a", "different"),
     ],
 )

@@ -172,6 +172,11 @@ def test_no_chain_within_the_limit_is_refused_in_advance(needed, repair):
         assert len(sr.to_markov(system).states) == count
 
 
+def test_copies_that_a_load_factor_stops_are_not_overcounted():
+    train = sr.Series(*(sr.Component(f"part {i}", i + 1) for i in range(8)))
+    assert len(sr.to_markov(sr.LoadSharing(1, sr.Copies(train, 40), [1, 0] + [1] * 38)).states) == 9
+
+
 def test_a_mean_too_large_for_a_float_says_so():
     system = sr.KOutOfN(100, sr.Copies(sr.Component("unit", 1e-5, 0.1), 200))
     with pytest.warns(sr.SymrelWarning, match="is finite, about .* too large for a float"):

@@ -52,3 +52,12 @@ def test_too_many_jumps_are_refused():
         sr.evaluate(
             sr.Series(flickering, sr.Component("worn", 1e-4)), "average_unavailability", interval=YEAR
         )
+
+
+def test_an_endless_integrand_that_rests_at_zero():
+    waves = sp.Integral(sp.Max(0, -sp.sin(t)) * sp.exp(-t / T), (t, 0, sp.oo))
+    assert sr.lambdify([T], waves)(3) == pytest.approx(0.9 / math.expm1(math.pi / 3), rel=1e-9)
+    windows = sp.Integral(sp.Piecewise((sp.exp(-t), sp.Mod(t, T) < 0.01), (0, True)), (t, 0, sp.oo))
+    for unseen in (windows, sp.Integral(sp.DiracDelta(t - T), (t, 0, 3))):
+        with pytest.raises(sr.Unsupported):
+            sr.lambdify([T], unseen)

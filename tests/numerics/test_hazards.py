@@ -87,3 +87,13 @@ def test_a_pair_that_is_renewed_at_fixed_intervals():
     assert sr.evaluate(renewed, "mttf", {c: 1}) == pytest.approx(in_one_cycle / (1 - survival), rel=1e-10)
     late = survival**2 * (math.exp(-0.5) + math.exp(-1) - math.exp(-1.5))
     assert float(sr.reliability(renewed).subs({c: 1, sr.t: 2.5})) == pytest.approx(late, rel=1e-10)
+
+
+def test_only_the_part_of_a_cycle_that_has_passed_is_integrated():
+    steep = part(sp.exp(sp.Mod(sr.t, c) ** 3))
+    spent = mpmath.quad(lambda t: mpmath.exp(t**3), [0, 0.5])
+    assert sr.evaluate(steep, "reliability", {sr.t: 0.5, c: 100}) == pytest.approx(
+        math.exp(-spent), rel=1e-10
+    )
+    with pytest.raises(sr.ModelError, match="period of 0"):
+        sr.evaluate(steep, "reliability", {sr.t: 0.5, c: 0})

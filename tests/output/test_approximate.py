@@ -141,6 +141,10 @@ def test_the_remainder_is_printed_last():
     assert sr.latex(sr.approximate(exp(-a) - 1, [a], remainder=True)).startswith("-a + ")
 
 
+def test_a_function_whose_slopes_are_fractions():
+    assert sr.approximate(sp.atan(a), [a], 3) == a - a**3 / 3 + a**5 / 5
+
+
 def test_a_tiny_constant_is_not_taken_for_zero():
     leading = sr.approximate((1 - sp.erf(15)) * exp(a) + a, [a])
     assert leading == 1 - sp.erf(15)

@@ -66,21 +66,22 @@ class _Slope(Kernel):
 
 @dataclass(frozen=True)
 class Spread(Kernel):
-    """For error bounds: how far each output moves, per relative error in the inputs at `positions`."""
+    """For error bounds: how far an output moves, per relative error in the inputs at `positions`.
+
+    It takes the kernel's inputs, and then that output.
+    """
 
     kernel: Kernel
+    output: int
     positions: tuple[int, ...]
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "outputs", self.kernel.outputs)
-
     def floats(self, inputs: list[Array]) -> list[Array]:
-        here = np.array(self.kernel.floats(inputs))
+        *point, here = inputs
         total = np.zeros_like(here)
         for position in self.positions:
-            moved = [x * (1 + _PROBE) if i == position else x for i, x in enumerate(inputs)]
-            total += abs(self.kernel.floats(moved) - here) / _PROBE
-        return list(total)
+            moved = [x * (1 + _PROBE) if i == position else x for i, x in enumerate(point)]
+            total += abs(self.kernel.floats(moved)[self.output] - here) / _PROBE
+        return [total]
 
 
 @dataclass(frozen=True)

@@ -157,6 +157,8 @@ class _Analysis:
             return False
         if op == "call" and term.data.steep:
             return self.exact.issuperset(args)
+        if op == "pick" and args[0].data.steep:
+            return not self.strict
         if op in _PASSES_ON or op in ("call", "pick"):
             return True
         if self.strict:
@@ -221,10 +223,12 @@ class _Analysis:
             return graph.apply(
                 "max", *(self._relative_error(x) + self._beyond_first_order(x, self.floor) for x in args)
             )
-        if op == "pick" and (call := args[0]).data.steep and call in self.bounds:
+        if op == "pick" and (call := args[0]).data.steep:
+            if call not in self.bounds:
+                return self._size(term) + self.floor
             inexact = tuple(i for i, x in enumerate(call.args) if x not in self.exact)
-            spread = graph.call(Spread(call.data, inexact), call.args)[term.data]
-            return self._size(term) + spread * self.bounds[call]
+            spread = graph.call(Spread(call.data, term.data, inexact), [*call.args, term])[0]
+            return self._size(term) + self.floor + spread * self.bounds[call]
         if op == "pick":
             return self._size(term) * self.bounds.get(args[0], 1)
         errors = [self._error(arg) for arg in args]

@@ -37,7 +37,7 @@ class Foreign(Kernel):
     def floats(self, inputs: list[Array]) -> list[Array]:
         with precision(64):
             values = (self.precise(list(map(mpmath.mpf, x)))[0] for x in zip(*inputs, strict=True))
-            return [np.array(list(map(_in_range, values)))]
+            return [np.array([_in_range(x, self.steep) for x in values])]
 
     def precise(self, inputs: list[Any]) -> list[Any]:
         bits, previous = mpmath.mp.prec, None
@@ -56,9 +56,10 @@ class Foreign(Kernel):
         return [mpmath.mpf(0) if abs(value) < mpmath.ldexp(1, -_EXTRA_BITS[-1] // 2) else mpmath.nan]
 
 
-def _in_range(value: Any) -> float:
+def _in_range(value: Any, may_underflow: bool) -> float:
     """NaN for what floats cannot hold, since a later factor may bring it back into their range."""
-    held = not (value and mpmath.isfinite(value)) or sys.float_info.min <= abs(value) <= sys.float_info.max
+    least = 0 if may_underflow else sys.float_info.min
+    held = not (value and mpmath.isfinite(value)) or least <= abs(value) <= sys.float_info.max
     return float(value) if held else math.nan
 
 

@@ -32,6 +32,7 @@ class Kernel:
     # Whether `precise` takes too long to be asked for hundreds of digits more than the result needs.
     slow: bool = False
     # Whether it may magnify the errors of its inputs without limit, so that their effect must be measured.
+    # The error bounds then also allow for an underflow in `floats`.
     steep: bool = False
 
     def floats(self, inputs: list[Array]) -> list[Array]:

@@ -216,6 +216,10 @@ class Mesh:
             negligible = sizes[:, owner] * self.tolerance / 1024
             # Falling by the factor before / last per unit, the rest is less than last / (1 - last / before).
             spent = ((last == 0) | (last * before < negligible * (before - last))) & (probe <= negligible)
+            if way > 0 and spent.all() and not last.all():
+                # An integrand may rest at zero and come back, so the stretch before must be empty too.
+                recent = (self.owners == owner) & (self.stops > edge - _PANEL_WIDTH)
+                spent = (last != 0) | (self.found[1][:, recent].sum(axis=1) <= negligible)
             distance = abs(edge - origin)
             if spent.all() and (sizes[:, owner].any() or distance > _EMPTY_REACH):
                 continue

@@ -9,12 +9,14 @@ from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
 from symrel.algebra.numeric.graph import Graph, Term
 from symrel.algebra.trees import subexpressions
 from symrel.errors import ModelError, Unsupported
 
 _UNROLLED_TERMS = 100
+_PERIODIC = (sp.Mod, sp.floor, sp.ceiling, sp.frac, sp.sin, sp.cos, sp.tan)
 _REDUCTIONS = (sp.Integral, sp.Sum, sp.Product)
 
 _SAME = "exp log sign floor sin cos tan asin acos atan sinh cosh tanh erf erfc gamma binomial"
@@ -228,6 +230,9 @@ class _Translator:
         body = expression.func(expression.function, *inner) if inner else expression.function
         start, end = self.term(outer[1]), self.term(outer[2])
 
+        if isinstance(expression, sp.Integral):
+            _require_visible(body, *outer)
+
         def at(x: Term) -> Term:
             return translate(graph, body, {**self.bound, outer[0]: x})
 
@@ -251,6 +256,18 @@ class _Translator:
             return graph.integral(lambda x: at(end - x))
         x = graph.variable()
         return graph.reduce("integral", x, [at(start + x)], [end - start])[0]
+
+
+def _require_visible(body: sp.Expr, x: sp.Symbol, *ends: sp.Expr) -> None:
+    """Refuse an integrand whose weight may lie between the samples."""
+    if any(pulse.has(x) for pulse in body.atoms(sp.DiracDelta)):
+        raise Unsupported("quadrature cannot see a DiracDelta; take it out of the integral, as doit() does")
+    conditions = body.atoms(Relational, sp.Heaviside, sp.sign) if sp.oo in map(abs, ends) else ()
+    if any(cycle.has(x) for condition in conditions for cycle in condition.atoms(*_PERIODIC)):
+        raise Unsupported(
+            "this integral has no end, and a condition in it keeps switching; give it a finite upper limit, "
+            "past which the rest is negligible"
+        )
 
 
 def _parts(expression: sp.Basic) -> tuple[sp.Basic, ...]:

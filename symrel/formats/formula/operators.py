@@ -164,7 +164,8 @@ class Operators:
         at, known = self.reader.at, self.reader.names.values.get(name)
         count = ends[1] - ends[0] + 1
         if operator is sp.Integral:
-            variable = self._continuous(name)
+            is_signed = any(end.could_extract_minus_sign() for end in ends)
+            variable = sp.Symbol(name, real=True) if is_signed else self._continuous(name)
         elif count.is_number and count is not sp.oo and not (count.is_Integer and _may_be_whole(ends[0])):
             raise Refused("the limits of a sum or product must be whole numbers")
         elif count.is_Integer and abs(count) > guards.MAX_SUM_TERMS:

@@ -56,13 +56,12 @@ class References:
 
     def _with_indices(self, meaning: sp.Expr) -> sp.Expr:
         """In a sum over i, the i of "where p = a^i" is the index, unless it has a meaning of its own."""
-        bound = self.reader.bound
-        loose = (
-            (x for x in meaning.free_symbols if x.name not in self.names.values)
-            if bound and meaning.args
-            else ()
-        )
-        indices = {x: bound[x.name] for x in loose if x.name in bound and x != bound[x.name]}
+        bound, indices = self.reader.bound, {}
+        for x in meaning.free_symbols if bound else ():
+            index = bound.get(x.name, x)
+            # An integral binds a known name too, and over negative values it needs another symbol for it.
+            if index != x and (x.name not in self.names.values or not (index.is_integer or index.is_Dummy)):
+                indices[x] = index
         return substituted(meaning, indices) if indices else meaning
 
     def _is_euler(self, scripts: list[Script], at: int) -> bool:

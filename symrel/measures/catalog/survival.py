@@ -205,19 +205,29 @@ class _Rate(Measure):
 
 def _at_time(formula: Expr, time: sp.Symbol, at: Expr, measure: str) -> Expr:
     value = substitute_time(formula, time, at)
-    # SymPy takes 0 * 0**(shape - 1) to be 0, whatever the shape.
-    may_be_poles = [
-        x
-        for x in (formula.atoms(sp.Pow) if at == 0 else ())
-        if x.exp.free_symbols and not x.exp.is_nonnegative and x.base.xreplace({time: at}) == 0
-    ]
-    if may_be_poles and formula.xreplace({time: at, **dict.fromkeys(may_be_poles, sp.oo)}).has(sp.nan):
+    if at == 0 and _depends_on_shapes_at_start(formula, time):
         raise _is_a_limit(measure, at)
     if value.has(sp.nan, sp.zoo):
         if value.has(sp.nan):
             raise _is_a_limit(measure, at)
         return sp.oo
     return value
+
+
+def _depends_on_shapes_at_start(formula: Expr, time: sp.Symbol) -> bool:
+    """Whether t**(shape - 1) meets a factor that may vanish more slowly than t. SymPy takes that to be 0."""
+    start = {time: sp.S.Zero}
+    powers = [x for x in formula.atoms(sp.Pow) if not x.exp.is_Integer and x.base.xreplace(start) == 0]
+    poles = [x for x in powers if x.exp.free_symbols and not x.exp.is_nonnegative]
+    if not poles:
+        return False
+    large, small = sp.Dummy(positive=True), sp.Dummy(positive=True)
+    changes = {x: small for x in powers if x.exp.is_positive and not (x.exp - 1).is_nonnegative}
+    for tail in formula.atoms(sp.lowergamma, sp.uppergamma):
+        if tail.args[1].xreplace(start) == 0:
+            changes[tail] = small if isinstance(tail, sp.lowergamma) else sp.gamma(tail.args[0]) - small
+    changes |= {x: large if (x.exp + 1).is_positive else sp.oo for x in poles}
+    return bool(formula.xreplace(start | changes).xreplace({large: sp.oo, small: sp.S.Zero}).has(sp.nan))
 
 
 def _at_start(failure: FirstFailure, formula: Expr, time: sp.Symbol, measure: str) -> Expr:

@@ -188,13 +188,9 @@ def _by_formulas(law: Law, graph: Graph, time: Term) -> Life:
 
 
 def _hazard(law: Hazard, graph: Graph, time: Term) -> Life:
-    for integral in law.cumulative_hazard(_AGE).atoms(sp.Integral) if law.expr.has(sp.Mod) else ():
-        # The age since a renewal cancels, but its error is only that of the time.
-        if (age := integral.limits[-1][2]).has(sp.floor):
-            graph.stable[graph.of(age, {_AGE: time})] = (time,)
     end = end_of_life(law.expr, graph)
     if end is None:
-        return _by_formulas(law, graph, time)
+        return _renewed(law, graph, time) if law.expr.has(sp.Mod) else _by_formulas(law, graph, time)
     # Past a pole, the antiderivative comes back from infinity, which a life does not.
     alive = graph.apply("max", graph.apply("lt", time, end), graph.apply("eq", end, math.inf))
 
@@ -208,6 +204,24 @@ def _hazard(law: Hazard, graph: Graph, time: Term) -> Life:
     spent, rate = term_by_term(law.cumulative_hazard(_AGE)), term_by_term(law.hazard(_AGE))
     chance = surviving(-graph.nonnegative(graph.either(alive, spent, graph.constant(math.inf))))
     return Life(chance, lambda: graph.nonnegative(graph.either(alive, rate * chance.works, graph.zero)))
+
+
+def _renewed(law: Hazard, graph: Graph, time: Term) -> Life:
+    def term(formula: sp.Expr) -> Term:
+        return graph.nonnegative(graph.of(formula, {_AGE: time}))
+
+    spent, rate = law.cumulative_hazard(_AGE), law.hazard(_AGE)
+    renewals = {age.args[1]: sp.floor(age.args[0] / age.args[1]) for age in rate.atoms(sp.Mod)}
+    for integral in spent.atoms(sp.Integral):
+        x, start, end = integral.limits[-1]
+        if end.has(sp.floor):
+            # The age since a renewal cancels, but its error is only that of the time.
+            graph.stable[graph.of(end, {_AGE: time})] = (time,)
+        elif end in renewals:
+            # Before the first renewal, the rest of the cycle may be far harder than what has passed.
+            needed = (x, start, end * sp.Min(1, renewals[end]))
+            spent = spent.xreplace({integral: integral.func(integral.function, needed)})
+    return _by_hazard(-term(spent), lambda: term(rate))
 
 
 _BUILT_IN: dict[type, Callable[[Any, Graph, Term], Life]] = {
