@@ -27,7 +27,9 @@ def integral_from_zero(integrand: Expr, variable: sp.Symbol, upper: Expr) -> Exp
     total, remainder = sp.Add(*found).subs(x, upper), sp.Add(*rest)
     if remainder == 0 or upper == 0:
         return total
-    if (renewed := _periodic(remainder, x, _unevaluated)) is not None:
+    # A first cycle that starts late would be a difference of two integrals, which cancels.
+    starts_new = all(age.args[0].subs(x, 0) == 0 for age in remainder.atoms(sp.Mod) if age.has(x))
+    if starts_new and (renewed := _periodic(remainder, x, _unevaluated)) is not None:
         return total + renewed.subs(x, upper)
     return total + _unevaluated(remainder, x).subs(x, upper)
 

@@ -277,9 +277,11 @@ def vanishes(coefficient: Expr) -> bool:
             return False
     # A constant such as erf(20) can cancel far more deeply than the trial values do.
     has_constants = any(x.is_Function and x.is_number for x in subexpressions([coefficient]))
-    rough, fine = (
-        _trial_value(coefficient, digits * (8 if has_constants else 1)) for digits in _TRIAL_DIGITS
-    )
+    return all(_is_noise(coefficient, scale) for scale in ((1, 8) if has_constants else (1,)))
+
+
+def _is_noise(coefficient: Expr, scale: int) -> bool:
+    rough, fine = (_trial_value(coefficient, digits * scale) for digits in _TRIAL_DIGITS)
     return bool(fine.is_number and fine.is_finite and abs(rough - fine) >= abs(fine) / 10**10)
 
 
