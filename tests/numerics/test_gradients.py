@@ -84,3 +84,9 @@ def test_a_delayed_law_with_an_infinite_start():
     late = part(sr.Hazard(sp.Piecewise((0, sr.t < 1), (b / a * ((sr.t - 1) / a) ** (b - 1), True))))
     assert sr.compile(late, "reliability", [sr.t, a], {b: 0.5}).gradient(0.5, 2) == pytest.approx([0, 0])
     assert sr.compile(late, "mttf", [a], {b: 0.5}).gradient(2) == pytest.approx([2], rel=1e-9)
+
+
+def test_second_slopes_where_both_rates_are_zero():
+    unit = sr.Component("part", rate=a, repair=b)
+    slope = sr.compile(unit, "sensitivity", [a, b, sr.t], of="point_unavailability", wrt=a)
+    assert slope.gradient(0, 0, 1.5) == pytest.approx([-(1.5**2), -(1.5**2) / 2, 1])

@@ -63,11 +63,9 @@ def point_chance_terms(leaf: Node, graph: Graph, time_term: Term | None) -> Chan
         if time_term is not None:
             exponent = -both * graph.nonnegative(time_term)
             up, down = up + down * graph.apply("exp", exponent), down * -graph.apply("expm1", exponent)
-            # This is 0 too, but has the right first and second slopes.
-            onset = graph.exposure(rate, time_term) * (1 - graph.exposure(both, time_term) / 2)
             up, down = (
-                graph.either(idle, graph.apply("complement", onset), up),
-                graph.either(idle, onset, down),
+                _with_onset(side, sign, idle, (rate, repair, time_term))
+                for side, sign in ((up, -1), (down, 1))
             )
         return Chance(graph.nonnegative(up), graph.nonnegative(down))
     if solution := chain_with_repair(leaf):
@@ -77,6 +75,19 @@ def point_chance_terms(leaf: Node, graph: Graph, time_term: Term | None) -> Chan
     if is_dynamic(leaf):
         return Chance(*dynamic_lifetime(leaf).terms(graph, graph.of(sp.oo))[:2])
     return _in_the_end(leaf, graph)
+
+
+def _with_onset(chance: Term, sign: int, idle: Term, inputs: tuple[Term, Term, Term]) -> Term:
+    """Where both rates are 0 the formula is flat, so the slopes come from λt(1 - (λ + μ)t/2) there."""
+    graph, (rate, repair, time) = chance.graph, inputs
+
+    def partials(_: Sequence[Term]) -> list[tuple[Term, Term]]:
+        bend = graph.exposure(rate, time * time) / 2
+        slopes = (time - 2 * bend - graph.exposure(repair, time * time) / 2, -bend, rate)
+        onset = [graph.either(idle, sign * slope, graph.zero) for slope in slopes]
+        return [(chance, graph.one), *zip(inputs, onset, strict=True)]
+
+    return graph.with_partials(chance, partials)
 
 
 def _in_the_end(part: Node, graph: Graph) -> Chance[Term]:
