@@ -92,9 +92,8 @@ class RootSum(sp.RootSum):
 
 def written_in(total: sp.RootSum, root: sp.Symbol) -> tuple[Expr, Expr]:
     """The polynomial and the summand of any sum over roots. SymPy's own may have a variable for each."""
-    return total.expr.xreplace({total.poly.gen: root}), total.fun.expr.xreplace(
-        {total.fun.variables[0]: root}
-    )
+    polynomial = total.expr.xreplace({total.poly.gen: root})
+    return polynomial, total.fun.expr.xreplace({total.fun.variables[0]: root})
 
 
 def _as_poly(polynomial: Expr, variable: sp.Symbol) -> sp.Poly:

@@ -113,7 +113,9 @@ def _slope(node: Expr, inner: list[Expr], variable: sp.Symbol) -> Expr:
         )
     if isinstance(node, sp.Integral) and node.has(*_STEPS) and list(map(len, node.limits)) == [3]:
         return _slope_of_integral(node, variable)
-    steps = {step: sp.Dummy(integer=True) for step in node.atoms(sp.floor) if isinstance(node, Application)}
+    if not isinstance(node, Application):
+        return sp.diff(node, variable)
+    steps = {step: sp.Dummy(integer=True) for step in node.atoms(sp.floor)}
     return sp.diff(node.xreplace(steps), variable).xreplace({held: step for step, held in steps.items()})
 
 

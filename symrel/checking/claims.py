@@ -29,9 +29,9 @@ from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import UnknownName
 from symrel.formats.formula.vocabulary import Vocabulary, pointed, whole_text
 from symrel.formats.units import HOUR, time_unit_named
-from symrel.model.chain import state_name
 from symrel.model.inventory import by_name, checked_system
 from symrel.model.node import Node
+from symrel.model.states import state_name
 
 _PROVED_NUMBER_NODES = 300
 

@@ -22,9 +22,10 @@ from symrel.errors import ModelError, ParseError, suggestion
 from symrel.formats.formula.layout import Span
 from symrel.formats.formula.names import Names
 from symrel.formats.formula.vocabulary import Vocabulary, whole_text
-from symrel.model.chain import MarkovChain, state_name
+from symrel.model.chain import MarkovChain
 from symrel.model.inventory import inventory
 from symrel.model.node import Node
+from symrel.model.states import state_name
 
 _SHOWN_FAULTS = 6
 _DERIVATIVE = re.compile(

@@ -15,8 +15,8 @@ from symrel.formats.loaded import LoadedModel
 from symrel.formats.units import other_unit
 from symrel.measures.base import find_measure
 from symrel.measures.events.bounds import unreliability_bounds
-from symrel.model.chain import state_name
 from symrel.model.inventory import inventory
+from symrel.model.states import state_name
 from symrel.numerics.evaluate import evaluate
 from symrel.render.digits import number_text
 from symrel.render.table import Table

@@ -7,8 +7,6 @@ from itertools import pairwise
 
 from symrel.errors import ParseError, warn
 from symrel.formats.loaded import LoadedModel
-from symrel.formats.model_file.formulas import FormulaReader
-from symrel.formats.quantities import Quantity
 from symrel.model.inventory import inventory
 from symrel.studies.question import parameter_values
 
@@ -62,7 +60,7 @@ def read_values(model: LoadedModel, name: str, texts: Sequence[str], flag: str) 
     values = _numbers(model, name, texts)
     # 0 and infinity are the same in any unit.
     sized = [text.strip() for text, value in zip(texts, values, strict=True) if 0 < abs(value) < math.inf]
-    bare = [text for text in sized if _read(model, text).formula.is_number and not _has_unit(model, text)]
+    bare = [text for text in sized if model._read(text).formula.is_number and not _has_unit(model, text)]
     if not bare:
         return values
     for text, value in zip(texts, values, strict=True):
@@ -80,13 +78,9 @@ def read_values(model: LoadedModel, name: str, texts: Sequence[str], flag: str) 
     return values
 
 
-def _read(model: LoadedModel, text: str) -> Quantity:
-    return FormulaReader(model._parameters).read(text)
-
-
 def _has_unit(model: LoadedModel, text: str) -> bool:
     """Whether it is a number with a unit, and no formula of the parameters."""
-    quantity = _read(model, text)
+    quantity = model._read(text)
     is_share = re.search(r"%|percent|ppm", text, re.IGNORECASE) is not None
     return quantity.formula.is_number and (quantity.stated or is_share)
 

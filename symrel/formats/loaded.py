@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from symrel.formats.parameters import Parameters
+from symrel.formats.quantities import Quantity
 from symrel.formats.units import Unit, unit_text
 from symrel.model.inventory import by_name
 from symrel.model.node import Node
@@ -81,11 +82,14 @@ class LoadedModel:
 
     def quantity(self, text: str, time_power: int | None = None) -> sp.Expr:
         """Read a number with units, or a formula of the file's parameters, such as "5 y" or "2*tau"."""
-        from symrel.formats.model_file.formulas import FormulaReader
-
-        quantity = FormulaReader(self._parameters).read(text)
+        quantity = self._read(text)
         quantity.require_power(time_power, f'"{text}"')
         return self._parameters.expand(quantity.formula)
+
+    def _read(self, text: str) -> Quantity:
+        from symrel.formats.model_file.formulas import FormulaReader
+
+        return FormulaReader(self._parameters).read(text)
 
     def unit(self, time_power: Any) -> str:
         """The unit of a result that carries this power of time, such as "1/h"."""

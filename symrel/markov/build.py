@@ -16,8 +16,9 @@ from symrel.markov.elimination import accumulate
 from symrel.markov.lumping import reduced
 from symrel.markov.size import fewest_states
 from symrel.markov.slots import Folded, Move, clock_of, own_chain, times
-from symrel.model.chain import Arrows, MarkovChain, search
+from symrel.model.chain import Arrows, MarkovChain
 from symrel.model.dynamic import Dynamic, LoadSharing, PriorityAnd, Standby, innermost, recovers
+from symrel.model.exploration import search
 from symrel.model.inventory import checked_system, inventory
 from symrel.model.laws import Law
 from symrel.model.node import Node, bottom_up, transform

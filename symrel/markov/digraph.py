@@ -1,7 +1,9 @@
 """Reachability and strong components. A graph maps each state to the states that follow it."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+
+Vertex = TypeVar("Vertex")
 
 # The rates out of each state, by target, in any kind of number.
 Rows: TypeAlias = dict[int, dict[int, Any]]
@@ -14,7 +16,7 @@ def rows_of(size: int, arrows: Iterable[tuple[int, int, Any]]) -> Rows:
     return rows
 
 
-def reached(graph: Mapping[int, Iterable[int]], roots: Iterable[int]) -> set[int]:
+def reached(graph: Mapping[Vertex, Iterable[Vertex]], roots: Iterable[Vertex]) -> set[Vertex]:
     found = set(roots)
     frontier = list(found)
     while frontier:

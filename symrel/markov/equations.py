@@ -10,7 +10,8 @@ from symrel.algebra.rational import tidy
 from symrel.algebra.trees import written_size
 from symrel.bounds import current_limits
 from symrel.errors import ModelError, TooLarge
-from symrel.model.chain import MarkovChain, state_name
+from symrel.model.chain import MarkovChain
+from symrel.model.states import state_name
 
 
 def check_size(chain: MarkovChain) -> None:

@@ -9,7 +9,8 @@ import sympy as sp
 from symrel.algebra.rational import PolynomialRing
 from symrel.errors import ModelError, TooLarge
 from symrel.markov.digraph import reached, rows_of
-from symrel.model.chain import Arrows, MarkovChain, state_name
+from symrel.model.chain import Arrows, MarkovChain
+from symrel.model.states import state_name
 
 # A rate as exact multiples of numbered monomials, so that sums of rates compare without SymPy.
 Multiples = list[tuple[int, int | Fraction]]

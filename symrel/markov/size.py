@@ -38,34 +38,35 @@ def _by_subsets(assembly: Assembly, stops: bool) -> int:
     def alive(unsettled: State) -> State | None:
         return next((x for x in assembly.settled(unsettled) if not (stops and assembly.is_down(x))), None)
 
-    def blocked(entry: int, old: Any, new: Any) -> bool:
-        before = alive(replaced(state, entry, old))
-        return not (before and assembly.runs(entry, before) and alive(replaced(state, entry, new)))
+    def most_failed(entry: int, limit: int, with_failed: Callable[[int], Any]) -> tuple[int, State]:
+        """How many of a slot's copies can fail in turn from `state`, and where that leads."""
+
+        def after(count: int) -> State | None:
+            return alive(replaced(state, entry, with_failed(count)))
+
+        def blocked(count: int) -> bool:
+            before = after(count - 1)
+            return not (before and assembly.runs(entry, before) and after(count))
+
+        most = bisect(range(1, limit + 1), False, key=blocked)
+        return most, after(most) or state
 
     size = 1
     for entry, slot in enumerate(assembly.slots):
-        if size > current_limits().states:
-            break
-        if isinstance(slot, Crowd) and not slot.shares and not assembly.is_governed(entry):
+        if isinstance(slot, Bank) and slot.rate != 0:
+            if (from_the_start := assembly.runs(entry, first)) or assembly.runs(entry, state):
+                most, state = most_failed(entry, slot.size, lambda count: count)
+                # A cold spare fails only in its turn, so its states come after the others.
+                size = size * (most + 1) if from_the_start else size + most
+        elif isinstance(slot, Crowd) and not slot.shares and not assembly.is_governed(entry):
             working, failed = _inner_states(slot.block)
             if working and all(inner in working for inner, _ in first[entry]):
                 crowded = partial(_crowded, slot.size, working, failed)
-                counts = range(1, slot.size + 1 if failed else 1)
-                most = bisect(
-                    counts, False, key=lambda count: blocked(entry, crowded(count - 1), crowded(count))
-                )  # noqa: B023
-                size *= sum(
-                    _ways(slot.size - count, working) * _ways(count, failed)
-                    for count in range(min(most, _LARGEST_SUBSET) + 1)
-                )
-                state = alive(replaced(state, entry, crowded(most))) or state
-        if not isinstance(slot, Bank) or slot.rate == 0:
-            continue
-        if (from_the_start := assembly.runs(entry, first)) or assembly.runs(entry, state):
-            most = bisect(range(1, slot.size + 1), False, key=lambda count: blocked(entry, count - 1, count))  # noqa: B023
-            # A cold spare fails only in its turn, so its states come after the others.
-            size = size * (most + 1) if from_the_start else size + most
-            state = alive(replaced(state, entry, most)) or state
+                most, state = most_failed(entry, slot.size if failed else 0, crowded)
+                counts = range(min(most, _LARGEST_SUBSET) + 1)
+                size *= sum(_ways(slot.size - count, working) * _ways(count, failed) for count in counts)
+        if size > current_limits().states:
+            break
     return size
 
 

@@ -11,10 +11,11 @@ import sympy as sp
 from symrel.bounds import current_limits
 from symrel.errors import TooLarge, Unsupported
 from symrel.markov.digraph import rows_of
-from symrel.model.chain import Arrows, MarkovChain, state_name
+from symrel.model.chain import Arrows, MarkovChain
 from symrel.model.laws import Erlang, Exponential, Gamma, Law
 from symrel.model.node import Node
 from symrel.model.parts import Component
+from symrel.model.states import state_name
 
 
 class Move(NamedTuple):

@@ -2,34 +2,25 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from types import MappingProxyType
 from typing import Any, Self
 
 import sympy as sp
 
-from symrel.algebra.exact import exact, time_symbols
+from symrel.algebra.exact import time_symbols
 from symrel.bounds import current_limits
-from symrel.errors import ModelError, TooLarge, suggestion, warn
+from symrel.errors import ModelError, suggestion
+from symrel.model.exploration import Rule, search
 from symrel.model.laws import Law
 from symrel.model.node import Change, Node, checked_name, describe
 from symrel.model.requirements import Domain, Requirement, constant
-from symrel.progress import track
+from symrel.model.states import arrow_text, hashable, rate_reader, state_name, too_many_states
 
-Rule = Callable[[Any], Iterable[tuple[Any, Any]] | Mapping[Any, Any] | None]
 Start = tuple[tuple[int, sp.Expr], ...]
 
-# These stop a rule that yields for ever, or whose states grow for ever, before memory runs out.
-_TRANSITIONS_PER_STATE = 40
-_BYTES_PER_STATE = 1_000
-_LARGEST_STATE = 200_000
-# SymPy takes some seconds to build this many rates, and minutes for a chain that runs to the limit.
-_RATES_BEFORE_A_WARNING = 20_000
 _REPR_TRANSITIONS = 12
-_PLAIN_RATES = (sp.Expr, float, int, Real)
 
 
 @dataclass(frozen=True)
@@ -89,7 +80,7 @@ class MarkovChain(Node):
         if not isinstance(transitions, Mapping):
             raise ModelError(f"the transitions of {label} must map (from, to) to a rate", element=name)
         index: dict[Hashable, int] = {}
-        read = _rate_reader(name)
+        read = rate_reader(name)
         triples = []
         for pair, rate in transitions.items():
             if not (isinstance(pair, tuple) and len(pair) == 2):
@@ -105,7 +96,7 @@ class MarkovChain(Node):
         if not index:
             index = {state: position for position, state in enumerate(_distribution(initial, name))}
         if len(index) > current_limits().states:
-            raise _too_many_states(current_limits().states)
+            raise too_many_states(current_limits().states)
         start = [(_position(x, index, "initial", name), p) for x, p in _distribution(initial, name).items()]
         self._build(tuple(index), Arrows.of(triples), start, _failed(failed, index, name), clock, name)
 
@@ -222,38 +213,6 @@ class MarkovChain(Node):
         return [*shown, *(f"{key}={value!r}" for key, value in named if value)]
 
 
-def state_name(state: Hashable) -> str:
-    """How a state is written in `P_<state>` and in pictures. Sets are sorted, so that it never varies."""
-    if isinstance(state, frozenset):
-        return "{" + ", ".join(sorted(map(state_name, state))) + "}"
-    if type(state) is tuple and "frozenset(" in str(state):
-        return "(" + ", ".join(map(state_name, state)) + ")"
-    return f"({state[0]!r})" if type(state) is tuple and len(state) == 1 else str(state)
-
-
-def _arrow_text(source: Hashable, target: Hashable, name: str | None) -> str:
-    where = f' of chain "{name}"' if name else ""
-    return f"the rate from state {state_name(source)} to state {state_name(target)}{where}"
-
-
-def _rate_reader(name: str | None) -> Callable[[Any, Hashable, Hashable], sp.Expr]:
-    """`exact`, called once for each distinct rate."""
-    known: dict[tuple[type, Any], sp.Expr] = {}
-
-    def read(rate: Any, source: Hashable, target: Hashable) -> sp.Expr:
-        try:
-            return known[type(rate), rate]
-        except (KeyError, TypeError):
-            pass
-        plain = isinstance(rate, sp.Mul) and all(x.is_Rational or x.is_Symbol for x in rate.args)
-        value = rate if plain else exact(rate, _arrow_text(source, target, name))
-        if isinstance(rate, Hashable):
-            known[type(rate), rate] = value
-        return value
-
-    return read
-
-
 def _requirements(
     states: Sequence[Hashable], arrows: Arrows, start: Start, clock: Law | None, name: str | None
 ) -> Iterator[Requirement]:
@@ -266,7 +225,7 @@ def _requirements(
             continue
         shapes.add((scale.p > 0, rest))
         arrow = first_use[label]
-        what = _arrow_text(states[arrows.sources[arrow]], states[arrows.targets[arrow]], name)
+        what = arrow_text(states[arrows.sources[arrow]], states[arrows.targets[arrow]], name)
         if time_symbols(rate):
             raise ModelError(
                 f"{what} must not depend on time; for rates that age together, use clock=Hazard(...)",
@@ -284,7 +243,7 @@ def _requirements(
 
 def _distribution(initial: Any, name: str | None) -> dict[Hashable, sp.Expr]:
     if not isinstance(initial, Mapping):
-        return {_hashable(initial, name): sp.S.One}
+        return {hashable(initial, name): sp.S.One}
     chances = {x: constant(p, f"the initial probability of state {x!r}", name) for x, p in initial.items()}
     total = sp.Add(*chances.values())
     if total != 1 and sp.cancel(total) != 1:
@@ -292,18 +251,8 @@ def _distribution(initial: Any, name: str | None) -> dict[Hashable, sp.Expr]:
     return chances
 
 
-def _hashable(state: Any, name: str | None) -> Hashable:
-    try:
-        hash(state)
-    except TypeError:
-        raise ModelError(
-            f"a state must be hashable, such as a number, text or a tuple, not {state!r}", element=name
-        ) from None
-    return state
-
-
 def _position(state: Any, index: Mapping[Hashable, int], role: str, name: str | None) -> int:
-    if _hashable(state, name) not in index:
+    if hashable(state, name) not in index:
         listed = ", ".join(repr(x) for x, _ in zip(index, range(8), strict=False)) + ", ..." * (
             len(index) > 8
         )
@@ -321,87 +270,7 @@ def _failed(failed: Any, index: Mapping[Hashable, int], name: str | None) -> lis
         return [position for state, position in index.items() if failed(state)]
     if isinstance(failed, str) or not isinstance(failed, Iterable):
         return [_position(failed, index, "failed", name)]
-    items = [_hashable(item, name) for item in failed]
+    items = [hashable(item, name) for item in failed]
     if isinstance(failed, tuple | frozenset) and failed in index and not all(x in index for x in items):
         return [index[failed]]
     return [_position(state, index, "failed", name) for state in items]
-
-
-def _too_many_states(limit: int, cause: str = "") -> TooLarge:
-    return TooLarge(
-        f"the chain {cause or f'has more than {limit:,} states'}; if it is finite, raise the limit on "
-        "states with limits(states=...), or merge states that behave alike"
-    )
-
-
-def search(
-    index: dict[Hashable, int], rule: Rule, name: str | None, *, may_be_endless: bool = False
-) -> Iterator[tuple[int, int, sp.Expr]]:
-    """Breadth first. `index` gains each state as it is found."""
-    # The rates are read only once the search has ended, since that takes far longer than the search.
-    rows, states, read = _explored(index, rule, name, may_be_endless)[::-1], list(index), _rate_reader(name)
-    for source, state in enumerate(states):
-        row: dict[int, sp.Expr] = {}
-        for target, given in zip(*rows.pop(), strict=True):
-            rate = read(given, state, states[target])
-            if target in row:
-                for term in (row[target], rate):
-                    what = _arrow_text(state, states[target], name)
-                    Requirement(term, Domain.NONNEGATIVE, what, name).check()
-                rate += row[target]
-            row[target] = rate
-        yield from ((source, target, rate) for target, rate in row.items() if target != source)
-
-
-def _explored(
-    index: dict[Hashable, int], rule: Rule, name: str | None, may_be_endless: bool
-) -> list[tuple[list[int], list[Any]]]:
-    """For each state, the states that follow it and their rates as given."""
-    limit, states, rows = current_limits().states, list(index), []
-    roomy = max(limit, 10_000)
-    moves_left, bytes_left = roomy * _TRANSITIONS_PER_STATE, roomy * _BYTES_PER_STATE
-    formulas: set[sp.Expr] = set()
-    for state in track(iter(states), "Exploring states"):
-        moves = rule(state) or ()
-        if not isinstance(moves, Iterable):
-            raise ModelError(f"the rule must yield (next_state, rate), but gave {moves!r}", element=name)
-        targets, rates = [], []
-        for count, move in enumerate(moves.items() if isinstance(moves, Mapping) else moves):
-            if not (isinstance(move, tuple | list) and len(move) == 2):
-                raise ModelError(f"the rule must yield (next_state, rate), but gave {move!r}", element=name)
-            following, rate, moves_left = _hashable(move[0], name), move[1], moves_left - 1
-            if moves_left < 0 or count > roomy:
-                raise _too_many_states(limit, "has a rule that yields transitions without end")
-            if not isinstance(rate, _PLAIN_RATES):
-                rate = exact(rate, _arrow_text(state, following, name))
-            if getattr(rate, "is_Number", True) and not rate:
-                continue
-            targets.append(index.setdefault(following, len(states)))
-            rates.append(rate)
-            if targets[-1] == len(states):
-                states.append(following)
-                size = _deep_size(following) if len(states).bit_count() == 1 else sys.getsizeof(following)
-                if (bytes_left := bytes_left - size) < 0 or size > _LARGEST_STATE:
-                    raise _too_many_states(limit, "has states that keep growing")
-                if len(states) > limit:
-                    raise _too_many_states(limit)
-        rows.append((targets, rates))
-        if may_be_endless:
-            formulas.update(x for x in rates if isinstance(x, sp.Expr) and x.args)
-            if len(formulas) > _RATES_BEFORE_A_WARNING:
-                may_be_endless = False
-                warn(
-                    f"the rule has given {_RATES_BEFORE_A_WARNING:,} different rates in symbols, and is "
-                    f"still finding states; if it lacks a bound, stop it now, as the limit of {limit:,} "
-                    "states may be minutes away"
-                )
-    return rows
-
-
-def _deep_size(state: Hashable) -> int:
-    size, pending = sys.getsizeof(state), [state]
-    while pending and size <= _LARGEST_STATE:
-        if isinstance(item := pending.pop(), tuple | frozenset):
-            size += sys.getsizeof(item)
-            pending.extend(item)
-    return size

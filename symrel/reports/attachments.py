@@ -8,8 +8,8 @@ from typing import Any
 import sympy as sp
 
 from symrel.errors import ModelError, TooLarge
-from symrel.model.chain import state_name
 from symrel.model.node import Node
+from symrel.model.states import state_name
 from symrel.render.documents.blocks import Paragraph, Picture
 from symrel.render.documents.document import Document
 from symrel.render.documents.page import Page

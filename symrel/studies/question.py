@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from symrel.algebra.exact import exact
 from symrel.errors import ModelError, TooLarge, suggestion
 from symrel.formats.loaded import LoadedModel
-from symrel.formats.model_file.formulas import FormulaReader
 from symrel.formats.units import unit_text
 from symrel.measures.base import find_measure
 from symrel.measures.requests import measure_requests
@@ -209,7 +208,7 @@ def parameter_values(model: Node | LoadedModel, name: str, values: Any, what: st
 
 def _in_its_unit(model: LoadedModel, name: str, value: Any) -> Any:
     own = model._own_units.get(name)
-    if own is not None and isinstance(value, str) and FormulaReader(model._parameters).read(value).stated:
+    if own is not None and isinstance(value, str) and model._read(value).stated:
         # The file keeps this parameter in a unit such as FIT, and text with a unit is read in hours.
         return quantity(model, value, own.power) / exact(own.size)
     powers = {model.unit(power): power for power in (-1, 1)}

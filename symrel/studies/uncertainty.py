@@ -15,10 +15,10 @@ import numpy as np
 
 from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
-from symrel.model.chain import state_name
 from symrel.model.distributions import Distribution
 from symrel.model.inventory import by_name
 from symrel.model.node import Node
+from symrel.model.states import state_name
 from symrel.render.table import Table
 from symrel.studies.batches import run_batches
 from symrel.studies.question import Evaluator, Floats, Question, real, reals, require_parameters

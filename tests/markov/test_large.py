@@ -144,7 +144,7 @@ def test_a_long_row_of_cold_spares_is_not_explored(monkeypatch):
 
 
 def test_an_endless_rule_with_ever_new_rates_gets_an_early_warning(monkeypatch):
-    monkeypatch.setattr("symrel.model.chain._RATES_BEFORE_A_WARNING", 50)
+    monkeypatch.setattr("symrel.model.exploration._RATES_BEFORE_A_WARNING", 50)
     rate = sr.symbols("lambda")
     with (
         sr.limits(states=100),

@@ -230,13 +230,11 @@ class _Translator:
         body = expression.func(expression.function, *inner) if inner else expression.function
         start, end = self.term(outer[1]), self.term(outer[2])
 
-        if isinstance(expression, sp.Integral):
-            _require_visible(body, *outer)
-
         def at(x: Term) -> Term:
             return translate(graph, body, {**self.bound, outer[0]: x})
 
         if isinstance(expression, sp.Integral):
+            _require_visible(body, *outer)
             return self._integral(at, start, end)
         op = "sum" if isinstance(expression, sp.Sum) else "product"
         first, last = start.number, end.number

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 
+from symrel.markov import digraph
+
 Ends = tuple[Hashable, Hashable]
 
 
@@ -10,13 +12,7 @@ def reached(arrows: Iterable[Ends], starts: Iterable[Hashable]) -> set[Hashable]
     following = defaultdict(list)
     for a, b in arrows:
         following[a].append(b)
-    found = set(starts)
-    pending = list(found)
-    while pending:
-        fresh = set(following[pending.pop()]) - found
-        found |= fresh
-        pending.extend(fresh)
-    return found
+    return digraph.reached(following, starts)
 
 
 def idle_edges(edges: Sequence[Ends], source: Hashable, sink: Hashable, directed: bool) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from symrel.errors import nearest
 from symrel.formats.model_file.paths import Ends, idle_edges, reached
-from symrel.formats.model_file.spelling import Spellings, is_misspelt
+from symrel.formats.near_names import Spellings, is_misspelt
 
 _LISTED = 4
 _MOST_COMPARED = 2000

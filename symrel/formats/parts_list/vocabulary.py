@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 
 from symrel.errors import ParseError
-from symrel.formats.model_file.spelling import one_key_apart
+from symrel.formats.near_names import one_key_apart
 from symrel.formats.parts_list.cells import normalised
 from symrel.formats.parts_list.sheets import COMPLETE_HEADER, column_letter
 from symrel.formats.units import find_unit

@@ -22,9 +22,10 @@ from symrel.measures.dynamic.by_chain import ChainSolution
 from symrel.measures.dynamic.chain_steps import INVERT, SOLVE, ChainSteps
 from symrel.measures.lifetimes import resolve_time
 from symrel.measures.recorder import Recorder, silent
-from symrel.model.chain import MarkovChain, state_name
+from symrel.model.chain import MarkovChain
 from symrel.model.inventory import checked_system, inventory
 from symrel.model.node import Node
+from symrel.model.states import state_name
 
 if TYPE_CHECKING:
     from symrel.algebra.numeric.graph import Graph, Term

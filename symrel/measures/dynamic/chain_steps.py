@@ -15,8 +15,9 @@ from symrel.markov.digraph import closed_classes, rows_of
 from symrel.markov.elimination import flow_into
 from symrel.markov.equations import flows, forward_equations, generator_matrix
 from symrel.measures.recorder import SUBSTITUTE, Recorder
-from symrel.model.chain import MarkovChain, state_name
+from symrel.model.chain import MarkovChain
 from symrel.model.inventory import inventory
+from symrel.model.states import state_name
 
 Solve = Callable[[exact.Groups], Sequence[Expr]]
 

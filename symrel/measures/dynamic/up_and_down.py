@@ -159,7 +159,8 @@ class UpAndDown:
         """With no time, in the steady state. `given` replaces the chances of some leaves."""
         from symrel.measures.numbers.arithmetic import TermArithmetic
 
-        chances, arithmetic = {**self.leaf_terms(graph, time), **(given or {})}, TermArithmetic(graph)
+        given, arithmetic = given or {}, TermArithmetic(graph)
+        chances = {leaf: given.get(leaf) or point_chance_terms(leaf, graph, time) for leaf in self.leaves}
         walked: Mapping[Plan, Chance[Term]] = walk(self.decomposition, lambda u: chances[u.part], arithmetic)
         if isinstance(self.decomposition.root, Unit):
             return walked[self.decomposition.root]

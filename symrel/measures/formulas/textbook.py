@@ -59,10 +59,9 @@ class Textbook(Arithmetic[Expr]):
             and (base.q.bit_length() - 1) * exponent > _LONGEST_NUMBER_BITS
         ):
             raise _too_long()
-        # SymPy 1.15 leaves (1/2)**n as it is.
-        return (
-            sp.Integer(base.q) ** -exponent if base.is_Rational and base.p == 1 < base.q else base**exponent
-        )
+        if base.is_Rational and base.p == 1 < base.q:
+            return sp.Integer(base.q) ** -exponent  # SymPy 1.15 leaves (1/2)**n as it is.
+        return base**exponent
 
     def exactly(self, working: Expr, count: Expr, chance: Chance[Expr]) -> Expr:
         if not (

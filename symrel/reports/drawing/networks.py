@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from symrel.model.chain import state_name
+from symrel.model.states import state_name
 from symrel.model.structure import Network
 from symrel.reports.drawing.labels import label_width, shortened
 from symrel.reports.drawing.layers import Layers, distances, ranks_along

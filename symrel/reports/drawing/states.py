@@ -10,7 +10,8 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 import sympy as sp
 
-from symrel.model.chain import MarkovChain, state_name
+from symrel.model.chain import MarkovChain
+from symrel.model.states import state_name
 from symrel.render.formulas.boxes import EQUALS, row
 from symrel.reports.drawing.arrows import Cubic, arc, arrow, gap_to, path_of, place_labels, spline
 from symrel.reports.drawing.captions import Style, law_label

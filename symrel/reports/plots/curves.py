@@ -16,9 +16,10 @@ from symrel.algebra.exact import exact, t
 from symrel.errors import ModelError, TooLarge, Unsupported
 from symrel.formats.loaded import LoadedModel
 from symrel.markov.build import to_markov
-from symrel.model.chain import MarkovChain, state_name
+from symrel.model.chain import MarkovChain
 from symrel.model.inventory import by_name, checked_system, missing_values
 from symrel.model.node import Node
+from symrel.model.states import state_name
 from symrel.numerics.lambdify import lambdify
 from symrel.reports.plots import lettering
 from symrel.reports.plots.canvas import (

@@ -1,4 +1,4 @@
-"""Which names of states or junctions may be slips for one another."""
+"""Which names may be slips for one another."""
 
 import re
 from collections import defaultdict
